@@ -1,0 +1,1 @@
+"""GDAL and file formats."""

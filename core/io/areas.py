@@ -1,0 +1,74 @@
+"""Vector features as the core sees them, whichever source they came from."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from osgeo import gdal
+
+from ..errors import InputError
+from .gdal_access import FilePath, gdal_errors
+
+
+@dataclass(frozen=True)
+class Area:
+    """One feature. `wkb` is empty without a geometry; NULL attributes are None."""
+
+    id: int
+    wkb: bytes
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Areas:
+    """Points, lines or polygons. An empty `crs` (WKT) means the coordinates of the image.
+
+    `legends` gives, by field and then by value as text, the name and `#rrggbb` colour that the
+    user shows a class in. `files` must not be overwritten by results.
+    """
+
+    features: tuple[Area, ...]
+    crs: str = ""
+    name: str = "the training layer"
+    legends: Mapping[str, Mapping[str, tuple[str, str]]] = field(default_factory=dict)
+    files: tuple[str, ...] = ()
+
+    def values(self, field_name: str) -> list[Any]:
+        """One attribute of every feature. The name's letter case matters only to tell two apart."""
+        if not self.features:
+            raise InputError(f"'{self.name}' has no features. Draw some, or clear its filter.")
+        names = list(self.features[0].attributes)
+        matches = [name for name in names if name.lower() == field_name.lower()]
+        if not matches:
+            raise InputError(
+                f"'{self.name}' has no field '{field_name}'. Choose one of: {', '.join(names)}."
+            )
+        name = field_name if field_name in matches else matches[0]
+        return [feature.attributes[name] for feature in self.features]
+
+
+def read_areas(source: FilePath | Areas, layer: str | None = None) -> Areas:
+    """Read a vector file's first layer, or the named one. `Areas` pass through."""
+    if isinstance(source, Areas):
+        return source
+    path = os.fspath(source)
+    with gdal_errors(f"Cannot read '{path}' as a vector layer", "Check that it opens in QGIS."):
+        dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+        table = dataset and (dataset.GetLayerByName(layer) if layer else dataset.GetLayer(0))
+        features = () if table is None else tuple(_area(feature) for feature in table)
+    if table is None:
+        raise InputError(f"'{path}' has no layer '{layer or 1}'. Check the layer's name.")
+    reference = table.GetSpatialRef()
+    # GeoPackage stands in a placeholder for a missing CRS.
+    known = reference is not None and not (reference.GetName() or "").startswith("Undefined")
+    crs = reference.ExportToWkt() if known else ""
+    return Areas(features, crs, os.path.basename(path), files=(path,))
+
+
+def _area(feature: Any) -> Area:
+    geometry = feature.GetGeometryRef()
+    wkb = b"" if geometry is None else bytes(geometry.ExportToIsoWkb())
+    return Area(feature.GetFID(), wkb, feature.items())

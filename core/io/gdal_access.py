@@ -1,0 +1,57 @@
+"""GDAL calls that raise our errors, whether or not another plugin turned GDAL's exceptions on."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Union
+
+from osgeo import gdal
+
+from ..errors import HyperBayesError, InputError
+
+FilePath = Union[str, "os.PathLike[str]"]
+
+
+@contextmanager
+def gdal_errors(problem: str, remedy: str, kind: type[HyperBayesError] = InputError) -> Iterator:
+    """Turn any GDAL failure on this thread into one error, and keep its warnings quiet."""
+    failures: list[str] = []
+
+    def record(level: int, _: int, message: str) -> None:
+        if level >= gdal.CE_Failure:
+            failures.append(message)
+
+    gdal.PushErrorHandler(record)
+    try:
+        yield
+    except RuntimeError as error:
+        failures.append(str(error))
+    finally:
+        gdal.PopErrorHandler()
+    if failures:
+        raise kind(f"{problem} ({failures[0].strip().rstrip('.')}). {remedy}")
+
+
+@contextmanager
+def gdal_options(**options: str) -> Iterator[None]:
+    """Set GDAL options for this thread alone."""
+    former = {key: gdal.GetThreadLocalConfigOption(key, None) for key in options}
+    for key, value in options.items():
+        gdal.SetThreadLocalConfigOption(key, value)
+    try:
+        yield
+    finally:
+        for key, value in former.items():
+            gdal.SetThreadLocalConfigOption(key, value)
+
+
+def open_raster(path: FilePath) -> gdal.Dataset:
+    problem = f"Cannot open '{path}' as a raster"
+    remedy = "Check that the file exists, is whole, and opens in QGIS."
+    with gdal_errors(problem, remedy):
+        dataset = gdal.OpenEx(os.fspath(path), gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+    if dataset is None:
+        raise InputError(f"{problem}. {remedy}")
+    return dataset

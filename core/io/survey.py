@@ -1,0 +1,72 @@
+"""A first look at a cube's pixels, for what its metadata leaves unsaid."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..progress import Progress
+from ..tiling import Window, spread_order
+from .raster_reader import RasterReader
+from .validity import missing_values
+
+_PATCH = 32
+_PATCHES = 6
+_PROBE_BANDS = 3
+_MIN_SPECTRA_TO_JUDGE = 16
+
+
+def survey_spectra(
+    reader: RasterReader, bounds: Window, numbers: Array, nodata: Array, progress: Progress
+) -> Array:
+    """Stored values (pixels, bands) from a few places that hold data, NaN where missing."""
+    cell_size = int(np.clip(max(bounds.shape) // 4, _PATCH, 512))
+    cells = spread_order(bounds.split(cell_size))
+    # A few bands find the data in a mostly empty mosaic; all are read only if those are empty.
+    few = np.unique(np.linspace(0, len(numbers) - 1, _PROBE_BANDS + 2).astype(int)[1:-1])
+    found: list[Array] = []
+    for probe in (few, np.arange(len(numbers))):
+        for cell in cells:
+            progress.check()
+            present = _holds_data(reader.read(cell, numbers[probe]), nodata[probe])
+            if present.any():
+                values = reader.read(_patch_on_data(cell, present), numbers)
+                values = values[_holds_data(values, nodata)]
+                found.append(np.where(missing_values(values, nodata), np.nan, values))
+            if len(found) == _PATCHES:
+                break
+        if found:
+            return np.concatenate(found)
+    return np.empty((0, len(numbers)), np.float32)
+
+
+def _holds_data(values: Array, nodata: Array) -> Array:
+    return (~missing_values(values, nodata) & (values != 0)).any(axis=2)
+
+
+def _patch_on_data(cell: Window, present: Array) -> Window:
+    places = np.argwhere(present)
+    row, col = places[np.abs(places - places.mean(axis=0)).sum(axis=1).argmin()].tolist()
+    return Window(cell.row + row, cell.col + col, 0, 0).padded(_PATCH // 2, cell)
+
+
+def empty_bands(spectra: Array) -> Array:
+    """Bands that would cost too many pixels, since a pixel needs every band that is used."""
+    share = np.isnan(spectra).mean(axis=0)
+    empty, patchy = share > 0.5, (share > 0.01) & (share <= 0.5)
+    if empty.all():
+        return share > share.min()
+    # Many patchy bands are one detector's smaller footprint, and worth more than the margin.
+    return empty | patchy if patchy.mean() <= 0.1 else empty
+
+
+def redundant_bands(spectra: Array) -> Array:
+    """Bands of complete `spectra` that are constant or repeat an earlier band."""
+    redundant = np.zeros(spectra.shape[1], bool)
+    if len(np.unique(spectra.sum(axis=1))) < _MIN_SPECTRA_TO_JUDGE:
+        return redundant
+    first_with: dict[bytes, int] = {}
+    for band, column in enumerate(spectra.T):
+        repeated = first_with.setdefault(column.tobytes(), band) != band
+        redundant[band] = repeated or column.min() == column.max()
+    return redundant

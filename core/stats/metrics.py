@@ -1,0 +1,39 @@
+"""Measures of agreement between labellings, and of calibration."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+
+
+def confusion_matrix(mapped: Array, reference: Array) -> Array:
+    """Counts with mapped classes in rows, over the sorted classes found on either side."""
+    classes, codes = np.unique(np.concatenate([mapped, reference]), return_inverse=True)
+    pairs = codes[: len(mapped)] * len(classes) + codes[len(mapped) :]
+    return np.bincount(pairs, minlength=len(classes) ** 2).reshape(len(classes), -1)
+
+
+def overall_accuracy(confusion: Array) -> float:
+    return float(np.trace(confusion) / confusion.sum())
+
+
+def kappa(confusion: Array) -> float:
+    """Cohen's kappa; 1 where both sides hold one and the same class."""
+    shares = confusion / confusion.sum()
+    chance = shares.sum(axis=0) @ shares.sum(axis=1)
+    return float((np.trace(shares) - chance) / (1 - chance)) if chance < 1 else 1.0
+
+
+def expected_calibration_error(confidence: Array, correct: Array, bins: int = 15) -> float:
+    """The mean gap between confidence and accuracy, over bins of equal width."""
+    place = np.minimum((confidence * bins).astype(int), bins - 1)
+    gaps = np.bincount(place, weights=confidence - correct.astype(float), minlength=bins)
+    return float(np.abs(gaps).sum() / len(confidence))
+
+
+def spectral_angles(spectra: Array, references: Array) -> Array:
+    """Degrees between each of `spectra` (n, bands) and `references` (m, bands), as (n, m)."""
+    norms = np.outer(np.linalg.norm(spectra, axis=1), np.linalg.norm(references, axis=1))
+    cosines = spectra @ references.T / np.maximum(norms, np.finfo(np.float32).tiny)
+    return np.degrees(np.arccos(np.clip(cosines, -1, 1)))

@@ -1,0 +1,224 @@
+"""The Potts field: β is added to a label's log-weight for each neighbour that shares it.
+
+`log_weights` is (rows, cols, labels). A label image is int32, with -1 on nodata, which is nobody's
+neighbour. Sweeps go by colour, fixed by absolute position, so tiles agree where they overlap.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..progress import SILENT, Progress
+from . import draws
+from .jit import fast_kernel, kernel
+from .vector_math import exp32
+
+# The first four are the edge neighbours.
+_OFFSETS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)])
+# Row and column parity of each colour. On 4 neighbours they pair up into the checkerboard.
+_COLOURS = np.array([(0, 0), (1, 1), (0, 1), (1, 0)])
+_GIBBS, _METROPOLIS, _GREEDY = range(3)
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The pixels of a field: which are `valid`, and the absolute position of the first."""
+
+    valid: Array
+    origin: tuple[int, int] = (0, 0)
+    neighbours: int = 8
+
+
+def best_labels(scores: Array, valid: Array) -> Array:
+    """The label image that takes the highest of `scores` (rows, cols, labels) in each pixel."""
+    return np.where(valid, scores.argmax(axis=2), -1).astype(np.int32)
+
+
+def mean_field(
+    log_weights: Array,
+    lattice: Lattice,
+    beta: float,
+    sweeps: int,
+    start: Array | None = None,
+    progress: Progress = SILENT,
+) -> Array:
+    """Approximate marginals, float32 (rows, cols, labels), zero on nodata.
+
+    Sweeps begin at the marginals `start`, or at those of β = 0.
+    """
+    log_weights = np.ascontiguousarray(log_weights, np.float32)
+    rows, cols, labels = log_weights.shape
+    framed = np.zeros((rows + 2, cols + 2, labels), np.float32)
+    marginals = framed[1:-1, 1:-1]
+    strengths = [beta] * sweeps if beta else []
+    if start is None or not beta:
+        strengths.insert(0, 0.0)
+    else:
+        np.copyto(marginals, start, where=lattice.valid[..., None])
+    valid = np.ascontiguousarray(lattice.valid)
+    for strength in strengths:
+        progress.check()
+        _mean_field_sweep(
+            framed, log_weights, valid, np.float32(strength), lattice.neighbours, *lattice.origin
+        )
+    return marginals
+
+
+def neighbour_sums(marginals: Array, neighbours: int) -> Array:
+    """Each pixel's expected number of neighbours with each label; nodata must hold zeros."""
+    rows, cols = marginals.shape[:2]
+    framed = np.pad(marginals, ((1, 1), (1, 1), (0, 0)))
+    sums = np.zeros_like(marginals)
+    for row, col in _OFFSETS[:neighbours] + 1:
+        sums += framed[row : row + rows, col : col + cols]
+    return sums
+
+
+def gibbs_sweep(
+    labels: Array,
+    log_weights: Array,
+    lattice: Lattice,
+    beta: float,
+    key: tuple[int, int, int],
+) -> int:
+    """Redraw every label in place and count the changes. `key` is (seed, stream, iteration)."""
+    return _sweep(labels, log_weights, lattice, beta, _GIBBS, 1.0, key)
+
+
+def metropolis_sweep(
+    labels: Array,
+    log_weights: Array,
+    lattice: Lattice,
+    beta: float,
+    key: tuple[int, int, int],
+    temperature: float = 1.0,
+) -> int:
+    """Propose another label for every pixel, as `gibbs_sweep` redraws one."""
+    return _sweep(labels, log_weights, lattice, beta, _METROPOLIS, temperature, key)
+
+
+def icm(labels: Array, log_weights: Array, lattice: Lattice, beta: float, sweeps: int) -> None:
+    """Iterated conditional modes: climb in place towards a local maximum."""
+    for _ in range(sweeps):
+        if not _sweep(labels, log_weights, lattice, beta, _GREEDY, 1.0, (0, 0, 0)):
+            break
+
+
+def annealed_metropolis(
+    log_weights: Array,
+    lattice: Lattice,
+    beta: float,
+    sweeps: int,
+    seed: int,
+    progress: Progress = SILENT,
+) -> Array:
+    """The most probable label image, sought by cooling geometrically from temperature 1."""
+    labels = best_labels(log_weights, lattice.valid)
+    for sweep, temperature in enumerate(np.geomspace(1.0, 0.05, sweeps)):
+        progress.check()
+        metropolis_sweep(labels, log_weights, lattice, beta, (seed, 0, sweep), temperature)
+    icm(labels, log_weights, lattice, beta, sweeps=2)
+    return labels
+
+
+def _sweep(
+    labels: Array,
+    log_weights: Array,
+    lattice: Lattice,
+    beta: float,
+    rule: int,
+    temperature: float,
+    key: tuple[int, int, int],
+) -> int:
+    log_weights = np.ascontiguousarray(log_weights, np.float32)
+    place = (lattice.neighbours, *lattice.origin)
+    return int(_label_sweep(labels, log_weights, float(beta), rule, temperature, place, key))
+
+
+@fast_kernel
+def _mean_field_sweep(
+    framed: Array, log_weights: Array, valid: Array, beta: float, count: int, top: int, left: int
+) -> None:
+    """`framed` holds the marginals inside a border of zeros, which spares bounds checks."""
+    rows, cols, labels = log_weights.shape
+    scores = np.empty(labels, np.float32)
+    corner = np.float32(1.0 if count == 8 else 0.0)
+    for colour in range(4):
+        for i in range((_COLOURS[colour, 0] + top) % 2, rows, 2):
+            for j in range((_COLOURS[colour, 1] + left) % 2, cols, 2):
+                if not valid[i, j]:
+                    continue
+                for k in range(labels):
+                    edges = framed[i, j + 1, k] + framed[i + 2, j + 1, k]
+                    edges += framed[i + 1, j, k] + framed[i + 1, j + 2, k]
+                    corners = framed[i, j, k] + framed[i, j + 2, k]
+                    corners += framed[i + 2, j, k] + framed[i + 2, j + 2, k]
+                    scores[k] = log_weights[i, j, k] + beta * (edges + corner * corners)
+                total = _exponentiate(scores)
+                for k in range(labels):
+                    framed[i + 1, j + 1, k] = scores[k] / total
+
+
+@fast_kernel
+def _exponentiate(scores: Array) -> float:
+    """Turn log-weights into weights in place, and return their sum."""
+    peak = scores[0]
+    for k in range(1, len(scores)):
+        peak = max(peak, scores[k])
+    total = np.float32(0.0)
+    for k in range(len(scores)):
+        scores[k] = exp32(scores[k] - peak)
+        total += scores[k]
+    return total  # type: ignore[return-value]
+
+
+@kernel
+def _label_sweep(
+    labels: Array,
+    log_weights: Array,
+    beta: float,
+    rule: int,
+    temperature: float,
+    place: tuple[int, int, int],
+    key: tuple[int, int, int],
+) -> int:
+    rows, cols, count = log_weights.shape
+    neighbours, top, left = place
+    scores = np.empty(count, np.float32)
+    changes = 0
+    for colour in range(4):
+        for i in range((_COLOURS[colour, 0] + top) % 2, rows, 2):
+            for j in range((_COLOURS[colour, 1] + left) % 2, cols, 2):
+                if labels[i, j] < 0:
+                    continue
+                for k in range(count):
+                    scores[k] = log_weights[i, j, k]
+                for n in range(neighbours):
+                    row, col = i + _OFFSETS[n, 0], j + _OFFSETS[n, 1]
+                    if 0 <= row < rows and 0 <= col < cols and labels[row, col] >= 0:
+                        scores[labels[row, col]] += beta
+                state = draws.keyed(key[0], key[1], key[2], top + i, left + j)
+                label = _choose(scores, labels[i, j], rule, temperature, state)
+                changes += label != labels[i, j]
+                labels[i, j] = label
+    return changes
+
+
+@kernel
+def _choose(scores: Array, current: int, rule: int, temperature: float, state: draws.State) -> int:
+    if rule == _GREEDY:
+        best = int(np.argmax(scores))
+        return best if scores[best] > scores[current] else current
+    if rule == _GIBBS:
+        _exponentiate(scores)
+        return draws.categorical(state, scores)[0]
+    # Proposing the current label too keeps a two-label chain aperiodic.
+    share, state = draws.uniform(state)
+    proposal = int(share * len(scores))
+    share, state = draws.uniform(state)
+    gain = scores[proposal] - scores[current]
+    return proposal if temperature * math.log(share) < gain else current
