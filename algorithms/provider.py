@@ -1,0 +1,46 @@
+"""The Processing provider. It offers every `Algorithm` in the modules beside this one."""
+
+from __future__ import annotations
+
+import pkgutil
+from importlib import import_module
+from pathlib import Path
+
+from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.version import VERSION
+from .support.base import Algorithm
+from .support.feedback import FeedbackListener
+from .support.icons import icon
+
+
+class HyperBayesProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "hyperbayes"
+
+    def name(self) -> str:
+        return "HyperBayes"
+
+    def versionInfo(self) -> str:
+        return VERSION
+
+    def icon(self) -> QIcon:
+        return icon("hyperbayes")
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
+
+    def loadAlgorithms(self) -> None:
+        for entry in pkgutil.iter_modules([str(Path(__file__).parent)]):
+            module = import_module(f".{entry.name}", __package__)
+            for member in vars(module).values():
+                defined_here = getattr(member, "__module__", None) == module.__name__
+                if defined_here and isinstance(member, type) and issubclass(member, Algorithm):
+                    self.addAlgorithm(member())
+
+    def retire(self) -> None:
+        """Stop what is running, and leave the registry."""
+        for listener in list(FeedbackListener.running):
+            listener.cancel()
+        QgsApplication.processingRegistry().removeProvider(self)

@@ -1,0 +1,106 @@
+"""The base of every algorithm: parameters in, one workflow call, outputs out."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...core.errors import Cancelled, HyperBayesError
+from ...core.progress import Progress
+from .feedback import FeedbackListener
+from .icons import icon
+from .parameters import Parameter
+from .text import tr
+
+if TYPE_CHECKING:
+    from .call import Call
+
+GROUPS = {
+    "classification": "Classification",
+    "unmixing": "Unmixing",
+    "regression": "Regression",
+    "data": "Data",
+}
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """Subclasses import their workflow inside `execute`, so that QGIS starts without numba."""
+
+    NAME: ClassVar[str]
+    GROUP: ClassVar[str]
+
+    def parameters(self) -> list[Parameter]:
+        raise NotImplementedError
+
+    def execute(self, call: Call) -> None:
+        """Run on the background thread, leaving outputs in `call.results`."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.NAME
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return tr(GROUPS[self.GROUP])
+
+    def icon(self) -> QIcon:
+        return icon(self.NAME)
+
+    def tags(self) -> list[str]:
+        return ["hyperspectral", "bayesian", self.GROUP]
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
+        for parameter in self.parameters():
+            self.addParameter(parameter)
+
+    def prepareAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> bool:
+        from .call import Call
+
+        self._call: Call | Exception
+        try:
+            self._call = Call(self, parameters, context)
+        except (HyperBayesError, QgsProcessingException) as error:
+            self._call = error  # Raised here, QGIS would log it and report only a generic failure.
+        return True
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> dict[str, Any]:
+        call = self._call
+        del self._call  # Feature sources hold their files open.
+        if isinstance(call, Exception):
+            raise QgsProcessingException(str(call))
+        try:
+            with FeedbackListener(feedback or QgsProcessingFeedback()) as listener:
+                call.context, call.progress = context, Progress(listener)
+                self.execute(call)
+                listener.set_fraction(1.0)
+            return call.results
+        except Cancelled:
+            context.setLayersToLoadOnCompletion({})
+            return {}
+        except HyperBayesError as error:
+            message = str(error)
+        except MemoryError:
+            message = tr("There is not enough memory. Set a smaller tile size or fewer workers.")
+        raise QgsProcessingException(message)

@@ -1,0 +1,147 @@
+"""One call of an algorithm: its parameter values as the core wants them, and its results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFileDestination,
+    QgsVectorLayer,
+)
+
+from ...core.io.areas import Areas
+from ...core.io.cube import Scene
+from ...core.progress import Progress
+from ...core.workflows.mapping import Run
+from .parameters import BANDS, INPUT, MASK, SCALE, TILE_SIZE, WORKERS
+from .sources import crs_wkt, layer_files, raster_path, read_source, shown_legends
+from .styling import style_on_load
+
+Option = TypeVar("Option")
+
+
+class Call:
+    """Made on the main thread, where it copies all that it needs from layers.
+
+    The run itself touches no layer, so the user may remove one meanwhile.
+    """
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+    ) -> None:
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.progress = Progress()
+        self.results: dict[str, Any] = {}
+        self.crs = QgsCoordinateReferenceSystem()
+        self._rasters: dict[str, str] = {}
+        self._sources: dict[str, tuple[Any, Areas]] = {}
+        self._outputs_in_crs = ""
+        for definition in algorithm.parameterDefinitions():
+            if self.given(definition.name()):
+                self._capture(definition)
+
+    def given(self, name: str) -> bool:
+        value = self.parameters.get(name)
+        return value is not None and value != "" and str(value) != "NULL"
+
+    def scene(self) -> Scene:
+        """INPUT, with its mask, band selection and scale."""
+        mask = self.areas(MASK) if MASK in self._sources else self._rasters.get(MASK)
+        scale = self.number(SCALE) or None
+        return Scene(self.raster(INPUT), mask, self.text(BANDS), scale, self._outputs_in_crs)
+
+    def run(self) -> Run:
+        return Run(self.progress, self.integer(TILE_SIZE) or None, self.integer(WORKERS) or None)
+
+    def is_raster(self, name: str) -> bool:
+        """Which kind a parameter that takes any layer was given."""
+        return name in self._rasters
+
+    def raster(self, name: str) -> str:
+        if name not in self._rasters:
+            raise QgsProcessingException(self.algorithm.invalidRasterError(self.parameters, name))
+        return self._rasters[name]
+
+    def source(self, name: str) -> Any:
+        """The feature source behind a vector parameter."""
+        if name not in self._sources:
+            raise QgsProcessingException(self.algorithm.invalidSourceError(self.parameters, name))
+        return self._sources[name][0]
+
+    def areas(self, name: str) -> Areas:
+        """The features of a vector parameter, in INPUT's CRS."""
+        source, known = self.source(name), self._sources[name][1]
+        read = read_source(source, self.crs, self.context.transformContext(), known.name)
+        return replace(known, features=read.features)
+
+    def text(self, name: str) -> str:
+        return str(self.algorithm.parameterAsString(self.parameters, name, self.context))
+
+    def fields(self, name: str) -> list[str]:
+        return list(self.algorithm.parameterAsFields(self.parameters, name, self.context))
+
+    def file(self, name: str) -> str:
+        return str(self.algorithm.parameterAsFile(self.parameters, name, self.context))
+
+    def integer(self, name: str) -> int:
+        """0 for an optional number that is not set."""
+        return int(self.algorithm.parameterAsInt(self.parameters, name, self.context))
+
+    def number(self, name: str) -> float | None:
+        """None for an optional number that is not set."""
+        definition = self.algorithm.parameterDefinition(name)
+        if not self.given(name) and (definition is None or definition.defaultValue() is None):
+            return None
+        return float(self.algorithm.parameterAsDouble(self.parameters, name, self.context))
+
+    def flag(self, name: str) -> bool:
+        return bool(self.algorithm.parameterAsBoolean(self.parameters, name, self.context))
+
+    def choice(self, name: str, options: Sequence[Option]) -> Option:
+        return options[self.algorithm.parameterAsEnum(self.parameters, name, self.context)]
+
+    def output(self, name: str) -> str:
+        """The path of a raster or file output, empty if it is not wanted. It joins the results."""
+        definition = self.algorithm.parameterDefinition(name)
+        if isinstance(definition, QgsProcessingParameterFileDestination):
+            path = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
+        else:
+            path = self.algorithm.parameterAsOutputLayer(self.parameters, name, self.context)
+            style_on_load(self.context, path)
+        if path:
+            self.results[name] = path
+        return str(path or "")
+
+    def _capture(self, definition: Any) -> None:
+        name, algorithm = definition.name(), self.algorithm
+        arguments = (self.parameters, name, self.context)
+        if isinstance(definition, QgsProcessingParameterFeatureSource):
+            layer = algorithm.parameterAsVectorLayer(*arguments)
+        elif definition.type() == "raster":
+            layer = algorithm.parameterAsRasterLayer(*arguments)
+        elif definition.type() == "layer":
+            layer = algorithm.parameterAsLayer(*arguments)
+        else:
+            return
+        if isinstance(layer, QgsVectorLayer) or definition.type() == "source":
+            if (source := algorithm.parameterAsSource(*arguments)) is not None:
+                known = Areas((), "", source.sourceName(), shown_legends(layer), layer_files(layer))
+                self._sources[name] = (source, known)
+        elif layer is not None:
+            self._rasters[name] = raster_path(layer)
+            if name == INPUT:
+                self.crs = layer.crs()
+                if layer.crs() != layer.dataProvider().crs():
+                    self._outputs_in_crs = crs_wkt(layer.crs())
+        else:
+            raise QgsProcessingException(algorithm.invalidRasterError(self.parameters, name))

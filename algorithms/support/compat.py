@@ -1,0 +1,16 @@
+"""What differs between QGIS 3.22 and QGIS 4."""
+
+from __future__ import annotations
+
+from qgis.core import Qgis, QgsField
+from qgis.PyQt.QtCore import QMetaType, QVariant
+
+
+def make_field(name: str, kind: type) -> QgsField:
+    """A field for values of type int, float or str."""
+    if Qgis.QGIS_VERSION_INT >= 33800:
+        types = QMetaType.Type
+        return QgsField(name, {int: types.LongLong, float: types.Double, str: types.QString}[kind])
+    return QgsField(
+        name, {int: QVariant.LongLong, float: QVariant.Double, str: QVariant.String}[kind]
+    )

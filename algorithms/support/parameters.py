@@ -1,0 +1,175 @@
+"""Parameters that several algorithms take. Scripts and saved models depend on these names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition as Parameter,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMapLayer,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+
+from .text import tr
+
+INPUT = "INPUT"
+TRAINING = "TRAINING"
+CLASS_FIELD = "CLASS_FIELD"
+ENDMEMBERS = "ENDMEMBERS"
+LIBRARY_SCALE = "LIBRARY_SCALE"
+MODEL = "MODEL"
+OUTPUT = "OUTPUT"
+REPORT = "REPORT"
+MASK = "MASK"
+BANDS = "BANDS"
+SCALE = "SCALE"
+SEED = "SEED"
+TILE_SIZE = "TILE_SIZE"
+WORKERS = "WORKERS"
+
+
+def explained(parameter: Parameter, help_text: str) -> Parameter:
+    parameter.setHelp(help_text)
+    return parameter
+
+
+def advanced(parameter: Parameter, help_text: str) -> Parameter:
+    parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
+    return explained(parameter, help_text)
+
+
+def integer(name: str, label: str, default: int | None, low: int, high: int) -> Parameter:
+    """A whole number; optional when it has no default."""
+    kind = QgsProcessingParameterNumber.Type.Integer
+    return QgsProcessingParameterNumber(name, label, kind, default, default is None, low, high)
+
+
+def number(name: str, label: str, default: float | None, low: float, high: float) -> Parameter:
+    """A real number; optional when it has no default."""
+    kind = QgsProcessingParameterNumber.Type.Double
+    return QgsProcessingParameterNumber(name, label, kind, default, default is None, low, high)
+
+
+def choice(name: str, label: str, options: Iterable[str], default: int = 0) -> Parameter:
+    """Scripts give the index, so new options go at the end."""
+    return QgsProcessingParameterEnum(name, label, list(options), defaultValue=default)
+
+
+def flag(name: str, label: str, default: bool) -> Parameter:
+    return QgsProcessingParameterBoolean(name, label, default)
+
+
+def image(optional: bool = False) -> Parameter:
+    return QgsProcessingParameterRasterLayer(INPUT, tr("Hyperspectral image"), optional=optional)
+
+
+def training(optional: bool = False) -> list[Parameter]:
+    geometries = [QgsProcessing.SourceType.TypeVectorAnyGeometry]
+    return [
+        QgsProcessingParameterFeatureSource(
+            TRAINING, tr("Training areas"), geometries, None, optional
+        ),
+        explained(
+            QgsProcessingParameterField(
+                CLASS_FIELD, tr("Class field"), None, TRAINING, optional=optional
+            ),
+            tr("Whole numbers keep their values in the map. Text is numbered in sorted order."),
+        ),
+    ]
+
+
+def endmembers(optional: bool = False) -> list[Parameter]:
+    return [
+        explained(
+            QgsProcessingParameterFile(ENDMEMBERS, tr("Endmember library"), optional=optional),
+            tr("One spectrum a material. It is resampled and scaled to the image."),
+        ),
+        advanced(
+            number(LIBRARY_SCALE, tr("Library scale"), None, 0, 1e12),
+            tr("The library's value for reflectance 1, such as 100. Detected if not set."),
+        ),
+    ]
+
+
+def model_input() -> Parameter:
+    return QgsProcessingParameterFile(MODEL, tr("Model"), fileFilter=_model_filter())
+
+
+def seed() -> Parameter:
+    return advanced(
+        integer(SEED, tr("Random seed"), 0, 0, 2**31 - 1),
+        tr("The same seed gives the same result."),
+    )
+
+
+def mask() -> Parameter:
+    kinds = [QgsProcessing.SourceType.TypeRaster, QgsProcessing.SourceType.TypeVectorPolygon]
+    return explained(
+        QgsProcessingParameterMapLayer(MASK, tr("Mask"), optional=True, types=kinds),
+        tr("Work only inside these polygons, or where this raster is neither zero nor nodata."),
+    )
+
+
+def tile_size() -> Parameter:
+    return advanced(
+        integer(TILE_SIZE, tr("Tile size in pixels"), None, 1, 8192),
+        tr("Smaller tiles need less memory. Chosen from the image if not set."),
+    )
+
+
+def scene_options() -> list[Parameter]:
+    """What `Call.scene` and `Call.run` read, beside INPUT."""
+    return [
+        mask(),
+        advanced(
+            QgsProcessingParameterString(BANDS, tr("Bands to use"), optional=True),
+            tr("Numbers, as in 1-100, 120, or wavelengths, as in 450-1300nm. Bad bands stay out."),
+        ),
+        advanced(
+            number(SCALE, tr("Reflectance scale"), None, 0, 1e12),
+            tr("The image's value for reflectance 1, such as 10000. Detected if not set."),
+        ),
+        tile_size(),
+        advanced(
+            integer(WORKERS, tr("Worker threads"), None, 1, 256),
+            tr("One for each processor core, up to 8, if not set."),
+        ),
+    ]
+
+
+def raster_output(name: str, label: str, optional: bool = True, ticked: bool = False) -> Parameter:
+    """`ticked` makes the dialog create an optional output unless the user skips it."""
+    return QgsProcessingParameterRasterDestination(
+        name, label, None, optional, ticked or not optional
+    )
+
+
+def file_output(name: str, label: str, file_filter: str, optional: bool, ticked: bool) -> Parameter:
+    return QgsProcessingParameterFileDestination(name, label, file_filter, None, optional, ticked)
+
+
+def report_output(optional: bool = True) -> Parameter:
+    return file_output(REPORT, tr("Report"), tr("HTML files (*.html)"), optional, ticked=True)
+
+
+def model_output(optional: bool = True) -> Parameter:
+    return file_output(MODEL, tr("Model"), _model_filter(), optional, ticked=not optional)
+
+
+def library_output(name: str, label: str, optional: bool = False) -> Parameter:
+    file_filter = tr("CSV files (*.csv);;ENVI spectral libraries (*.sli)")
+    return file_output(name, label, file_filter, optional, ticked=True)
+
+
+def _model_filter() -> str:
+    return tr("HyperBayes models (*.hbm);;All files (*.*)")

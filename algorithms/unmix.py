@@ -1,0 +1,62 @@
+"""`hyperbayes:unmix`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .support import parameters as p
+from .support.base import Algorithm
+from .support.text import tr
+
+if TYPE_CHECKING:
+    from .support.call import Call
+
+METHOD = "METHOD"
+ABUNDANCE = "ABUNDANCE"
+RESIDUAL = "RESIDUAL"
+
+METHODS = {
+    "fcls": "FCLS: non-negative, summing to one",
+    "ncls": "NCLS: non-negative",
+    "ncls_rescaled": "NCLS, rescaled to sum to one",
+}
+
+
+class Unmix(Algorithm):
+    NAME = "unmix"
+    GROUP = "unmixing"
+
+    def displayName(self) -> str:
+        return tr("Unmix")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Maps how much of each known material every pixel holds. Use it when pixels are "
+            "mixtures and you have a spectrum for each material.\n"
+            "FCLS suits evenly lit scenes. Where shade or slope changes the brightness, NCLS "
+            "rescaled is often closer to the truth.\n"
+            "A high residual marks a material that the library lacks."
+        )
+
+    def parameters(self) -> list[p.Parameter]:
+        return [
+            p.image(),
+            *p.endmembers(),
+            p.choice(METHOD, tr("Method"), map(tr, METHODS.values())),
+            *p.scene_options(),
+            p.raster_output(ABUNDANCE, tr("Abundances"), optional=False),
+            p.raster_output(RESIDUAL, tr("Residual"), ticked=True),
+        ]
+
+    def execute(self, call: Call) -> None:
+        from ..core.workflows.unmixing import unmix
+
+        unmix(
+            call.scene(),
+            call.file(p.ENDMEMBERS),
+            call.output(ABUNDANCE),
+            residual=call.output(RESIDUAL),
+            method=call.choice(METHOD, list(METHODS)),
+            library_scale=call.number(p.LIBRARY_SCALE),
+            run=call.run(),
+        )

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+
+from hyperbayes.tests.support.files import band_names, box, read_raster, write_vector
+from hyperbayes.tests.support.scenes import stripes
+
+
+@pytest.fixture
+def inputs(tmp_path):
+    scene = stripes()
+    return {
+        "INPUT": scene.write_cube(tmp_path / "cube.tif"),
+        "ENDMEMBERS": scene.write_library(tmp_path / "library.csv"),
+    }
+
+
+def test_abundances_follow_the_library_and_carry_its_names(toolbox, inputs, tmp_path):
+    results = toolbox.run("unmix", **inputs, ABUNDANCE=tmp_path / "a.tif")
+    assert np.abs(read_raster(results["ABUNDANCE"]) - stripes().abundances).max() < 0.03
+    assert band_names(results["ABUNDANCE"]) == ["material 1", "material 2", "material 3"]
+    assert "RESIDUAL" not in results
+
+
+def test_outputs_load_styled(toolbox, inputs):
+    layers = toolbox.load("unmix", ["ABUNDANCE", "RESIDUAL"], **inputs)
+    assert layers["ABUNDANCE"].renderer().redContrastEnhancement().maximumValue() == 1
+    assert layers["RESIDUAL"].renderer().type() == "singlebandpseudocolor"
+
+
+def test_polygons_mask_the_result(toolbox, inputs, tmp_path):
+    mask = write_vector(tmp_path / "mask.gpkg", [(box(3, 5, 10, 20), {"id": 1})])
+    toolbox.run("unmix", **inputs, MASK=mask, ABUNDANCE=tmp_path / "a.tif", TILE_SIZE=16)
+    mapped = np.isfinite(read_raster(tmp_path / "a.tif")[..., 0])
+    assert mapped[3:13, 5:25].all() and mapped.sum() == 200
+
+
+def test_an_output_that_is_the_input_is_refused(toolbox, inputs):
+    with pytest.raises(QgsProcessingException, match="also an input"):
+        toolbox.run("unmix", **inputs, ABUNDANCE=inputs["INPUT"])
+    assert np.array_equal(read_raster(inputs["INPUT"]), stripes().values)
+
+
+@pytest.mark.parametrize(("method", "expected"), [(0, 0.085), (1, 0.090), (2, 0.050)])
+def test_jasper_ridge_errors(toolbox, data, tmp_path, method, expected):
+    folder = data / "jasper_ridge"
+    inputs = {"INPUT": folder / "cube.tif", "ENDMEMBERS": folder / "endmembers.csv"}
+    toolbox.run("unmix", **inputs, METHOD=method, ABUNDANCE=tmp_path / "a.tif")
+    error = read_raster(tmp_path / "a.tif") - read_raster(folder / "abundances.tif")
+    assert np.sqrt(np.mean(error**2)) == pytest.approx(expected, abs=0.0006)

@@ -1,0 +1,1 @@
+"""The training dock, its map tools and the dialogs."""
