@@ -1,0 +1,117 @@
+"""Linear projections that gather a scene's information in few dimensions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..arrays import Array
+
+_RIDGE = 1e-4  # Of each band's own noise variance. Resampled bands have dependent noise.
+_PRECISION = 1e-9  # Of the mean band variance: float32 resolves no finer noise.
+
+
+@dataclass(frozen=True)
+class Components:
+    """`axes` (bands, count) scaled so that noise has variance 1, the most informative first.
+
+    `variances` (count,) is the variance along each axis, so 1 means noise alone.
+    """
+
+    mean: Array
+    axes: Array
+    variances: Array
+
+    def __len__(self) -> int:
+        return self.axes.shape[1]
+
+    def leading(self, count: int) -> Components:
+        return Components(self.mean, self.axes[:, :count], self.variances[:count])
+
+    def project(self, values: Array) -> Array:
+        """`values` (..., bands) as float32 (..., count). Nodata pixels need masking afterwards."""
+        axes = self.axes.astype(np.float32)
+        projected = np.asarray(values, np.float32).reshape(-1, len(axes)) @ axes
+        projected -= (self.mean @ axes).astype(np.float32)
+        return projected.reshape(*values.shape[:-1], -1)
+
+
+def noise_adjusted_components(patches: Iterable[tuple[Array, Array]], count: int) -> Components:
+    """The minimum noise fraction transform (Green et al. 1988), with at most `count` axes.
+
+    Each patch is values (rows, cols, bands) and valid (rows, cols). Noise is what differs
+    between valid neighbours.
+    """
+    mean, covariance, noise = scene_covariances(patches)
+    return _leading_axes(mean, covariance, noise, count)
+
+
+def scene_covariances(patches: Iterable[tuple[Array, Array]]) -> tuple[Array, Array, Array]:
+    """The mean (bands,) of valid pixels, their covariance and that of their noise."""
+    patches = [(values, valid) for values, valid in patches if valid.any()]
+    pixels = sum(int(valid.sum()) for _, valid in patches)
+    mean = sum(values[valid].sum(axis=0, dtype=float) for values, valid in patches) / pixels
+    covariance, noise = np.zeros((2, len(mean), len(mean)))
+    pairs = 0
+    for values, valid in patches:
+        covariance += _scatter(values[valid] - mean.astype(np.float32))
+        for one, other in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
+            both = valid[one] & valid[other]
+            noise += _scatter(values[one][both] - values[other][both])
+            pairs += int(both.sum())
+    covariance /= pixels
+    noise = noise / (2 * pairs) if pairs else np.diag(np.diag(covariance))
+    # Few pairs cannot fill a matrix, so it gives way to its diagonal as they near the band count.
+    share = len(mean) ** 2 / (len(mean) ** 2 + pairs**2)
+    return mean, covariance, (1 - share) * noise + share * np.diag(np.diag(noise))
+
+
+def discriminant_components(
+    samples: Array, labels: Array, shrinkage: float | None = None
+) -> Components:
+    """Fisher's axes of `samples` (count, dimensions): one fewer than there are classes, at most.
+
+    Noise is the covariance within classes, moved by the share `shrinkage` towards a multiple of
+    the identity, so give dimensions a common scale first, as noise-adjusted components have.
+    Without `shrinkage`, the oracle approximating rule of Chen et al. (2010) sets it.
+    """
+    _, labels, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    samples = np.asarray(samples, float)
+    means = np.eye(len(counts))[labels].T @ samples / counts[:, None]
+    residuals = samples - means[labels]
+    freedom = max(len(samples) - len(counts), 1)
+    within = residuals.T @ residuals / freedom
+    if shrinkage is None:
+        shrinkage = _oracle_shrinkage(within, freedom)
+    spread = np.trace(within) / len(within) or 1.0
+    within = (1 - shrinkage) * within + shrinkage * spread * np.eye(len(within))
+    centre = means.mean(axis=0)
+    between = (means - centre).T @ (means - centre) / len(means)
+    return _leading_axes(centre, within + between, within, max(len(means) - 1, 1))
+
+
+def _oracle_shrinkage(covariance: Array, freedom: int) -> float:
+    squares, trace = np.sum(covariance**2), np.trace(covariance)
+    excess = (freedom + 1) * (squares - trace**2 / len(covariance))
+    return float(min((squares + trace**2) / excess, 1.0)) if excess > 0 else 1.0
+
+
+def _scatter(rows: Array) -> Array:
+    """Sums of products in double precision: noise can be a millionth of the signal's variance."""
+    total = np.zeros((rows.shape[1], rows.shape[1]))
+    for start in range(0, len(rows), 4096):
+        block = rows[start : start + 4096].astype(float)
+        total += block.T @ block
+    return total
+
+
+def _leading_axes(mean: Array, covariance: Array, noise: Array, count: int) -> Components:
+    floor = _PRECISION * np.trace(covariance) / len(mean) or 1.0
+    variances, axes = eigh(covariance, noise + np.diag(_RIDGE * np.diag(noise) + floor))
+    variances, axes = variances[::-1][:count], axes[:, ::-1][:, :count]
+    # An eigenvector's sign is arbitrary; fixing it makes results repeat across libraries.
+    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])
+    return Components(mean, axes, np.maximum(variances, 0.0))
