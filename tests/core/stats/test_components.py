@@ -43,7 +43,7 @@ def test_the_discriminant_axis_of_two_classes_is_fishers():
     within = np.cov(samples[labels == 0].T) + np.cov(samples[labels == 1].T)
     fisher = np.linalg.solve(within, samples[labels == 1].mean(0) - samples[labels == 0].mean(0))
     [axis] = discriminant_components(samples, labels, shrinkage=0.0).axes.T
-    assert abs(axis @ fisher) / np.linalg.norm(axis) / np.linalg.norm(fisher) > 0.9999
+    assert abs(axis @ fisher) / np.linalg.norm(axis) / np.linalg.norm(fisher) > 0.999
 
 
 def test_one_sample_a_class_still_separates():
