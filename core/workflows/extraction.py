@@ -1,0 +1,83 @@
+"""Finds a scene's endmembers in the scene itself."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+from ..arrays import Array
+from ..errors import InputError
+from ..io.cube import Cube, Scene
+from ..io.gdal_access import FilePath
+from ..io.libraries import Library, write_library
+from ..io.patches import sample_pixels
+from ..methods.extraction import extract
+from ..pool import interruptible
+from ..progress import SILENT, Progress
+from .mapping import DEFAULT_RUN, Run, open_scene, stage
+
+MAX_COUNT = 50
+_SAMPLE_PIXELS = 40_000
+_SAMPLE_VALUES = 8_000_000
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """Endmembers in reflectance, the most abundant first.
+
+    Each has the 0-based row and column of its pixel, that pixel's centre in map coordinates, and
+    its mean abundance over the sample.
+    """
+
+    library: Library
+    rows: Array
+    cols: Array
+    x: Array
+    y: Array
+    shares: Array
+
+
+def extract_endmembers(
+    scene: Scene | FilePath,
+    output: FilePath,
+    *,
+    count: int | None = None,
+    seed: int = 0,
+    run: Run = DEFAULT_RUN,
+) -> Extraction:
+    """Write the scene's purest spectra as a library. `count` is estimated if not given."""
+    cube = open_scene(scene, run)
+    with stage(cube.files, [], [output]) as staging:
+        found = find_endmembers(cube, count, seed, run.progress)
+        write_library(staging.path(output), found.library)
+    return found
+
+
+def find_endmembers(
+    cube: Cube, count: int | None = None, seed: int = 0, progress: Progress = SILENT
+) -> Extraction:
+    """The endmembers of a bounded sample of `cube`, on its bands."""
+    if count is not None and not 1 <= count <= MAX_COUNT:
+        raise InputError(f"Ask for 1 to {MAX_COUNT} endmembers, or leave the count to be found.")
+    if seed < 0:
+        raise InputError("The random seed must not be negative.")
+    return interruptible(partial(_find, cube, count, seed), progress)
+
+
+def _find(cube: Cube, count: int | None, seed: int, progress: Progress) -> Extraction:
+    pixels = min(_SAMPLE_PIXELS, _SAMPLE_VALUES // len(cube.bands))
+    spectra, rows, cols = sample_pixels(cube, pixels, seed, progress.part(0, 0.3))
+    found = extract(spectra, count, seed, progress.part(0.3, 1))
+    if found.faulty:
+        progress.info(
+            f"{found.faulty:,} of {len(spectra):,} sampled pixels are spiky, saturated or "
+            "unlike any other, and cannot be endmembers."
+        )
+    if count is None:
+        progress.info(f"The scene's spectra suggest {len(found.pixels)} endmember(s).")
+    names = tuple(f"Endmember {number + 1}" for number in range(len(found.pixels)))
+    rows, cols = rows[found.pixels], cols[found.pixels]
+    x, y = cube.grid.to_map(rows + 0.5, cols + 0.5)
+    return Extraction(
+        Library(names, found.spectra, cube.bands, 1.0), rows, cols, x, y, found.shares
+    )
