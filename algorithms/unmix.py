@@ -19,6 +19,9 @@ METHODS = {
     "fcls": "FCLS: non-negative, summing to one",
     "ncls": "NCLS: non-negative",
     "ncls_rescaled": "NCLS, rescaled to sum to one",
+    "nascimento": "Nascimento's bilinear model",
+    "gbm": "Generalised bilinear model",
+    "ppnmm": "Polynomial post-nonlinear model",
 }
 
 
@@ -35,6 +38,9 @@ class Unmix(Algorithm):
             "mixtures and you have a spectrum for each material.\n"
             "FCLS suits evenly lit scenes. Where shade or slope changes the brightness, NCLS "
             "rescaled is often closer to the truth.\n"
+            "The bilinear and post-nonlinear models add light that bounces between two materials, "
+            "as under trees or between buildings. They need an image in reflectance. If you do "
+            "not know which applies, use nonlinear unmixing, which assumes none of them.\n"
             "A high residual marks a material that the library lacks."
         )
 

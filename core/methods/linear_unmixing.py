@@ -7,6 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..stats.least_squares import nonnegative_least_squares, project
 
+_CHUNK = 1024  # Pixels whose residuals stay in the processor's cache.
+
 
 def fcls(spectra: Array, endmembers: Array) -> Array:
     """Abundances (pixels, endmembers) that are non-negative and sum to one."""
@@ -28,6 +30,13 @@ def rescaled(abundances: Array) -> Array:
 
 def residual_rms(spectra: Array, coefficients: Array, basis: Array) -> Array:
     """Root mean square over bands of `spectra` − `coefficients` @ `basis`, for each pixel."""
-    difference = coefficients.astype(np.float32) @ basis.astype(np.float32)
-    difference -= spectra
-    return np.sqrt(np.einsum("pb,pb->p", difference, difference) / spectra.shape[1])
+    squares = np.empty(len(spectra), np.float32)
+    basis = basis.astype(np.float32)
+    for start in range(0, len(spectra), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        # In the memory order of `spectra`, or the subtraction would stride.
+        difference = np.empty_like(spectra[chunk], np.float32)
+        np.matmul(coefficients[chunk].astype(np.float32), basis, out=difference)
+        difference -= spectra[chunk]
+        squares[chunk] = np.einsum("pb,pb->p", difference, difference)
+    return np.sqrt(squares / spectra.shape[1])

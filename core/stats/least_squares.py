@@ -1,19 +1,19 @@
-"""Exact non-negative least squares, with or without a sum of one, by an active-set method.
+"""Exact non-negative least squares, with or without a sum of one.
 
 Only the Gram matrix MᵀM and each pixel's Mᵀy enter, so the cost does not depend on the bands.
 """
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..arrays import Array
-from .jit import kernel
+from .active_set import minimise, workspace
+from .jit import fast_kernel, kernel
 
-_CHUNK = 512  # Pixels whose float64 copy stays in the processor's cache.
-_TOLERANCE = 1e-13
+_CHUNK = 256  # Pixels whose float64 copy stays in the processor's cache.
+_LARGEST_CONDITION = 1e8  # Past it, going through the inverse would cost the sixth digit.
+_ROUNDS = 8
 
 
 def project(spectra: Array, basis: Array) -> Array:
@@ -22,10 +22,28 @@ def project(spectra: Array, basis: Array) -> Array:
     Nearly collinear endmembers magnify the rounding of a float32 product into the abundances.
     """
     products = np.empty((len(spectra), len(basis)))
+    columns = np.ascontiguousarray(basis.T, np.float64)
+    planar = spectra.flags.f_contiguous and not spectra.flags.c_contiguous
+    stored = spectra.T if planar else np.ascontiguousarray(spectra)
     for start in range(0, len(spectra), _CHUNK):
-        chunk = slice(start, start + _CHUNK)
-        np.matmul(spectra[chunk].astype(np.float64), basis.T, out=products[chunk])
+        stop = min(start + _CHUNK, len(spectra))
+        if planar:
+            chunk = _widened(stored, 0, len(stored), start, stop).T
+        else:
+            chunk = _widened(stored, start, stop, 0, stored.shape[1])
+        np.matmul(chunk, columns, out=products[start:stop])
     return products
+
+
+@kernel
+def _widened(values: Array, top: int, bottom: int, left: int, right: int) -> Array:
+    """A block of `values` as float64. numpy's own cast takes longer than the product."""
+    block = np.empty((bottom - top, right - left))
+    for row in range(bottom - top):
+        source = values[top + row, left:right]
+        for col in range(len(source)):
+            block[row, col] = source[col]
+    return block
 
 
 def nonnegative_least_squares(gram: Array, products: Array, sum_to_one: bool) -> Array:
@@ -33,110 +51,97 @@ def nonnegative_least_squares(gram: Array, products: Array, sum_to_one: bool) ->
     scale = max(float(gram.diagonal().max()), np.finfo(float).tiny)
     # Adding a constant to every entry changes nothing on the simplex, but keeps the system
     # definite when an endmember is zero (shade).
-    shift = 1.0 if sum_to_one else 0.0
-    return _solve_all(gram / scale + shift, np.ascontiguousarray(products / scale), sum_to_one)
-
-
-@kernel
-def _solve_all(gram: Array, products: Array, sum_to_one: bool) -> Array:
-    count = len(gram)
-    solutions = np.zeros(products.shape)
-    free = np.empty(count, np.int64)
-    factor = np.empty((count, count))
-    trial = np.empty((2, count))
-    for pixel in range(len(products)):
-        _solve(gram, products[pixel], sum_to_one, solutions[pixel], free, factor, trial)
+    gram = np.asarray(gram, np.float64) / scale + float(sum_to_one)
+    products = np.asarray(products, np.float64)
+    eigenvalues = np.linalg.eigvalsh(gram)
+    if len(gram) == 1 or eigenvalues[0] <= eigenvalues[-1] / _LARGEST_CONDITION:
+        return _from_a_corner(gram, np.ascontiguousarray(products / scale), sum_to_one)
+    inverse, offset = _unbounded_solver(gram, sum_to_one)
+    solutions = products @ (inverse / scale)
+    unsolved = _from_the_unbounded(inverse, offset, solutions)
+    solutions[unsolved] = _from_a_corner(gram, products[unsolved] / scale, sum_to_one)
     return solutions
 
 
+def _unbounded_solver(gram: Array, sum_to_one: bool) -> tuple[Array, Array]:
+    """H and h such that H product + h is the solution when signs are free."""
+    inverse = np.linalg.inv(gram)
+    inverse = (inverse + inverse.T) / 2
+    if not sum_to_one:
+        return inverse, np.zeros(len(gram))
+    sums = inverse.sum(axis=0)
+    return inverse - np.outer(sums, sums) / sums.sum(), sums / sums.sum()
+
+
 @kernel
-def _solve(
-    gram: Array,
-    product: Array,
-    sum_to_one: bool,
-    solution: Array,
-    free: Array,
-    factor: Array,
-    trial: Array,
-) -> None:
-    """Lawson and Hanson's iteration: free the steepest variable, then step back into bounds."""
-    size = 0
-    multiplier = -math.inf if sum_to_one else 0.0
-    for _ in range(10 * len(gram)):
-        entering, steepest = -1, multiplier + _TOLERANCE
-        for r in range(len(gram)):
-            slope = product[r]
+def _from_a_corner(gram: Array, products: Array, sum_to_one: bool) -> Array:
+    """Frees one endmember at a time, so it also serves libraries whose spectra are dependent."""
+    count = len(gram)
+    solutions = np.zeros(products.shape)
+    bounds = np.zeros((2, count))
+    bounds[1] = np.inf
+    work = workspace(count)
+    for pixel in range(len(products)):
+        if sum_to_one:
+            nearest, best = 0, -np.inf
+            for r in range(count):
+                if products[pixel, r] - gram[r, r] / 2 > best:
+                    nearest, best = r, products[pixel, r] - gram[r, r] / 2
+            solutions[pixel, nearest] = 1.0
+        minimise(gram, products[pixel], bounds, count * sum_to_one, solutions[pixel], work)
+    return solutions
+
+
+@fast_kernel
+def _from_the_unbounded(inverse: Array, offset: Array, solutions: Array) -> Array:
+    """Pin negative abundances to zero, in place, and return which pixels remain unsolved.
+
+    Each pin adds one row to a partial Cholesky factor of H, so a pixel pays only for its zeros.
+    The result is the optimum if no pin has a negative multiplier; else that pin is let go.
+    One function, since passing arrays to helpers costs numba as much as the arithmetic here.
+    """
+    count = len(inverse)
+    unsolved = np.zeros(len(solutions), np.bool_)
+    weights = np.array([1 / np.sqrt(inverse[r, r]) for r in range(count)])
+    pins, factor = np.empty(count, np.int64), np.empty((count, count))
+    values, pushes, pivots = np.empty(count), np.empty(count), np.empty(count)
+    for pixel in range(len(solutions)):
+        kept = 0
+        for _ in range(_ROUNDS):
+            for r in range(count):
+                values[r] = solutions[pixel, r] + offset[r]
+            size = 0
+            while size < count:
+                pin, lowest = -1, 0.0
+                for r in range(count):
+                    if values[r] * weights[r] < lowest:
+                        pin, lowest = r, values[r] * weights[r]
+                pin = pins[size] if size < kept else pin
+                if pin < 0:
+                    break
+                for r in range(count):
+                    factor[size, r] = inverse[pin, r]
+                for i in range(size):
+                    share = factor[i, pin] * pivots[i]
+                    for r in range(count):
+                        factor[size, r] -= share * factor[i, r]
+                pins[size], pivots[size] = pin, 1 / factor[size, pin]
+                push = pushes[size] = -values[pin] * pivots[size]
+                for r in range(count):
+                    values[r] += push * factor[size, r]
+                size += 1
+                for i in range(size):
+                    values[pins[i]] = 0.0
+            for i in range(size - 1, -1, -1):
+                for j in range(i + 1, size):
+                    pushes[i] -= factor[i, pins[j]] * pivots[i] * pushes[j]
+            kept = 0
             for i in range(size):
-                slope -= gram[r, free[i]] * solution[free[i]]
-            if solution[r] == 0 and slope > steepest:
-                entering, steepest = r, slope
-        if entering < 0:
-            return
-        free[size] = entering
-        size += 1
-        while True:
-            multiplier = _solve_free(gram, product, sum_to_one, free, size, factor, trial)
-            remaining = _step(solution, trial[0], free, size)
-            if remaining == size:
+                pins[kept] = pins[i]
+                kept += pushes[i] >= 0
+            if kept == size:
                 break
-            size = remaining
-        if solution[entering] == 0:
-            return
-
-
-@kernel
-def _solve_free(
-    gram: Array,
-    product: Array,
-    sum_to_one: bool,
-    free: Array,
-    size: int,
-    factor: Array,
-    trial: Array,
-) -> float:
-    """Put the optimum over the free variables in `trial[0]`; return the sum's multiplier."""
-    for i in range(size):
-        trial[0, i], trial[1, i] = product[free[i]], 1.0
-        for j in range(i + 1):
-            entry = gram[free[i], free[j]]
-            for k in range(j):
-                entry -= factor[i, k] * factor[j, k]
-            factor[i, j] = entry / factor[j, j] if j < i else math.sqrt(max(entry, 1e-16))
-        for side in range(2):
-            for k in range(i):
-                trial[side, i] -= factor[i, k] * trial[side, k]
-            trial[side, i] /= factor[i, i]
-    multiplier = 0.0
-    if sum_to_one:
-        total, norm = 0.0, 0.0
-        for i in range(size):
-            total += trial[0, i] * trial[1, i]
-            norm += trial[1, i] ** 2
-        multiplier = (total - 1) / norm
-    for i in range(size - 1, -1, -1):
-        entry = trial[0, i] - multiplier * trial[1, i]
-        for k in range(i + 1, size):
-            entry -= factor[k, i] * trial[0, k]
-        trial[0, i] = entry / factor[i, i]
-    return multiplier
-
-
-@kernel
-def _step(solution: Array, target: Array, free: Array, size: int) -> int:
-    """Move towards `target` until a variable reaches zero; return how many stay free."""
-    length, blocking = 1.0, -1
-    for i in range(size):
-        if target[i] <= 0:
-            reach = solution[free[i]] / max(solution[free[i]] - target[i], 1e-300)
-            if reach <= length:
-                length, blocking = reach, i
-    kept = 0
-    for i in range(size):
-        r = free[i]
-        solution[r] += length * (target[i] - solution[r])
-        if i == blocking or not solution[r] > 0:
-            solution[r] = 0.0
-        else:
-            free[kept] = r
-            kept += 1
-    return kept
+        unsolved[pixel] = kept < size
+        for r in range(count):
+            solutions[pixel, r] = values[r]
+    return unsolved

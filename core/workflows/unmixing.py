@@ -4,19 +4,29 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
+
 from ..arrays import Array
 from ..errors import InputError
 from ..io.cube import Scene
 from ..io.gdal_access import FilePath
 from ..io.layers import Layer, ValueLayer, provenance, share_layer
 from ..io.libraries import Library
-from ..methods import linear_unmixing
+from ..limits import require_at_most
+from ..methods import bilinear_unmixing, linear_unmixing
 from ..progress import Progress
 from ..tiling import Tile
 from .endmembers import load_endmembers
 from .mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
 
-METHODS = ("fcls", "ncls", "ncls_rescaled")
+METHODS = ("fcls", "ncls", "ncls_rescaled", "nascimento", "gbm", "ppnmm")
+
+# Each one's solver, and whether its basis holds the endmembers' squares.
+_BILINEAR = {
+    "nascimento": (bilinear_unmixing.nascimento, False),
+    "gbm": (bilinear_unmixing.generalised_bilinear, False),
+    "ppnmm": (bilinear_unmixing.post_nonlinear, True),
+}
 
 
 def unmix(
@@ -29,10 +39,15 @@ def unmix(
     library_scale: float | None = None,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Write one abundance band an endmember, and the root mean square residual."""
+    """Write one abundance band an endmember, and the root mean square residual.
+
+    `method` is `fcls`, `ncls` or `ncls_rescaled` for linear mixing, and `nascimento`, `gbm`
+    (generalised bilinear) or `ppnmm` (polynomial post-nonlinear) for second-order scattering.
+    """
     if method not in METHODS:
         raise InputError(f"Unknown unmixing method '{method}'. Choose from {', '.join(METHODS)}.")
     library, cube = load_endmembers(endmembers, open_scene(scene, run), library_scale, run.progress)
+    _check_size(library, method, run.progress)
     layers: dict[str, Layer] = {
         "abundance": share_layer(abundance, library.names),
         "residual": ValueLayer(residual, ["Residual (RMS reflectance)"], "doubt"),
@@ -43,14 +58,36 @@ def unmix(
         write_layers(cube, step, layers, metadata, staging, run)
 
 
+def _check_size(library: Library, method: str, progress: Progress) -> None:
+    count, bands = library.spectra.shape
+    if method in _BILINEAR:
+        what, remedy = "endmembers for a nonlinear model", "Use fewer, or a linear method."
+        require_at_most(count, bilinear_unmixing.MAX_ENDMEMBERS, what, remedy)
+    pairs = count * (count - 1) // 2
+    further = {"fcls": -1, "nascimento": pairs - 1, "gbm": pairs - 1}.get(method, 0)
+    if count + further > bands:
+        progress.warn(
+            f"The model has {count + further} unknowns in each pixel, but there are only {bands} "
+            "bands, so other abundances may fit as well. Use fewer endmembers."
+        )
+
+
 def _unmix_tile(
-    endmembers: Array, method: str, with_residual: bool, tile: Tile, _: Progress
+    endmembers: Array, method: str, with_residual: bool, tile: Tile, progress: Progress
 ) -> dict[str, Array]:
-    solve = linear_unmixing.fcls if method == "fcls" else linear_unmixing.ncls
-    abundances = solve(tile.spectra, endmembers)
-    shown = linear_unmixing.rescaled(abundances) if method == "ncls_rescaled" else abundances
-    arrays = {"abundance": shown.reshape(*tile.window.shape, -1)}
+    if method in _BILINEAR:
+        solve, squares = _BILINEAR[method]
+        basis = bilinear_unmixing.product_basis(endmembers, squares)
+        coefficients = np.zeros((tile.valid.size, len(basis)))
+        coefficients[tile.valid.ravel()] = solve(tile.values[tile.valid], endmembers, progress)
+    else:
+        linear = linear_unmixing.fcls if method == "fcls" else linear_unmixing.ncls
+        basis, coefficients = endmembers, linear(tile.spectra, endmembers)
+    abundances = coefficients[:, : len(endmembers)]
+    if method == "ncls_rescaled":
+        abundances = linear_unmixing.rescaled(abundances)
+    arrays = {"abundance": abundances.astype(np.float32).reshape(*tile.window.shape, -1)}
     if with_residual:
-        residual = linear_unmixing.residual_rms(tile.spectra, abundances, endmembers)
+        residual = linear_unmixing.residual_rms(tile.spectra, coefficients, basis)
         arrays["residual"] = residual.reshape(tile.window.shape)
     return arrays
