@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..progress import SILENT, Progress
 from ..stats.active_set import minimise, workspace
-from ..stats.jit import inline_kernel, kernel
+from ..stats.jit import kernel
 from ..stats.least_squares import nonnegative_least_squares, project
 
 MAX_ENDMEMBERS = 20
@@ -86,13 +86,13 @@ def _descend_all(gram: Array, products: Array, terms: Array, bounds: Array, star
     results = np.empty(products.shape)
     work = workspace(size)
     hessian, linear, target = np.empty((size, size)), np.empty(size), np.empty(size)
-    slopes, scratch = np.empty(len(gram)), np.empty((size, len(gram)))
+    slopes = np.empty(len(gram))
     for pixel in range(len(products)):
         product, point, coefficients = products[pixel], starts[pixel], results[pixel]
         cost = _evaluate(gram, product, terms, point, coefficients, slopes)
         for _ in range(_ITERATIONS):
             _wake_idle_strengths(terms, bounds, slopes, point)
-            _linearise(gram, terms, point, slopes, hessian, linear, scratch)
+            _linearise(gram, terms, point, slopes, hessian, linear)
             for r in range(size):
                 target[r] = point[r]
             minimise(hessian, linear, bounds, count, target, work)
@@ -148,47 +148,38 @@ def _wake_idle_strengths(terms: Array, bounds: Array, slopes: Array, point: Arra
 
 @kernel
 def _linearise(
-    gram: Array,
-    terms: Array,
-    point: Array,
-    slopes: Array,
-    hessian: Array,
-    linear: Array,
-    mixed: Array,
+    gram: Array, terms: Array, point: Array, slopes: Array, hessian: Array, linear: Array
 ) -> None:
-    """The quadratic model about `point`, through the coefficients' sparse Jacobian J.
-
-    `mixed` receives Jᵀ gram, `hessian` Jᵀ gram J, and `linear` Jᵀ slopes + hessian point.
-    """
+    """The quadratic model about `point`, through the coefficients' Jacobian J: `hessian` is
+    Jᵀ gram J, and `linear` is Jᵀ slopes + hessian point."""
     count, size = len(gram) - len(terms), len(point)
+    mixed = _through_jacobian(gram, terms, point)
+    curvature = _through_jacobian(np.ascontiguousarray(mixed.T), terms, point)
+    gradient = _through_jacobian(slopes.reshape(-1, 1), terms, point)
     for r in range(size):
-        linear[r] = slopes[r] if r < count else 0.0
-        for c in range(len(gram)):
-            mixed[r, c] = gram[r, c] if r < count else 0.0
-    for t in range(len(terms)):
-        for factor in range(3):
-            r, derivative = terms[t, factor], _derivative(terms, point, t, factor)
-            if derivative != 0:
-                linear[r] += derivative * slopes[count + t]
-                for c in range(len(gram)):
-                    mixed[r, c] += derivative * gram[count + t, c]
-    # A constant over the abundances changes nothing on the simplex, but allows for shade.
-    for r in range(size):
+        linear[r] = gradient[r, 0]
         for c in range(size):
-            hessian[r, c] = mixed[c, r] + (c < count) if r < count else 0.0
-    for t in range(len(terms)):
-        for factor in range(3):
-            r, derivative = terms[t, factor], _derivative(terms, point, t, factor)
-            if derivative != 0:
-                for c in range(size):
-                    hessian[r, c] += derivative * mixed[c, count + t]
-    for r in range(size):
-        hessian[r, r] += _DAMPING
-        for c in range(size):
+            # A constant over the abundances changes nothing on the simplex, but allows for shade.
+            hessian[r, c] = curvature[r, c] + (max(r, c) < count) + _DAMPING * (r == c)
             linear[r] += hessian[r, c] * point[c]
 
 
-@inline_kernel
-def _derivative(terms: Array, point: Array, term: int, factor: int) -> float:
-    others = point[terms[term, (factor + 1) % 3]] * point[terms[term, (factor + 2) % 3]]
-    return float(terms[term, 3] * others)
+@kernel
+def _through_jacobian(matrix: Array, terms: Array, point: Array) -> Array:
+    """Jᵀ `matrix`. A product's coefficient depends on three parameters only."""
+    count = len(matrix) - len(terms)
+    result = np.zeros((len(point), matrix.shape[1]))
+    for r in range(count):
+        _add_scaled(result[r], matrix[r], 1.0)
+    for t in range(len(terms)):
+        for factor in range(3):
+            others = point[terms[t, (factor + 1) % 3]] * point[terms[t, (factor + 2) % 3]]
+            if others != 0:
+                _add_scaled(result[terms[t, factor]], matrix[count + t], terms[t, 3] * others)
+    return result
+
+
+@kernel
+def _add_scaled(total: Array, values: Array, weight: float) -> None:
+    for i in range(len(total)):
+        total[i] += weight * values[i]

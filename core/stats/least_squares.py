@@ -9,9 +9,11 @@ import numpy as np
 
 from ..arrays import Array
 from .active_set import minimise, workspace
-from .jit import fast_kernel, kernel
+from .jit import fast_kernel, inline_kernel, kernel
+from .narrow_products import project_planes, project_rows
 
 _CHUNK = 256  # Pixels whose float64 copy stays in the processor's cache.
+_NARROW = 16
 _LARGEST_CONDITION = 1e8  # Past it, going through the inverse would cost the sixth digit.
 _ROUNDS = 8
 
@@ -22,28 +24,17 @@ def project(spectra: Array, basis: Array) -> Array:
     Nearly collinear endmembers magnify the rounding of a float32 product into the abundances.
     """
     products = np.empty((len(spectra), len(basis)))
-    columns = np.ascontiguousarray(basis.T, np.float64)
-    planar = spectra.flags.f_contiguous and not spectra.flags.c_contiguous
-    stored = spectra.T if planar else np.ascontiguousarray(spectra)
-    for start in range(0, len(spectra), _CHUNK):
-        stop = min(start + _CHUNK, len(spectra))
-        if planar:
-            chunk = _widened(stored, 0, len(stored), start, stop).T
-        else:
-            chunk = _widened(stored, start, stop, 0, stored.shape[1])
-        np.matmul(chunk, columns, out=products[start:stop])
+    basis = np.array(basis, np.float64, order="C")
+    narrow = len(basis) <= _NARROW and spectra.dtype == np.float32
+    if narrow and spectra.flags.c_contiguous:
+        project_rows(spectra, basis, products)
+    elif narrow and spectra.flags.f_contiguous:
+        project_planes(spectra.T, basis, products)
+    else:
+        for start in range(0, len(spectra), _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            np.matmul(spectra[chunk].astype(np.float64), basis.T, out=products[chunk])
     return products
-
-
-@kernel
-def _widened(values: Array, top: int, bottom: int, left: int, right: int) -> Array:
-    """A block of `values` as float64. numpy's own cast takes longer than the product."""
-    block = np.empty((bottom - top, right - left))
-    for row in range(bottom - top):
-        source = values[top + row, left:right]
-        for col in range(len(source)):
-            block[row, col] = source[col]
-    return block
 
 
 def nonnegative_least_squares(gram: Array, products: Array, sum_to_one: bool) -> Array:
@@ -98,7 +89,6 @@ def _from_the_unbounded(inverse: Array, offset: Array, solutions: Array) -> Arra
 
     Each pin adds one row to a partial Cholesky factor of H, so a pixel pays only for its zeros.
     The result is the optimum if no pin has a negative multiplier; else that pin is let go.
-    One function, since passing arrays to helpers costs numba as much as the arithmetic here.
     """
     count = len(inverse)
     unsolved = np.zeros(len(solutions), np.bool_)
@@ -112,36 +102,55 @@ def _from_the_unbounded(inverse: Array, offset: Array, solutions: Array) -> Arra
                 values[r] = solutions[pixel, r] + offset[r]
             size = 0
             while size < count:
-                pin, lowest = -1, 0.0
-                for r in range(count):
-                    if values[r] * weights[r] < lowest:
-                        pin, lowest = r, values[r] * weights[r]
-                pin = pins[size] if size < kept else pin
+                pin = pins[size] if size < kept else _most_negative(values, weights)
                 if pin < 0:
                     break
+                pins[size] = pin
+                _add_row(inverse, factor, pivots, pin, size)
+                pushes[size] = -values[pin] * pivots[size]
                 for r in range(count):
-                    factor[size, r] = inverse[pin, r]
-                for i in range(size):
-                    share = factor[i, pin] * pivots[i]
-                    for r in range(count):
-                        factor[size, r] -= share * factor[i, r]
-                pins[size], pivots[size] = pin, 1 / factor[size, pin]
-                push = pushes[size] = -values[pin] * pivots[size]
-                for r in range(count):
-                    values[r] += push * factor[size, r]
+                    values[r] += pushes[size] * factor[size, r]
                 size += 1
                 for i in range(size):
                     values[pins[i]] = 0.0
-            for i in range(size - 1, -1, -1):
-                for j in range(i + 1, size):
-                    pushes[i] -= factor[i, pins[j]] * pivots[i] * pushes[j]
-            kept = 0
-            for i in range(size):
-                pins[kept] = pins[i]
-                kept += pushes[i] >= 0
+            kept = _keep_pushing_pins(factor, pivots, pushes, pins, size)
             if kept == size:
                 break
         unsolved[pixel] = kept < size
         for r in range(count):
             solutions[pixel, r] = values[r]
     return unsolved
+
+
+@inline_kernel
+def _most_negative(values: Array, weights: Array) -> int:
+    place, lowest = -1, 0.0
+    for r in range(len(values)):
+        if values[r] * weights[r] < lowest:
+            place, lowest = r, values[r] * weights[r]
+    return place
+
+
+@inline_kernel
+def _add_row(inverse: Array, factor: Array, pivots: Array, pin: int, size: int) -> None:
+    """How all abundances answer a push on `pin`, while the `size` earlier pins hold."""
+    for r in range(len(inverse)):
+        factor[size, r] = inverse[pin, r]
+    for i in range(size):
+        share = factor[i, pin] * pivots[i]
+        for r in range(len(inverse)):
+            factor[size, r] -= share * factor[i, r]
+    pivots[size] = 1 / factor[size, pin]
+
+
+@inline_kernel
+def _keep_pushing_pins(factor: Array, pivots: Array, pushes: Array, pins: Array, size: int) -> int:
+    """Turn `pushes` into the multipliers, and move the pins with a sound one to the front."""
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            pushes[i] -= factor[i, pins[j]] * pivots[i] * pushes[j]
+    kept = 0
+    for i in range(size):
+        pins[kept] = pins[i]
+        kept += pushes[i] >= 0
+    return kept
