@@ -15,7 +15,7 @@ from ..arrays import Array
 from .bands import Bands
 from .legend import class_colour
 
-_drawing = threading.Lock()  # matplotlib is not thread-safe.
+drawing_lock = threading.Lock()  # matplotlib is not thread-safe.
 
 
 def plain(text: str) -> str:
@@ -32,7 +32,7 @@ def panels(
 
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    with _drawing, warnings.catch_warnings():
+    with drawing_lock, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(9, rows * height), dpi=100, constrained_layout=True)
         canvas = FigureCanvasAgg(figure)
