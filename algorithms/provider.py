@@ -9,6 +9,7 @@ from pathlib import Path
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..core.dependencies import use_profile
 from ..core.version import VERSION
 from .support.base import Algorithm
 from .support.feedback import FeedbackListener
@@ -16,6 +17,11 @@ from .support.icons import icon
 
 
 class HyperBayesProvider(QgsProcessingProvider):
+    def load(self) -> bool:
+        use_profile(Path(QgsApplication.qgisSettingsDirPath()))
+        self.refreshAlgorithms()
+        return True
+
     def id(self) -> str:
         return "hyperbayes"
 

@@ -15,3 +15,11 @@ class OutputError(HyperBayesError):
 
 class Cancelled(HyperBayesError):
     """The user stopped the run."""
+
+
+class MissingDependency(HyperBayesError):
+    """A Python package that the work needs is absent or broken."""
+
+
+class ClusterError(HyperBayesError):
+    """The Dask cluster cannot be reached, or cannot do the work."""

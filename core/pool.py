@@ -7,19 +7,26 @@ once even while numba compiles or BLAS works: the workers are left to stop at th
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from .blas import single_threaded_blas
-from .progress import Progress
+from .progress import SILENT, Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.05
 _MAX_DEFAULT_WORKERS = 8
+_thread = threading.local()
+
+
+def current_progress() -> Progress:
+    """That of the work on this thread, for code that cannot be handed one."""
+    return getattr(_thread, "progress", SILENT)
 
 
 def default_workers() -> int:
@@ -51,6 +58,11 @@ class _Job:
             self.parent.warn(message)
 
 
+def _work_on(work: Callable[[Item, Progress], Result], item: Item, job: _Job) -> Result:
+    _thread.progress = Progress(job)
+    return work(item, _thread.progress)
+
+
 def parallel_map(
     work: Callable[[Item, Progress], Result],
     items: Sequence[Item],
@@ -67,7 +79,7 @@ def parallel_map(
                 progress.check()
                 for index in range(done + len(pending), min(done + 2 * workers, len(items))):
                     job = _Job(progress)
-                    pending.append((pool.submit(work, items[index], Progress(job)), job))
+                    pending.append((pool.submit(_work_on, work, items[index], job), job))
                 while not wait([pending[0][0]], _POLL_SECONDS).done:
                     progress.update((done + sum(job.fraction for _, job in pending)) / len(items))
                 result = pending.popleft()[0].result()

@@ -12,11 +12,12 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ...core.dependencies import require_numba
 from ...core.errors import Cancelled, HyperBayesError
 from ...core.progress import Progress
 from .feedback import FeedbackListener
 from .icons import icon
-from .parameters import Parameter
+from .parameters import WORKERS, Parameter, scheduler
 from .text import tr
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     NAME: ClassVar[str]
     GROUP: ClassVar[str]
+    NEEDS_NUMBA: ClassVar[bool] = True
 
     def parameters(self) -> list[Parameter]:
         raise NotImplementedError
@@ -62,7 +64,11 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
-        for parameter in self.parameters():
+        parameters = self.parameters()
+        maps_a_scene = any(parameter.name() == WORKERS for parameter in parameters) and any(
+            parameter.type() == "rasterDestination" for parameter in parameters
+        )
+        for parameter in [*parameters, scheduler()] if maps_a_scene else parameters:
             self.addParameter(parameter)
 
     def prepareAlgorithm(
@@ -93,6 +99,8 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             with FeedbackListener(feedback or QgsProcessingFeedback()) as listener:
                 call.context, call.progress = context, Progress(listener)
+                if self.NEEDS_NUMBA:
+                    require_numba(call.progress)
                 self.execute(call)
                 listener.set_fraction(1.0)
             return call.results

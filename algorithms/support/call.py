@@ -20,7 +20,7 @@ from ...core.io.areas import Areas
 from ...core.io.cube import Scene
 from ...core.progress import Progress
 from ...core.workflows.mapping import Run
-from .parameters import BANDS, INPUT, MASK, SCALE, TILE_SIZE, WORKERS
+from .parameters import BANDS, INPUT, MASK, SCALE, SCHEDULER, TILE_SIZE, WORKERS
 from .sources import crs_wkt, layer_files, raster_path, read_source, shown_legends
 from .styling import style_on_load
 
@@ -56,16 +56,21 @@ class Call:
 
     def scene(self) -> Scene:
         """INPUT, with its mask, band selection and scale."""
-        mask = self.areas(MASK) if MASK in self._sources else self._rasters.get(MASK)
+        mask = self.layer(MASK) if self.given(MASK) else None
         scale = self.number(SCALE) or None
         return Scene(self.raster(INPUT), mask, self.text(BANDS), scale, self._outputs_in_crs)
 
     def run(self) -> Run:
-        return Run(self.progress, self.integer(TILE_SIZE) or None, self.integer(WORKERS) or None)
+        tile_size, workers = self.integer(TILE_SIZE) or None, self.integer(WORKERS) or None
+        return Run(self.progress, tile_size, workers, self.text(SCHEDULER).strip() or None)
 
     def is_raster(self, name: str) -> bool:
         """Which kind a parameter that takes any layer was given."""
         return name in self._rasters
+
+    def layer(self, name: str) -> str | Areas:
+        """A parameter that takes any layer: a raster's path, or a vector layer's features."""
+        return self.raster(name) if self.is_raster(name) else self.areas(name)
 
     def raster(self, name: str) -> str:
         if name not in self._rasters:

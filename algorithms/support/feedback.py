@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import threading
+import time
 from typing import ClassVar
 
 from qgis.core import QgsProcessingFeedback
+
+from .time_left import TimeLeft
 
 
 class FeedbackListener:
@@ -17,6 +20,8 @@ class FeedbackListener:
         self._feedback: QgsProcessingFeedback | None = feedback
         self._lock = threading.RLock()
         self._fraction = 0.0
+        self._time_left = TimeLeft(time.monotonic())
+        self._said: set[str] = set()
 
     def __enter__(self) -> FeedbackListener:
         self.running.add(self)
@@ -37,6 +42,8 @@ class FeedbackListener:
             if self._feedback is not None and fraction > self._fraction:
                 self._fraction = fraction
                 self._feedback.setProgress(100 * fraction)
+                if notice := self._time_left.notice(time.monotonic(), fraction):
+                    self._feedback.setProgressText(notice)
 
     def is_cancelled(self) -> bool:
         with self._lock:
@@ -44,7 +51,8 @@ class FeedbackListener:
 
     def info(self, message: str) -> None:
         with self._lock:
-            if self._feedback is not None:
+            if self._feedback is not None and message not in self._said:
+                self._said.add(message)
                 self._feedback.pushInfo(message)
 
     def warn(self, message: str) -> None:

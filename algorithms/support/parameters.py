@@ -36,6 +36,7 @@ SCALE = "SCALE"
 SEED = "SEED"
 TILE_SIZE = "TILE_SIZE"
 WORKERS = "WORKERS"
+SCHEDULER = "SCHEDULER"
 
 
 def explained(parameter: Parameter, help_text: str) -> Parameter:
@@ -112,10 +113,16 @@ def seed() -> Parameter:
     )
 
 
+def any_layer(name: str, label: str, optional: bool = False, polygons: bool = False) -> Parameter:
+    """A raster or a vector layer, for `Call.layer`."""
+    types = QgsProcessing.SourceType
+    kinds = [types.TypeRaster, types.TypeVectorPolygon if polygons else types.TypeVectorAnyGeometry]
+    return QgsProcessingParameterMapLayer(name, label, optional=optional, types=kinds)
+
+
 def mask() -> Parameter:
-    kinds = [QgsProcessing.SourceType.TypeRaster, QgsProcessing.SourceType.TypeVectorPolygon]
     return explained(
-        QgsProcessingParameterMapLayer(MASK, tr("Mask"), optional=True, types=kinds),
+        any_layer(MASK, tr("Mask"), optional=True, polygons=True),
         tr("Work only inside these polygons, or where this raster is neither zero nor nodata."),
     )
 
@@ -145,6 +152,14 @@ def scene_options() -> list[Parameter]:
             tr("One for each processor core, up to 8, if not set."),
         ),
     ]
+
+
+def scheduler() -> Parameter:
+    """For algorithms with a map step; `Call.run` reads it."""
+    return advanced(
+        QgsProcessingParameterString(SCHEDULER, tr("Dask scheduler"), optional=True),
+        tr("An address such as tcp://host:8786. Its workers must see the image at the same path."),
+    )
 
 
 def raster_output(name: str, label: str, optional: bool = True, ticked: bool = False) -> Parameter:

@@ -85,7 +85,10 @@ def require_geotiff_name(path: FilePath) -> None:
 
 
 class LayerWriter:
-    """Writes one layer to `file`, window by window, from one thread."""
+    """Writes one layer to `file`, window by window, from one thread.
+
+    As a context manager it ends with `finish`, or with `abandon` after an error.
+    """
 
     def __init__(
         self, layer: Layer, file: Path, grid: Grid, metadata: Mapping[str, str], block: int = 256
@@ -119,6 +122,16 @@ class LayerWriter:
                 self._dataset.GetRasterBand(index + 1).WriteArray(plane, window.col, window.row)
             if self._completes_blocks(window):
                 self._dataset.FlushCache()
+
+    def __enter__(self) -> LayerWriter:
+        return self
+
+    def __exit__(self, error_type: type | None, *_: object) -> None:
+        try:
+            if error_type is None:
+                self.finish()
+        finally:
+            self.abandon()
 
     def finish(self) -> None:
         with self._errors():

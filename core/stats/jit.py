@@ -23,7 +23,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
+from ..dependencies import cache_root, require_numba
+from ..pool import current_progress
+
+require_numba()
+
+import numba  # noqa: E402
+from numba.core import event  # noqa: E402
 
 # Reordering lets sums vectorise. The flags that would drop NaN and infinity checks are left out.
 _SAFE_FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
@@ -46,12 +52,20 @@ def inline_kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, inline="always")
 
 
-def cache_root() -> Path:
-    """The user's cache folder; the plugin's own folder may be read-only."""
-    if chosen := os.environ.get("HYPERBAYES_CACHE"):
-        return Path(chosen)
-    base = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME")
-    return Path(base or os.path.expanduser("~/.cache")) / "hyperbayes"
+class _CompileNotice(event.Listener):
+    """Tells the user why a first run is slow. numba sends this event only on a cache miss."""
+
+    def on_start(self, compilation: Any) -> None:
+        package = __name__.partition(".")[0]
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith(f"{package}.core."):
+            current_progress().info("Compiling for this computer. Later runs skip this step.")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
@@ -91,10 +105,10 @@ def _imported_files(file: Path) -> set[Path]:
     found, waiting = set(), [file]
     while waiting:
         current = waiting.pop()
-        if current not in found:
+        if current not in found and current != Path(__file__):
             found.add(current)
             waiting += _relative_imports(current)
-    return found
+    return found | {Path(__file__)}
 
 
 @cache

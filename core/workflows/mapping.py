@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ..arrays import Array
+from ..cluster import check_cluster, cluster_map
 from ..errors import InputError
 from ..io.cube import Cube, Scene, open_cube
 from ..io.gdal_access import FilePath
@@ -18,7 +19,8 @@ from ..pool import interruptible, parallel_map
 from ..progress import SILENT, Progress
 from ..tiling import Tile, Window
 
-DEFAULT_TILE_SIZE = 256
+_TILE_SIZES = (256, 128, 64, 32)
+_TILE_VALUES = 30_000_000  # 120 MB of float32.
 
 # Computes named arrays, (rows, cols) or (rows, cols, bands), for a whole tile, halo included.
 # It must be a pure, module-level function (or a `partial` of one), so that it can run anywhere.
@@ -27,11 +29,15 @@ Step = Callable[[Tile, Progress], Mapping[str, Array]]
 
 @dataclass(frozen=True)
 class Run:
-    """How work is done; none of it changes a result. None stands for the default."""
+    """How work is done; none of it changes a result. None stands for the default.
+
+    `scheduler` is the address of a Dask scheduler whose workers then do the map step.
+    """
 
     progress: Progress = SILENT
     tile_size: int | None = None
     workers: int | None = None
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         if (self.tile_size or 1) < 1 or (self.workers or 1) < 1:
@@ -54,6 +60,8 @@ class Mapped:
 
 
 def open_scene(scene: Scene | FilePath, run: Run) -> Cube:
+    if run.scheduler:
+        check_cluster(run.scheduler, run.progress)
     return interruptible(partial(open_cube, scene), run.progress.part(0, 0))
 
 
@@ -71,10 +79,14 @@ def stage(
 
 def map_tiles(cube: Cube, step: Step, run: Run, halo: int = 0) -> Iterator[Mapped]:
     """Run `step` over the scene on the worker pool, and yield its results row by row."""
-    windows = cube.grid.bounds.split(run.tile_size or DEFAULT_TILE_SIZE)
+    windows = cube.grid.bounds.split(_tile_size(cube, run))
     work = partial(_map_window, cube, step, halo)
     found = False
-    with closing(parallel_map(work, windows, run.progress, run.workers)) as results:
+    if run.scheduler:
+        results = cluster_map(work, windows, run.progress, run.scheduler)
+    else:
+        results = parallel_map(work, windows, run.progress, run.workers)
+    with closing(results):
         for mapped in results:
             found = found or bool(mapped.arrays)
             yield mapped
@@ -96,15 +108,14 @@ def write_layers(
 
     `observe` sees every result that has pixels, in order, to gather figures for a report.
     """
-    size = run.tile_size or DEFAULT_TILE_SIZE
+    size = _tile_size(cube, run)
     block = size if size % 256 and size % 16 == 0 else 256
     with ExitStack() as cleanup:
         writers = {}
         for key, layer in layers.items():
             if layer.path:
-                file = staging.path(layer.path)
-                writers[key] = LayerWriter(layer, file, cube.grid, metadata, block)
-                cleanup.callback(writers[key].abandon)
+                writer = LayerWriter(layer, staging.path(layer.path), cube.grid, metadata, block)
+                writers[key] = cleanup.enter_context(writer)
         for mapped in map_tiles(cube, step, run, halo):
             if not mapped.arrays:
                 continue  # GDAL fills what is never written with nodata.
@@ -112,8 +123,11 @@ def write_layers(
                 writer.write(mapped.window, mapped.arrays[key], mapped.valid)
             if observe:
                 observe(mapped)
-        for writer in writers.values():
-            writer.finish()
+
+
+def _tile_size(cube: Cube, run: Run) -> int:
+    fitting = (size for size in _TILE_SIZES if size**2 * len(cube.numbers) <= _TILE_VALUES)
+    return run.tile_size or next(fitting, _TILE_SIZES[-1])
 
 
 def _map_window(cube: Cube, step: Step, halo: int, window: Window, progress: Progress) -> Mapped:
