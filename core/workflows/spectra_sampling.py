@@ -1,0 +1,68 @@
+"""Training spectra, or their class means, as a library."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.areas import Areas, read_areas
+from ..io.cube import Scene
+from ..io.gdal_access import FilePath
+from ..io.libraries import Library, write_library
+from ..io.training import Training, read_training
+from ..pool import interruptible
+from .mapping import DEFAULT_RUN, Run, open_scene, stage
+
+GROUPINGS = ("class", "feature", "pixel")
+
+
+def sample_spectra(
+    scene: Scene | FilePath,
+    training: Areas | FilePath,
+    class_field: str,
+    output: FilePath,
+    *,
+    one_per: str = "class",
+    pixels_per_class: int = 10_000,
+    seed: int = 0,
+    run: Run = DEFAULT_RUN,
+) -> Library:
+    """Write the mean reflectance of each class or each feature, or every pixel's spectrum.
+
+    A class with more than `pixels_per_class` pixels is thinned evenly across its features.
+    """
+    if one_per not in GROUPINGS:
+        raise InputError(f"Unknown grouping '{one_per}'. Choose from {', '.join(GROUPINGS)}.")
+    if pixels_per_class < 1:
+        raise InputError("The number of pixels a class must be at least 1.")
+    cube, areas = open_scene(scene, run), read_areas(training)
+    with stage(cube.files + areas.files, [], [output]) as staging:
+        sample = interruptible(
+            lambda progress: read_training(
+                cube, areas, class_field, pixels_per_class, seed, progress, min_classes=1
+            ),
+            run.progress,
+        )
+        names, spectra = _grouped(sample, one_per)
+        library = Library(names, spectra, cube.bands, 1.0)
+        write_library(staging.path(output), library)
+    return library
+
+
+def _grouped(sample: Training, one_per: str) -> tuple[tuple[str, ...], np.ndarray]:
+    pixels = sample.pixels
+    member = {"class": pixels.labels, "feature": pixels.features}.get(
+        one_per, np.arange(len(pixels))
+    )
+    groups, index = np.unique(np.column_stack([pixels.labels, member]), axis=0, return_inverse=True)
+    sums = np.zeros((len(groups), pixels.spectra.shape[1]))
+    np.add.at(sums, index.ravel(), pixels.spectra.astype(float))
+    names = [sample.legend.names[label] for label in groups[:, 0]]
+    if one_per != "class":
+        seen: Counter[str] = Counter()
+        for place, name in enumerate(names):
+            seen[name] += 1
+            names[place] = f"{name} {seen[name]}"
+    return tuple(names), sums / np.bincount(index.ravel())[:, None]

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+
+from hyperbayes.core.io.grid import Grid
+from hyperbayes.core.io.layers import ClassLayer, LayerWriter
+from hyperbayes.core.io.legend import Legend
+from hyperbayes.core.workflows.assessment import assess_accuracy
+from hyperbayes.tests.support.files import TRANSFORM, box, crs, write_raster, write_vector
+
+# Columns 0-9 are class 1, 10-19 class 2 and 20-29 class 3.
+CLASSES = np.tile(np.arange(30, dtype=np.uint8) // 10 + 1, (12, 1))
+
+
+@pytest.fixture
+def named_map(tmp_path):
+    path, grid = tmp_path / "named.tif", Grid(12, 30, TRANSFORM, crs(32632).ExportToWkt())
+    layer = ClassLayer(path, Legend.numbered(["<b>crop</b>", "forest", "water"]))
+    with LayerWriter(layer, path, grid, {}) as writer:
+        writer.write(grid.bounds, CLASSES.astype(int) - 1, np.ones((12, 30), bool))
+    return path
+
+
+def assess(toolbox, tmp_path, class_map, reference, **more):
+    report = tmp_path / "report.html"
+    results = toolbox.run("accuracy", INPUT=class_map, REFERENCE=reference, REPORT=report, **more)
+    return results, report.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("tile_size", [7, None])
+def test_a_raster_reference_gives_the_counted_figures(toolbox, tmp_path, named_map, tile_size):
+    truth = CLASSES.copy()
+    truth[:6, :10], truth[0, 20:] = 2, 0
+    reference = write_raster(tmp_path / "truth.tif", truth)
+    results, report = assess(toolbox, tmp_path, named_map, reference, TILE_SIZE=tile_size)
+    chance = (120 * 60 + 120 * 180 + 110 * 110) / 350**2
+    assert results["OVERALL_ACCURACY"] == pytest.approx(290 / 350)
+    assert results["KAPPA"] == pytest.approx((290 / 350 - chance) / (1 - chance))
+    assert "probability sample" in report
+    assert "&lt;b&gt;crop" in report and "<b>" not in report
+
+
+def test_text_classes_pair_by_name_when_one_is_missing(toolbox, tmp_path, named_map):
+    features = [(box(0, 10, 4, 5), {"c": "Forest"}), (box(0, 20, 4, 5), {"c": "water"})]
+    features += [(box(6, 0, 2, 5), {"c": "urban"})]
+    reference = write_vector(tmp_path / "truth.gpkg", features)
+    results, _ = assess(toolbox, tmp_path, named_map, reference, CLASS_FIELD="c")
+    assert results["OVERALL_ACCURACY"] == pytest.approx(40 / 50)
+    assert any("urban" in warning for warning in toolbox.log.warnings)
+
+
+def test_unclassified_pixels_are_counted_apart(toolbox, tmp_path):
+    holed = np.where(np.arange(12)[:, None] < 3, 255, CLASSES).astype(np.uint8)
+    class_map = write_raster(tmp_path / "map.tif", holed, nodata=255)
+    reference = write_raster(tmp_path / "truth.tif", CLASSES)
+    results, report = assess(toolbox, tmp_path, class_map, reference)
+    assert results["OVERALL_ACCURACY"] == 1
+    assert "90 reference pixel(s) are unclassified" in report and "75.00 %" in report
+
+
+def test_a_finer_reference_is_read_on_the_maps_grid(tmp_path, named_map):
+    fine = (TRANSFORM[0], 5.0, 0.0, TRANSFORM[3], 0.0, -5.0)
+    truth = CLASSES.repeat(2, axis=0).repeat(2, axis=1)[:10]
+    result = assess_accuracy(named_map, write_raster(tmp_path / "t.tif", truth, transform=fine))
+    assert result.confusion.tolist() == (50 * np.eye(3)).tolist()
+    np.testing.assert_allclose(result.estimates.areas.value, [1.2, 1.2, 1.2])
+
+
+def test_areas_in_degrees_shrink_with_latitude(tmp_path):
+    degrees = (10.0, 0.001, 0.0, 60.006, 0.0, -0.001)
+    path = write_raster(tmp_path / "map.tif", CLASSES, transform=degrees, epsg=4326)
+    hectares = assess_accuracy(path, path).mapped_areas
+    np.testing.assert_allclose(hectares, 120 * 111.2 * 55.6 / 1e4, rtol=0.002)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [(CLASSES / 7, "fractions"), (np.dstack([CLASSES, CLASSES]), "2 bands")],
+)
+def test_a_raster_that_is_no_class_map_is_refused(toolbox, tmp_path, named_map, values, message):
+    with pytest.raises(QgsProcessingException, match=message):
+        assess(toolbox, tmp_path, write_raster(tmp_path / "map.tif", values), named_map)
+    assert not (tmp_path / "report.html").exists()
+
+
+def test_a_vector_reference_needs_its_field_and_must_overlap(toolbox, tmp_path, named_map):
+    reference = write_vector(tmp_path / "truth.gpkg", [(box(90, 90, 2, 2), {"c": 1})])
+    with pytest.raises(QgsProcessingException, match="Choose the field"):
+        assess(toolbox, tmp_path, named_map, reference)
+    with pytest.raises(QgsProcessingException, match="Check the CRS"):
+        assess(toolbox, tmp_path, named_map, reference, CLASS_FIELD="c")
