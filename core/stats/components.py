@@ -46,7 +46,7 @@ def noise_adjusted_components(patches: Iterable[tuple[Array, Array]], count: int
     between valid neighbours.
     """
     mean, covariance, noise = scene_covariances(patches)
-    return _leading_axes(mean, covariance, noise, count)
+    return leading_components(mean, covariance, noise, count)
 
 
 def scene_covariances(patches: Iterable[tuple[Array, Array]]) -> tuple[Array, Array, Array]:
@@ -90,7 +90,7 @@ def discriminant_components(
     within = (1 - shrinkage) * within + shrinkage * spread * np.eye(len(within))
     centre = means.mean(axis=0)
     between = (means - centre).T @ (means - centre) / len(means)
-    return _leading_axes(centre, within + between, within, max(len(means) - 1, 1))
+    return leading_components(centre, within + between, within, max(len(means) - 1, 1))
 
 
 def _oracle_shrinkage(covariance: Array, freedom: int) -> float:
@@ -108,7 +108,8 @@ def _scatter(rows: Array) -> Array:
     return total
 
 
-def _leading_axes(mean: Array, covariance: Array, noise: Array, count: int) -> Components:
+def leading_components(mean: Array, covariance: Array, noise: Array, count: int) -> Components:
+    """The `count` axes along which `covariance` is largest against `noise`."""
     floor = _PRECISION * np.trace(covariance) / len(mean) or 1.0
     variances, axes = eigh(covariance, noise + np.diag(_RIDGE * np.diag(noise) + floor))
     variances, axes = variances[::-1][:count], axes[:, ::-1][:, :count]

@@ -1,0 +1,56 @@
+"""`hyperbayes:suggesttraining`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .support import parameters as p, sinks
+from .support.base import Algorithm
+from .support.text import tr
+
+if TYPE_CHECKING:
+    from .support.call import Call
+
+COUNT = "COUNT"
+
+# The fields of `Suggestion` that are written.
+COLUMNS = {"rank": int, "benefit": float, "doubt": float, "likely": str, "runner_up": str}
+
+
+class SuggestTraining(Algorithm):
+    NAME = "suggesttraining"
+    GROUP = "classification"
+
+    def displayName(self) -> str:
+        return tr("Suggest training areas")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Shows where a new training area would improve the map most. Use it after 'Classify' "
+            "with the saved model, or to plan field work.\n"
+            "The places are doubtful, typical of much else that is doubtful, unlike each other "
+            "and spread over the image. Start at rank 1: find out what is there, draw a small "
+            "polygon, and classify again. A place may show a class that you have not drawn yet.\n"
+            "A mask keeps the places where you can find out the class."
+        )
+
+    def parameters(self) -> list[p.Parameter]:
+        return [
+            p.image(),
+            p.model_input(),
+            p.integer(COUNT, tr("Number of places"), 20, 1, 1000),
+            p.seed(),
+            *p.scene_options(),
+            sinks.vector_output(p.OUTPUT, tr("Suggested places")),
+        ]
+
+    def execute(self, call: Call) -> None:
+        from ..core.workflows.training_suggestions import suggest_training
+
+        scene, model = call.scene(), call.file(p.MODEL)
+        inputs = [model, *getattr(scene.mask, "files", ())]
+        with sinks.vector_result(call, p.OUTPUT, inputs) as result:
+            count, seed = call.integer(COUNT), call.integer(p.SEED)
+            places = suggest_training(scene, model, count=count, seed=seed, run=call.run())
+            points = ((s.x, s.y, [getattr(s, name) for name in COLUMNS]) for s in places)
+            result.write_points(COLUMNS, points, sinks.labelled_points("rank"))

@@ -1,0 +1,69 @@
+"""Experts, each one Gaussian process on one view, and the weighted sum of their scores."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...progress import SILENT, Progress
+from .features import View
+from .kernels import Kernel, Ruler
+from .label_regression import LabelRegression
+from .parsimonious import Parsimonious
+
+_CHUNK_VALUES = 2**18  # Kernel values at a time, so that they stay in the processor's cache.
+
+
+@dataclass(frozen=True)
+class Expert:
+    """`weight` is the inverse of its temperature in the pool.
+
+    Scores that trail the best by more than `knee` count only by their logarithm. A class model
+    rejects outliers with a certainty that no other expert could outvote. 0 means no knee.
+    """
+
+    view: View
+    kernel: Kernel
+    process: Parsimonious | LabelRegression
+    knee: float = 0.0
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Experts, and the features (landmarks, components) of the landmarks in each of their views."""
+
+    experts: tuple[Expert, ...]
+    landmarks: Mapping[View, Array]
+
+    def scores(
+        self, described: Mapping[View, Array], pixels: Array, progress: Progress = SILENT
+    ) -> Array:
+        """Log-probabilities up to a constant, (pixels, classes), of the indexed `pixels`.
+
+        `described` holds each view as (..., components), and `pixels` counts through `...`.
+        """
+        total = np.zeros((len(pixels), len(self.experts[0].process.biases)), np.float32)
+        for view, landmarks in self.landmarks.items():
+            points = described[view].reshape(-1, landmarks.shape[1])
+            experts = [expert for expert in self.experts if expert.view == view]
+            ruler = Ruler(landmarks)
+            size = max(_CHUNK_VALUES // len(landmarks) // 64, 1) * 64
+            for start in range(0, len(pixels), size):
+                progress.check()
+                distances = ruler.distances(points[pixels[start : start + size]])
+                values = {kernel: kernel(distances) for kernel in {e.kernel for e in experts}}
+                for expert in experts:
+                    scores = softened(expert.process.scores(values[expert.kernel]), expert.knee)
+                    total[start : start + size] += np.float32(expert.weight) * scores
+        return total
+
+
+def softened(scores: Array, knee: float) -> Array:
+    """`scores` (pixels, classes) as an expert with this `knee` states them."""
+    if not knee:
+        return scores
+    return -np.log1p((scores.max(axis=1, keepdims=True) - scores) / np.float32(knee))

@@ -1,0 +1,70 @@
+"""Kernel values between landmarks, the training pixels that a model keeps, and other pixels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...stats.jit import fast_kernel
+from ...stats.vector_math import exp32
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """exp(-d/w), the poster's (1) with w = 2σ², or 1/(1 + d/w), which mixes all such widths.
+
+    d is the squared distance in units of its mean between landmarks, and w the `width`.
+    """
+
+    width: float
+    gaussian: bool = False
+
+    def __call__(self, distances: Array) -> Array:
+        values = np.empty(distances.shape, np.float32)
+        shape = _gaussian if self.gaussian else _inverse_quadratic
+        shape(distances.reshape(-1), np.float32(self.width), values.reshape(-1))
+        return values
+
+
+class Ruler:
+    """Measures squared distances from `landmarks` (count, dimensions) in one matrix product."""
+
+    def __init__(self, landmarks: Array) -> None:
+        self._centre = landmarks.mean(axis=0, dtype=float).astype(np.float32)
+        centred = landmarks - self._centre
+        squares = np.square(centred, dtype=float).sum(axis=1)
+        terms = np.column_stack([-2 * centred, np.ones(len(centred)), squares])
+        self._terms = (terms / max(2 * squares.mean(), 1e-12)).astype(np.float32)
+
+    def distances(self, points: Array) -> Array:
+        """float32 (landmarks, points), in units of the mean between landmarks."""
+        extended = np.empty((len(points), points.shape[1] + 2), np.float32)
+        _extend(np.ascontiguousarray(points), self._centre, extended)
+        return self._terms @ extended.T
+
+
+@fast_kernel
+def _extend(points: Array, centre: Array, extended: Array) -> None:
+    count, dimensions = points.shape
+    for i in range(count):
+        square = np.float32(0.0)
+        for k in range(dimensions):
+            value = points[i, k] - centre[k]
+            extended[i, k] = value
+            square += value * value
+        extended[i, dimensions] = square
+        extended[i, dimensions + 1] = 1.0
+
+
+@fast_kernel
+def _gaussian(distances: Array, width: float, values: Array) -> None:
+    for i in range(len(distances)):
+        values[i] = exp32(-abs(distances[i]) / width)
+
+
+@fast_kernel
+def _inverse_quadratic(distances: Array, width: float, values: Array) -> None:
+    for i in range(len(distances)):
+        values[i] = width / (width + abs(distances[i]))

@@ -1,0 +1,78 @@
+"""What each method tries, and how much it may spend."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .candidates import Recipe
+from .features import BANDS, NOISE_ADJUSTED, PRINCIPAL, View
+from .kernels import Kernel
+from .parsimonious import BY_THRESHOLD, SUBMODELS, Subspaces
+
+_NARROW, _WIDE = Kernel(1.0), Kernel(8.0)
+_SPECTRUM = View(PRINCIPAL)
+_SIZES = (2, 5, 10, 20, 40)
+_THRESHOLDS = (0.8, 0.9, 0.95, 0.99, 0.999)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`recipes` to try, the first of which serves where nothing can be validated.
+
+    At most `experts` are pooled. They learn from `pixels` and keep `landmarks`, which sets the
+    cost of applying them. The field is tuned on `chips` squares of `chip_radius`.
+    """
+
+    recipes: tuple[Recipe, ...]
+    experts: int = 4
+    pixels: int = 3000
+    landmarks: int = 720
+    folds: int = 6
+    chips: int = 900
+    chip_radius: int = 3
+
+    @property
+    def views(self) -> list[View]:
+        return sorted({recipe.view for recipe in self.recipes})
+
+
+def _subspaces(*submodels: int) -> tuple[Subspaces, ...]:
+    return tuple(
+        Subspaces(submodel, size)
+        for submodel in submodels
+        for size in (_THRESHOLDS if submodel in BY_THRESHOLD else _SIZES)
+    )
+
+
+def _poster(*submodels: int) -> Plan:
+    kernels = (Kernel(width, gaussian=True) for width in (1.0, 0.06, 0.25, 4.0, 16.0))
+    recipes = tuple(Recipe(View(BANDS), kernel, _subspaces(*submodels)) for kernel in kernels)
+    return Plan(recipes, experts=1, landmarks=1200, chips=600)
+
+
+_VIEWS = (_SPECTRUM, View(PRINCIPAL, 2), *(View(NOISE_ADJUSTED, level) for level in (0, 1, 3)))
+AUTOMATIC = Plan(
+    (
+        *(Recipe(view, kernel) for view in _VIEWS for kernel in (_NARROW, _WIDE)),
+        *(Recipe(view, _NARROW, _subspaces(1)) for view in _VIEWS),
+    )
+)
+QUICK = Plan(
+    tuple(Recipe(view, _NARROW) for view in (_SPECTRUM, View(NOISE_ADJUSTED, 3))),
+    experts=2,
+    pixels=1000,
+    landmarks=200,
+    folds=4,
+    chips=200,
+    chip_radius=2,
+)
+# Wide kernels cannot bend around one mislabelled area, and many folds leave most areas to learn.
+REVIEW = Plan(
+    tuple(Recipe(view, _WIDE) for view in _VIEWS), landmarks=300, folds=30, chips=0, chip_radius=0
+)
+PLANS = {
+    "automatic": AUTOMATIC,
+    "poster": _poster(*SUBMODELS),
+    **{f"pgp{submodel}": _poster(submodel) for submodel in SUBMODELS},
+    "quick": QUICK,
+}

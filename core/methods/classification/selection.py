@@ -1,0 +1,112 @@
+"""Choosing experts, their weights and the field, all by the likelihood of held-out pixels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...progress import Progress
+from .candidates import Candidate, Recipe, Validation, untested_expert
+from .experts import Panel
+from .field import Field, Trial, try_fields
+from .pooling import Evidence
+from .sample import Sample
+
+_FIRMNESS = 10.0
+_NEGLIGIBLE_WEIGHT = 0.03
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The chosen `panel` and `field`, and how they and their rivals did on held-out pixels.
+
+    `weights` has each candidate's share in the pool, and `labels` are those of the trials' pixels.
+    """
+
+    panel: Panel
+    field: Field
+    candidates: Sequence[Candidate] = ()
+    accuracies: Sequence[float] = ()
+    weights: Sequence[float] = ()
+    trials: Sequence[Trial] = ()
+    labels: Sequence[int] = ()
+
+
+def select(
+    validation: Validation,
+    candidates: Sequence[Candidate],
+    size: int,
+    fields: Sequence[Field],
+    progress: Progress,
+) -> Selection:
+    """Pool at most `size` of the `candidates`, and take the best of `fields` over them."""
+    weights = pool_weights(validation.evidence, candidates, size, progress)
+    *in_folds, panel = pooled_panels(validation, candidates, weights)
+    chips, valid, evidence = _held_out_chips(validation, in_folds, progress)
+    trials = try_fields(chips, valid, evidence, fields, progress)
+    # A standard normal prior on β keeps a handful of pixels from choosing a strong field.
+    field = min(trials, key=lambda t: t.loss + t.field.beta**2 / (2 * evidence.worth)).field
+    accuracies = [validation.evidence.accuracy(candidate.scores) for candidate in candidates]
+    labels = evidence.labels.tolist()
+    return Selection(panel, field, candidates, accuracies, weights.tolist(), trials, labels)
+
+
+def select_untested(sample: Sample, recipe: Recipe, field: Field) -> Selection:
+    """One expert as it comes, for a sample that has no pixel to spare."""
+    landmarks = {recipe.view: sample.described[recipe.view][sample.landmarks]}
+    return Selection(Panel((untested_expert(sample, recipe),), landmarks), field)
+
+
+def pool_weights(
+    evidence: Evidence, candidates: Sequence[Candidate], size: int, progress: Progress
+) -> Array:
+    """Stack the candidates, and drop the lightest until `size` are left. One weight for each."""
+    weights = np.zeros(len(candidates))
+    if size == 1:
+        weights[np.argmin([candidate.loss for candidate in candidates])] = 1.0
+        return weights
+    scores = np.array([candidate.scores for candidate in candidates])
+    kept = np.arange(len(candidates))
+    while True:
+        progress.check()
+        found, _ = evidence.pool(scores[kept], np.full(len(kept), 1 / len(kept)), _FIRMNESS)
+        useful = int((found >= _NEGLIGIBLE_WEIGHT * found.max()).sum())
+        if useful == len(kept) <= size:
+            weights[kept] = np.maximum(found, 1e-3)
+            return weights
+        kept = kept[np.argsort(-found, kind="stable")[: min(useful, len(kept) - 1)]]
+
+
+def pooled_panels(
+    validation: Validation, candidates: Sequence[Candidate], weights: Array
+) -> list[Panel]:
+    """The weighted experts of each fold, and last those fitted to every pixel."""
+    chosen = [(c, float(weight)) for c, weight in zip(candidates, weights) if weight]
+    sample = validation.sample
+    landmarks = {
+        c.recipe.view: sample.described[c.recipe.view][sample.landmarks] for c, _ in chosen
+    }
+    weighted = ([replace(e, weight=w * e.weight) for e in c.experts] for c, w in chosen)
+    return [Panel(experts, landmarks) for experts in zip(*weighted)]
+
+
+def _held_out_chips(
+    validation: Validation, panels: Sequence[Panel], progress: Progress
+) -> tuple[Array, Array, Evidence]:
+    """Scores around held-out pixels, each chip wholly from the panel that never saw its centre."""
+    sample = validation.sample
+    scores, valid, centres = [], [], []
+    for fold, panel in zip(validation.folds, panels):
+        held = fold.held_out[sample.centres]
+        chips = sample.chips[held]
+        pixels, where = np.unique(np.maximum(chips, 0).ravel(), return_inverse=True)
+        found = panel.scores(sample.described, pixels, progress)
+        scores.append(found[where].reshape(*chips.shape, sample.classes))
+        valid.append(chips >= 0)
+        centres.append(sample.centres[held])
+    tested = np.concatenate(centres)
+    evidence = Evidence(sample.labels[tested], sample.classes, sample.worth(tested))
+    return np.concatenate(scores), np.concatenate(valid), evidence

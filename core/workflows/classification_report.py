@@ -1,0 +1,155 @@
+"""The report of `classify`: what was chosen, and how it did on held-out pixels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..io import plots
+from ..io.report import Report
+from ..methods.classification.field import METROPOLIS, Field, Trial
+from ..methods.classification.selection import Selection
+from ..progress import Progress
+from ..stats.metrics import expected_calibration_error
+from .classifier_fit import ClassifierFit
+
+_WEAK_RECALL = 0.6
+_MOST_PLOTTED_CLASSES = 40
+_CONFIDENCE_BINS = 10
+
+
+def summary(fit: ClassifierFit) -> str:
+    """One sentence for the log."""
+    views = "; ".join(map(str, fit.model.classifier.views))
+    return f"Chosen: {views}. Potts field: {_describe_field(fit.selection.field)}."
+
+
+def classification_report(
+    fit: ClassifierFit, image: str, training: str, progress: Progress
+) -> Report:
+    report, selection = Report("Classification report"), fit.selection
+    report.facts(
+        [
+            ("Image", f"{image}, {len(fit.model.sensor.bands)} bands used"),
+            ("Training areas", f"{training}, {len(fit.model.legend)} classes"),
+            ("Training pixels used", f"{len(fit.sample):,}"),
+            ("Method", fit.model.method),
+            ("Potts field", _describe_field(selection.field)),
+            ("Seed", selection.field.seed),
+        ]
+    )
+    if selection.trials:
+        trial = next(trial for trial in selection.trials if trial.field == selection.field)
+        _validation(report, fit, trial)
+        progress.check()
+        _choices(report, selection)
+    else:
+        report.verdict("Nothing could be validated: every class has just one pixel.", good=False)
+    report.heading("Class spectra")
+    legend, pixels = fit.model.legend, fit.pixels
+    means = [pixels.spectra[pixels.labels == label].mean(axis=0) for label in range(len(legend))]
+    png = plots.spectra_plot(fit.model.sensor.bands, np.array(means), legend.names, legend.colours)
+    report.figure(png, "The mean training spectrum of each class.")
+    return report
+
+
+def _describe_field(field: Field) -> str:
+    solver = "Metropolis" if field.solver == METROPOLIS else "mean field"
+    return f"{solver}, β = {field.beta:g}" if field.beta else "none (β = 0)"
+
+
+def _validation(report: Report, fit: ClassifierFit, trial: Trial) -> None:
+    names, labels = fit.model.legend.names, np.array(fit.selection.labels)
+    mapped, confidence = trial.probabilities.argmax(axis=1), trial.probabilities.max(axis=1)
+    right = mapped == labels
+    counts = np.zeros((len(names), len(names)))
+    np.add.at(counts, (labels, mapped), 1)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    weak = [n for i, n in enumerate(names) if counts[i].any() and shares[i, i] < _WEAK_RECALL]
+    advice = f" Often missed: {', '.join(weak)}. Check their areas, or draw more." if weak else ""
+    report.heading("Accuracy on held-out training pixels")
+    report.verdict(f"{_percent(right.mean())} of {len(right):,} are right.{advice}", good=not weak)
+    report.paragraph(
+        "Each pixel was classified by a model that had seen neither it nor the area around it. "
+        "That is a hard test where a class has few areas, and an easy one where it has only one, "
+        "which must be cut in pieces. The same pixels chose the model, and drawn areas are no "
+        "random sample: for the accuracy of the map, assess it against independent reference data."
+    )
+    header = ["Class", "Features", "Pixels used", "Right when held out", "Most often taken for"]
+    report.table(header, (_class_row(fit, label, counts[label]) for label in range(len(names))))
+    if len(names) <= _MOST_PLOTTED_CLASSES:
+        png = plots.matrix_plot(shares, names, names, ("Training class", "Mapped as"))
+        report.figure(png, "Where the held-out pixels of each class went.")
+    error = expected_calibration_error(confidence, right)
+    report.figure(
+        _reliability_plot(confidence, right),
+        f"Stated probability against the share that is right. Calibration error: {error:.3f}.",
+    )
+
+
+def _class_row(fit: ClassifierFit, label: int, counts: Array) -> list[Any]:
+    names, own = fit.model.legend.names, fit.sample.labels == label
+    errors = np.where(np.arange(len(names)) == label, 0, counts)
+    return [
+        names[label],
+        len(np.unique(fit.sample.features[own])),
+        int(own.sum()),
+        _percent(counts[label] / counts.sum()) if counts.any() else "not tested",
+        names[errors.argmax()] if errors.any() else "",
+    ]
+
+
+def _choices(report: Report, selection: Selection) -> None:
+    report.heading("What was chosen")
+    report.paragraph(
+        "The candidates with a weight make the map: each one's scores are divided by its "
+        "temperature, multiplied by its weight and added. Kernel widths are in units of the mean "
+        "squared distance between training pixels. A lower log loss is better."
+    )
+    rows = sorted(
+        zip(selection.candidates, selection.accuracies, selection.weights),
+        key=lambda row: (-row[2], row[0].loss),
+    )
+    report.table(
+        ["Features", "Model", "Kernel width", "Temperature", "Right", "Log loss", "Weight"],
+        (
+            [
+                *(str(c.recipe.view).capitalize(), c.recipe.model_name, c.recipe.kernel.width),
+                *(f"{1 / c.experts[-1].weight:.3g}", _percent(accuracy), f"{c.loss:.3f}"),
+                f"{weight:.2f}" if weight else "",
+            ]
+            for c, accuracy, weight in rows
+        ),
+    )
+    report.table(
+        ["Field strength β", "Temperature after the field", "Right", "Log loss", ""],
+        (
+            [
+                *(trial.field.beta, f"{1 / trial.field.sharpness:.3g}"),
+                _percent(np.mean(trial.probabilities.argmax(axis=1) == selection.labels)),
+                *(f"{trial.loss:.3f}", "chosen" if trial.field == selection.field else ""),
+            ]
+            for trial in selection.trials
+        ),
+    )
+
+
+def _reliability_plot(confidence: Array, right: Array) -> bytes:
+    bins = np.minimum((confidence * _CONFIDENCE_BINS).astype(int), _CONFIDENCE_BINS - 1)
+    counts = np.bincount(bins)
+    stated, found = (
+        np.bincount(bins, v)[counts > 0] / counts[counts > 0] for v in (confidence, right)
+    )
+
+    def draw(axes: Any, _: int) -> None:
+        axes.plot([0, 1], [0, 1], color="#9aa5b1", linewidth=1)
+        axes.scatter(stated, found, 15 + 300 * counts[counts > 0] / len(bins), clip_on=False)
+        axes.set(xlabel="Probability of the mapped class", ylabel="Share right")
+
+    return plots.panels(1, draw, height=3.2)
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.1f} %"

@@ -1,0 +1,110 @@
+"""Saves classifiers, and loads them with every shape checked."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..io.gdal_access import FilePath
+from ..io.legend import Legend
+from ..io.models import read_model, write_model
+from ..io.sensor import Sensor
+from ..methods.classification.experts import Expert, Panel
+from ..methods.classification.features import Basis, FeatureSpace, View
+from ..methods.classification.field import Field
+from ..methods.classification.kernels import Kernel
+from ..methods.classification.label_regression import LabelRegression
+from ..methods.classification.model import Classifier
+from ..methods.classification.parsimonious import Parsimonious
+from .classifier_fit import TrainedClassifier
+
+_KIND = "classification"
+_PROCESSES = {"parsimonious": Parsimonious, "label_regression": LabelRegression}
+
+
+def save_classifier(model: TrainedClassifier, file: Path) -> None:
+    space, panel = model.classifier.space, model.classifier.panel
+    views = model.classifier.views
+    bases = sorted({view.basis for view in views})
+    names = {kind: name for name, kind in _PROCESSES.items()}
+    header = {
+        "method": model.method,
+        "classes": model.legend.to_json(),
+        "sensor": model.sensor.to_json(),
+        "damping": space.damping,
+        "dark": space.dark,
+        "bases": bases,
+        "views": views,
+        "experts": [
+            {
+                "view": views.index(expert.view),
+                "kernel": asdict(expert.kernel),
+                "process": names[type(expert.process)],
+                "knee": expert.knee,
+                "weight": expert.weight,
+            }
+            for expert in panel.experts
+        ],
+        "field": asdict(model.classifier.field),
+    }
+    arrays = {f"landmarks{index}": panel.landmarks[view] for index, view in enumerate(views)}
+    parts: dict[str, Any] = {f"basis{i}": space.bases[name] for i, name in enumerate(bases)}
+    parts.update({f"expert{i}": expert.process for i, expert in enumerate(panel.experts)})
+    for prefix, part in parts.items():
+        arrays.update({f"{prefix}_{name}": array for name, array in vars(part).items()})
+    write_model(file, _KIND, header, arrays)
+
+
+def load_classifier(model: TrainedClassifier | FilePath) -> TrainedClassifier:
+    """Read a model file. A model that is already in memory passes through."""
+    return model if isinstance(model, TrainedClassifier) else read_model(model, _KIND, _build)
+
+
+def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifier:
+    if not all(np.isfinite(array).all() for array in stored.values()):
+        raise ValueError("it holds values that are not numbers")
+    arrays = {k: v.astype(np.float32) if v.dtype.kind == "f" else v for k, v in stored.items()}
+
+    def part(prefix: str) -> dict[str, Array]:
+        return {k[len(prefix) :]: v for k, v in arrays.items() if k.startswith(prefix)}
+
+    bases = {name: Basis(**part(f"basis{i}_")) for i, name in enumerate(header["bases"])}
+    views = [View(str(basis), int(level)) for basis, level in header["views"]]
+    experts = tuple(
+        Expert(
+            views[entry["view"]],
+            Kernel(float(entry["kernel"]["width"]), bool(entry["kernel"]["gaussian"])),
+            _PROCESSES[entry["process"]](**part(f"expert{index}_")),
+            float(entry["knee"]),
+            float(entry["weight"]),
+        )
+        for index, entry in enumerate(header["experts"])
+    )
+    panel = Panel(experts, {view: arrays[f"landmarks{i}"] for i, view in enumerate(views)})
+    space = FeatureSpace(bases, float(header["damping"]), float(header["dark"]))
+    entry = header["field"]
+    field = Field(
+        float(entry["beta"]), float(entry["sharpness"]), str(entry["solver"]), int(entry["seed"])
+    )
+    legend, sensor = Legend.from_json(header["classes"]), Sensor.from_json(header["sensor"])
+    classifier = Classifier(space, panel, field)
+    _require_fitting_parts(classifier, len(sensor.bands), len(legend))
+    return TrainedClassifier(classifier, legend, sensor, str(header["method"]))
+
+
+def _require_fitting_parts(classifier: Classifier, bands: int, classes: int) -> None:
+    """Compiled kernels trust their shapes, so check those, and then classify a blank pixel."""
+    for view, landmarks in classifier.panel.landmarks.items():
+        basis = classifier.space.bases[view.basis]
+        if (basis.axes.shape[1],) * 2 != (landmarks.shape[1], basis.guides.shape[1]):
+            raise ValueError("its components do not match")
+    blank, valid = np.zeros((1, 1, bands), np.float32), np.ones((1, 1), bool)
+    described = classifier.space.describe(blank, valid, classifier.views)
+    scores = classifier.panel.scores(described, np.zeros(1, int))
+    strength = classifier.field.beta + classifier.field.sharpness
+    if scores.shape != (1, classes) or not np.isfinite(scores + strength).all():
+        raise ValueError("its experts do not match its classes")

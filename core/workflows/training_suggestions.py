@@ -1,0 +1,130 @@
+"""Suggests where to draw the next training areas."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..io.cube import Cube, Scene
+from ..io.gdal_access import FilePath
+from ..io.patches import no_data_error
+from ..methods.classification.features import View
+from ..methods.classification.model import Classifier, uncertainty
+from ..methods.classification.suggestion import choose_places, local_doubt, lottery
+from ..pool import interruptible, parallel_map
+from ..progress import Progress
+from ..tiling import Window, spread_order
+from .classification import open_with_model, tile_probabilities
+from .classifier_fit import TrainedClassifier, require_seed
+from .mapping import DEFAULT_RUN, Run
+
+MAX_SUGGESTIONS = 1000
+_POOL = 2500
+_WINDOW = 192
+_ENOUGH_PIXELS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """A pixel, with `x` and `y` in the image's CRS, and the two classes that it may be.
+
+    `doubt` is its uncertainty, and `benefit` the share of the scene's doubt that it speaks for and
+    higher ranks do not.
+    """
+
+    rank: int
+    row: int
+    col: int
+    x: float
+    y: float
+    benefit: float
+    doubt: float
+    likely: str
+    runner_up: str
+
+
+class _Pool(NamedTuple):
+    """Doubtful pixels with their lottery keys."""
+
+    keys: Array
+    places: Array
+    points: Array
+    probabilities: Array
+
+    def best(self) -> _Pool:
+        kept = np.argsort(self.keys, kind="stable")[:_POOL]
+        return _Pool(*(column[kept] for column in self))
+
+
+def suggest_training(
+    scene: Cube | Scene | FilePath,
+    model: TrainedClassifier | FilePath,
+    *,
+    count: int = 20,
+    seed: int = 0,
+    run: Run = DEFAULT_RUN,
+) -> list[Suggestion]:
+    """Up to `count` well-spread places where a new training area would help most, best first.
+
+    Of a very large scene, windows spread over it are searched, four million pixels in all.
+    """
+    require_seed(seed)
+    if not 1 <= count <= MAX_SUGGESTIONS:
+        raise InputError(f"Ask for between 1 and {MAX_SUGGESTIONS:,} places.")
+    trained, cube = open_with_model(scene, model, run)
+    panel = trained.classifier.panel
+    view = max(panel.landmarks, key=lambda view: view.level)
+    pool, area = _doubtful_pixels(cube, trained.classifier, view, seed, run.part(0, 0.9))
+    choose = partial(choose_places, pool.points, pool.places, panel.landmarks[view], count, area)
+    chosen, benefits = interruptible(choose, run.progress.part(0.9, 1))
+    suggestions = []
+    for rank, (index, benefit) in enumerate(zip(chosen, benefits.tolist()), start=1):
+        row, col = pool.places[index].tolist()
+        x, y = map(float, cube.grid.to_map(row + 0.5, col + 0.5))
+        first, second = (
+            trained.legend.names[i] for i in np.argsort(-pool.probabilities[index])[:2]
+        )
+        doubt = float(uncertainty(pool.probabilities[index]))
+        suggestions.append(Suggestion(rank, row, col, x, y, benefit, doubt, first, second))
+    return suggestions
+
+
+def _doubtful_pixels(
+    cube: Cube, classifier: Classifier, view: View, seed: int, run: Run
+) -> tuple[_Pool, int]:
+    """A sample of pixels in proportion to their doubt, and the number searched."""
+    windows = spread_order(cube.grid.bounds.split(run.tile_size or _WINDOW))
+    work = partial(_search, cube, classifier, view, seed)
+    pools: list[_Pool] = []
+    area = 0
+    with closing(parallel_map(work, windows, run.progress, run.workers)) as results:
+        for found, pixels in filter(None, results):
+            pools = [_Pool(*map(np.concatenate, zip(*pools, found))).best()]
+            area += pixels
+            if area >= _ENOUGH_PIXELS:
+                break
+    if not pools:
+        raise no_data_error(cube)
+    return pools[0], area
+
+
+def _search(
+    cube: Cube, classifier: Classifier, view: View, seed: int, window: Window, progress: Progress
+) -> tuple[_Pool, int] | None:
+    tile = cube.read(window.padded(classifier.halo + 1, cube.grid.bounds))
+    inner = window.slices_in(tile.window)
+    rows, cols = np.nonzero(tile.valid[inner])
+    if not len(rows):
+        return None
+    found, described = tile_probabilities(classifier, cube.grid.bounds, tile, progress)
+    doubt = local_doubt(uncertainty(found), tile.valid)[inner][rows, cols]
+    places = np.column_stack([rows, cols]) + window.origin
+    keys = lottery(rows + window.row, cols + window.col, doubt.astype(float) ** 2, seed)
+    pool = _Pool(keys, places, described[view][inner][rows, cols], found[inner][rows, cols])
+    return pool.best(), len(rows)
