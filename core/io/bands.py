@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from ..arrays import Array
 from ..errors import InputError
+from ..limits import MAX_TABLE_CELLS, require_at_most
 
 _SAME_BAND_NM = 0.06  # Headers round centres to 0.1 nm.
 _GAP_IN_SPACINGS = 3.5
@@ -43,6 +44,12 @@ class Bands:
     @property
     def axis_label(self) -> str:
         return "Band" if self.wavelengths is None else "Wavelength (nm)"
+
+    @property
+    def span(self) -> str:
+        """The range of the bands, for messages."""
+        ends = f"{self.axis.min():g} to {self.axis.max():g}"
+        return f"bands {ends}" if self.wavelengths is None else f"{ends} nm"
 
     def subset(self, keep: Array) -> Bands:
         """The bands that a boolean or index array picks."""
@@ -92,16 +99,23 @@ def describe_numbers(numbers: Array) -> str:
 def match_bands(source: Bands, target: Bands, names: tuple[str, str]) -> tuple[Array, Array]:
     """Weights (target, source) that resample spectra, and which target bands `source` covers.
 
-    A band present in both is copied. A band wider than the source's sampling is averaged under
-    a Gaussian response; any other is interpolated. A band that is not covered still gets the
-    weights of an interpolation across the gap. `names` name the two sides in messages.
+    Between bands of one sensor, each is copied. Otherwise a band wider than the source's
+    sampling is averaged under a Gaussian response, and any other is interpolated. A band that
+    is not covered still gets the weights of an interpolation across the gap. `names` name the
+    two sides in messages.
     """
+    what = f"pairs of bands in {names[0]} and {names[1]}"
+    require_at_most(len(source) * len(target), MAX_TABLE_CELLS, what, "Use fewer bands.")
     if source.wavelengths is not None and target.wavelengths is not None:
-        return _resample(source.wavelengths, target.wavelengths, target.widths)
+        twins = _twins(source.wavelengths, target.wavelengths)
+        if _same_sensor(source, target, twins):
+            return _interpolation(source.wavelengths, target.wavelengths, twins), twins >= 0
+        return _resample(source.wavelengths, target.wavelengths, target.widths, twins)
     if source.total == target.total:
-        weights, _ = _resample(source.numbers.astype(float), target.numbers.astype(float), None)
-        return weights, np.isin(target.numbers, source.numbers)
-    if len(source) == len(target):  # One side was saved with the bad bands already removed.
+        twins = _twins(source.numbers, target.numbers)
+        return _interpolation(source.numbers, target.numbers, twins), twins >= 0
+    if len(source) == len(target) and len(source) in (source.total, target.total):
+        # One side was saved with the bad bands already removed.
         return np.eye(len(source)), np.ones(len(source), bool)
     lacking = names[0] if source.wavelengths is None else names[1]
     raise InputError(
@@ -111,40 +125,67 @@ def match_bands(source: Bands, target: Bands, names: tuple[str, str]) -> tuple[A
     )
 
 
-def _resample(source: Array, target: Array, widths: Array | None) -> tuple[Array, Array]:
+def _neighbours(centres: Array, target: Array) -> tuple[Array, Array]:
+    """Indices of the sorted `centres` below and above each target; the same one past the ends."""
+    above = np.searchsorted(centres, target)
+    return np.maximum(above - 1, 0), np.minimum(above, len(centres) - 1)
+
+
+def _interpolation(source: Array, target: Array, twins: Array) -> Array:
+    order = np.argsort(source, kind="stable")
+    below, above = (order[index] for index in _neighbours(source[order], target))
+    below, above = np.where(twins >= 0, twins, below), np.where(twins >= 0, twins, above)
+    gap = source[above] - source[below]
+    share = np.divide(target - source[below], gap, out=np.zeros(len(target)), where=gap > 0)
     weights = np.zeros((len(target), len(source)))
-    twins = _twins(source, target)
+    weights[np.arange(len(target)), above] = share
+    weights[np.arange(len(target)), below] = 1 - share
+    return weights
+
+
+def _resample(
+    source: Array, target: Array, widths: Array | None, twins: Array
+) -> tuple[Array, Array]:
     order = np.argsort(source, kind="stable")
     centres = source[order]
     spacing = _local_spacing(centres)
     if widths is None:
         widths = _local_spacing(np.sort(target))[np.argsort(np.argsort(target))]
-    covered = np.ones(len(target), bool)
-    for band, (centre, width) in enumerate(zip(target, widths)):
-        nearest = np.abs(centres - centre).argmin()
-        step = spacing[nearest]
-        above = min(int(np.searchsorted(centres, centre)), len(centres) - 1)
-        below = above if centre > centres[above] else max(above - 1, 0)
-        gap = centres[above] - centres[below]
-        bridged = 0 < gap <= _GAP_IN_SPACINGS * step
-        covered[band] = bridged or abs(centres[nearest] - centre) <= max(step / 2, _SAME_BAND_NM)
-        if covered[band] and width > 1.5 * step > 0 and not _same_sensor(twins, len(source)):
-            weights[band, order] = _response(centres, spacing, centre, width)
-        elif twins[band] >= 0:
-            weights[band, twins[band]] = 1
-        else:
-            share = (centre - centres[below]) / gap if gap else 0.0
-            weights[band, order[above]] += share
-            weights[band, order[below]] += 1 - share
+    below, above = _neighbours(centres, target)
+    nearest = np.where(target - centres[below] <= centres[above] - target, below, above)
+    gap, step = centres[above] - centres[below], spacing[nearest]
+    # The sampling may coarsen abruptly, so the coarser side says what counts as a gap.
+    bridged = (gap > 0) & (gap <= _GAP_IN_SPACINGS * np.maximum(spacing[below], spacing[above]))
+    reach = np.maximum(np.minimum(step, np.where(widths > 0, widths, step)) / 2, _SAME_BAND_NM)
+    covered = bridged | (np.abs(centres[nearest] - target) <= reach)
+    weights = _interpolation(source, target, twins)
+    for band in np.flatnonzero(covered & (widths > 1.5 * step) & (step > 0)):
+        if (shares := _response(centres, spacing, target[band], widths[band])).any():
+            weights[band, order] = shares / shares.sum()
     return weights, covered
 
 
-def _same_sensor(twins: Array, source_count: int) -> bool:
-    """Whether the target repeats runs of the source's bands, rather than every n-th of them."""
-    found = np.sort(twins[twins >= 0])
-    if len(found) < max(2, min(len(twins), source_count) / 2):
+def _same_sensor(source: Bands, target: Bands, twins: Array) -> bool:
+    """Whether shared centres are shared bands, rather than points of two round grids."""
+    found = np.flatnonzero(twins >= 0)
+    if len(found) == len(target):
+        numbered_alike = np.array_equal(source.numbers[twins], target.numbers)
+        irregular = np.abs(target.axis - (target.axis * 2).round() / 2).max() > _SAME_BAND_NM
+        if (numbered_alike and source.total == target.total) or (irregular and _sparse(source)):
+            return True
+    if len(found) < max(2, 0.8 * min(_within(source, target), _within(target, source))):
         return False
-    return bool(np.median(np.diff(found)) <= 1)
+    ranks = np.argsort(np.argsort(source.axis))[twins[found]], np.argsort(np.argsort(target.axis))
+    return all(np.median(np.diff(np.sort(rank))) <= 1 for rank in (ranks[0], ranks[1][found]))
+
+
+def _sparse(bands: Bands) -> bool:
+    """Whether the centres are too far apart for another sensor's to meet them by chance."""
+    return bool(np.median(_local_spacing(np.sort(bands.axis))) > 20 * _SAME_BAND_NM)
+
+
+def _within(bands: Bands, other: Bands) -> int:
+    return int(np.sum((other.axis.min() <= bands.axis) & (bands.axis <= other.axis.max())))
 
 
 def _twins(source: Array, target: Array) -> Array:
@@ -177,4 +218,4 @@ def _response(centres: Array, spacing: Array, centre: float, width: float) -> Ar
     sigma = width / _FWHM_IN_SIGMAS
     shares = ndtr((upper - centre) / sigma) - ndtr((lower - centre) / sigma)
     shares[shares < 1e-6 * shares.max()] = 0
-    return shares / shares.sum()
+    return shares

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,11 +18,14 @@ from ..tiling import Tile, Window
 from .areas import Areas
 from .bands import Bands, describe_numbers, parse_selection
 from .cube_metadata import Declared, read_declared
+from .envi_header import find_data_file
 from .gdal_access import FilePath
 from .grid import Grid
 from .masks import Mask
+from .products.dlr import find_metadata
+from .products.recognition import IMPORTER, refuse_raw_product
 from .raster_reader import RasterReader
-from .scale import brightness, guess_divisor
+from .scale import brightness, guess_divisor, pending_divisor
 from .survey import empty_bands, redundant_bands, survey_spectra
 from .validity import valid_pixels
 
@@ -69,12 +73,15 @@ class Cube:
     def name(self) -> str:
         return os.path.basename(self.reader.path)
 
-    def read(self, window: Window) -> Tile:
-        """Safe from any thread."""
-        inside = np.ones(window.shape, bool) if self.mask is None else self.mask.read(window)
+    def read(self, window: Window, step: int = 1) -> Tile:
+        """Safe from any thread. A `step` above 1 gives about every step-th row and column."""
+        if self.mask is None:
+            inside = np.ones([math.ceil(size / step) for size in window.shape], bool)
+        else:
+            inside = self.mask.read(window)[::step, ::step]
         if not inside.any():
-            return Tile(window, np.zeros((*window.shape, len(self.bands)), np.float32), inside)
-        values = self.reader.read(window, self.numbers)
+            return Tile(window, np.zeros((*inside.shape, len(self.bands)), np.float32), inside)
+        values = self.reader.read(window, self.numbers, step)
         valid = valid_pixels(values, self.nodata) & inside
         with np.errstate(over="ignore", invalid="ignore"):
             if np.any(self.gain != 1):
@@ -85,7 +92,7 @@ class Cube:
             np.copyto(values, 0, where=~valid[..., None])
         if self.resampling is not None:
             spectra = values.reshape(-1, len(self.numbers)) @ self.resampling.T.astype(np.float32)
-            values = spectra.reshape(*window.shape, -1)
+            values = spectra.reshape(*valid.shape, -1)
         return Tile(window, values, valid)
 
     def subset(self, keep: Array) -> Cube:
@@ -115,26 +122,25 @@ class Cube:
 def open_cube(scene: Scene | FilePath, progress: Progress = SILENT) -> Cube:
     """Open an image on its usable bands, and log each band left out and each guess."""
     scene = scene if isinstance(scene, Scene) else Scene(scene)
-    reader = RasterReader(_data_file(os.fspath(scene.path)))
-    with reader.dataset() as dataset:
-        _require_image(dataset, reader.path)
-        grid, declared = Grid.of(dataset, scene.crs), read_declared(dataset, reader.path)
-        files = [reader.path, *(dataset.GetFileList() or [])]
+    if scene.scale and not 1e-30 < scene.scale < 1e30:
+        raise InputError("The reflectance scale must be a positive number, such as 10000.")
+    reader, grid, declared = _open_image(scene, progress)
     keep, spectra = _usable_bands(reader, grid, declared, scene.bands, progress)
+    name = os.path.basename(reader.path)
     gain, offset = declared.gain[keep], declared.offset[keep]
-    if scene.scale:
+    if scene.scale or _gains_contradict_values(gain, offset, brightness(spectra), name, progress):
         gain, offset = np.ones(len(keep)), np.zeros(len(keep))
     mask = None if scene.mask is None else Mask(scene.mask, grid)
     cube = Cube(
         reader=reader,
-        files=(*files, *(mask.files if mask else [])),
+        files=(*declared.files, *(mask.files if mask else [])),
         grid=grid,
         bands=declared.bands.subset(keep),
         numbers=declared.bands.numbers[keep],
         gain=gain,
         offset=offset,
         nodata=declared.nodata[keep],
-        divisor=1 / float(np.median(gain)),
+        divisor=1 / float(np.median(np.abs(gain))),
         scale_guessed=False,
         brightness=brightness(spectra * gain + offset),
         mask=mask,
@@ -144,25 +150,37 @@ def open_cube(scene: Scene | FilePath, progress: Progress = SILENT) -> Cube:
     return _scaled_to_reflectance(cube, declared.scale_factor, progress)
 
 
-def _data_file(path: str) -> str:
-    """The image that an ENVI header describes, when the header was picked in its place."""
-    if not path.lower().endswith(".hdr"):
-        return path
-    stem = path[:-4]
-    for suffix in ("", ".img", ".dat", ".bsq", ".bil", ".bip", ".raw", ".bin", ".tif", ".tiff"):
-        for candidate in (stem + suffix, stem + suffix.upper()):
-            if Path(candidate).is_file():
-                return candidate
-    raise InputError(f"'{path}' is a header, and no image lies beside it. Choose the image file.")
+def declared_bands(path: FilePath) -> Bands:
+    """The bands that an image does not mark bad. No pixel is read."""
+    _, _, declared = _open_image(Scene(path), SILENT)
+    return declared.bands.subset(declared.good) if declared.good.any() else declared.bands
+
+
+def _open_image(scene: Scene, progress: Progress) -> tuple[RasterReader, Grid, Declared]:
+    path = os.fspath(scene.path)
+    refuse_raw_product(path)
+    reader = RasterReader(str(find_data_file(Path(path))) if path[-4:].lower() == ".hdr" else path)
+    with reader.dataset() as dataset:
+        _require_image(dataset, reader.path)
+        grid, declared = Grid.of(dataset, scene.crs), read_declared(dataset, reader.path)
+        files = (reader.path, *declared.files, *(dataset.GetFileList() or []))
+    name = os.path.basename(reader.path)
+    for note in declared.notes:
+        progress.info(f"'{name}': {note}")
+    if declared.bands.wavelengths is None and find_metadata(Path(reader.path)):
+        progress.warn(f"'{name}' has its wavelengths in an XML file. Add them with {IMPORTER}.")
+    return reader, grid, replace(declared, files=files)
 
 
 def _require_image(dataset: gdal.Dataset, path: str) -> None:
     if dataset.RasterCount == 0:
         raise InputError(
-            f"'{path}' holds no image bands of its own. If it is a sensor product, convert it "
-            "with 'Import sensor product' first."
+            f"'{path}' holds no image bands of its own. Choose one of its layers, or, if it is a "
+            f"sensor product, convert it with {IMPORTER} first."
         )
     require_at_most(dataset.RasterCount, MAX_BANDS, f"bands in '{path}'", "Save a band subset.")
+    if gdal.DataTypeIsComplex(dataset.GetRasterBand(1).DataType):
+        raise InputError(f"'{path}' holds complex numbers. Choose an image of reflectance.")
 
 
 def _usable_bands(
@@ -196,15 +214,35 @@ def _usable_bands(
     return keep, spectra
 
 
+def _gains_contradict_values(
+    gain: Array, offset: Array, stored_level: float, name: str, progress: Progress
+) -> bool:
+    """A band scale can outlive its use, as in a copy in reflectance, or be given as a divisor."""
+    if offset.any() or np.ptp(gain):
+        return False
+    already_applied = gain[0] <= 1e-3 and pending_divisor(gain[0], stored_level) is None
+    if contradicted := already_applied or (gain[0] >= 100 and stored_level > 2):
+        progress.info(
+            f"The band scale of '{name}', {gain[0]:g}, does not fit its values and is not applied. "
+            "Set 'Reflectance scale' if that is wrong."
+        )
+    return bool(contradicted)
+
+
 def _scaled_to_reflectance(cube: Cube, scale_factor: float | None, progress: Progress) -> Cube:
     """Divide only what is still too bright, so that a scale declared twice is applied once."""
-    divisor = guess_divisor(cube.brightness)
-    if divisor == 1:
+    if scale_factor and (divisor := pending_divisor(scale_factor, cube.brightness)):
+        return cube.divided(divisor)
+    if (divisor := guess_divisor(cube.brightness)) == 1:
+        if scale_factor and cube.divisor == 1:
+            progress.info(
+                f"'{cube.name}' already holds reflectance, so its scale factor, {scale_factor:g}, "
+                "is not applied. Set 'Reflectance scale' if that is wrong."
+            )
         return replace(cube, scale_guessed=cube.divisor == 1 and not scale_factor)
-    if scale_factor and scale_factor > 1:
-        return cube.divided(scale_factor)
+    cube = replace(cube.divided(divisor), scale_guessed=True)
     progress.info(
-        f"'{cube.name}' does not state its reflectance scale; its values suggest that {divisor:g} "
-        "means reflectance 1. Set 'Reflectance scale' if that is wrong."
+        f"'{cube.name}' does not state its reflectance scale; its values suggest that "
+        f"{cube.divisor:g} means reflectance 1. Set 'Reflectance scale' if that is wrong."
     )
-    return replace(cube.divided(divisor), scale_guessed=True)
+    return cube

@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Union
 
 from osgeo import gdal
 
 from ..errors import HyperBayesError, InputError
+from .envi_stand_in import stand_in
 
 FilePath = Union[str, "os.PathLike[str]"]
 
@@ -48,10 +50,27 @@ def gdal_options(**options: str) -> Iterator[None]:
 
 
 def open_raster(path: FilePath) -> gdal.Dataset:
-    problem = f"Cannot open '{path}' as a raster"
+    """Open any raster, and an ENVI image also where GDAL alone would misread its header."""
+    try:
+        dataset = _open(os.fspath(path), path)
+    except InputError:
+        if (other := stand_in(Path(path))) is None:
+            raise
+        return _open(other, path)
+    other = stand_in(Path(path)) if dataset.GetDriver().ShortName == "ENVI" else None
+    return _open(other, path) if other else dataset
+
+
+def _open(name: str, shown: FilePath) -> gdal.Dataset:
+    problem = f"Cannot open '{shown}' as a raster"
     remedy = "Check that the file exists, is whole, and opens in QGIS."
-    with gdal_errors(problem, remedy):
-        dataset = gdal.OpenEx(os.fspath(path), gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+    failure = None
+    dataset = None
+    try:
+        with gdal_errors(problem, remedy):
+            dataset = gdal.OpenEx(name, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+    except InputError as error:
+        failure = error  # GDAL also calls some things errors that leave the file readable.
     if dataset is None:
-        raise InputError(f"{problem}. {remedy}")
+        raise failure or InputError(f"{problem}. {remedy}")
     return dataset

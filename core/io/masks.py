@@ -19,10 +19,11 @@ from .grid import Grid, needs_reprojection
 
 @dataclass(frozen=True)
 class AlignedRaster:
-    """The first band of a raster, seen on another `grid` by nearest neighbour."""
+    """One 1-based `band` of a raster, seen on another `grid` by nearest neighbour."""
 
     path: str
     grid: Grid
+    band: int = 1
 
     def read(self, window: Window) -> Array:
         """float64 (rows, cols), NaN on nodata and outside the raster."""
@@ -37,7 +38,7 @@ class AlignedRaster:
         reproject = needs_reprojection(own.crs, self.grid.crs)
         with gdal_errors(problem, remedy):
             if not placed or (same_size and own.transform == self.grid.transform and not reproject):
-                band = dataset.GetRasterBand(1)
+                band = dataset.GetRasterBand(self.band)
                 area = (window.col, window.row, window.width, window.height)
                 present = band.GetMaskBand().ReadAsArray(*area)
                 return np.where(present, band.ReadAsArray(*area, buf_type=gdal.GDT_Float64), np.nan)
@@ -52,9 +53,9 @@ class AlignedRaster:
         _, x_col, x_row, _, y_col, y_row = self.grid.placement
         target.SetGeoTransform((float(x), x_col, x_row, float(y), y_col, y_row))
         target.SetProjection(self.grid.crs or own_crs)
-        target.GetRasterBand(1).Fill(np.nan)
+        target.GetRasterBand(self.band).Fill(np.nan)
         gdal.Warp(target, dataset, errorThreshold=0)
-        return target.GetRasterBand(1).ReadAsArray()
+        return target.GetRasterBand(self.band).ReadAsArray()
 
 
 class Mask:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..limits import MAX_BANDS
 from ..progress import Progress
 from .bands import Bands, match_bands
 from .cube import Cube
-from .scale import PLAUSIBLE_RATIO, USUAL_DIVISORS, closest_divisor, ratio_apart
+from .scale import PLAUSIBLE_RATIO, USUAL_DIVISORS, likeliest_divisor, ratio_apart
 
 _MAX_SHARE_FILLED = 0.1
+_MAX_COARSENESS = 4
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,14 @@ class Sensor:
             for key in ("wavelengths_nm", "widths_nm")
         )
         bands = Bands(numbers, int(entry["band_count"]), wavelengths, widths)
-        return cls(bands, float(entry["scale"]), float(entry["brightness"]))
+        sensor = cls(bands, float(entry["scale"]), float(entry["brightness"]))
+        sizes = np.concatenate([numbers, bands.axis, [sensor.divisor]])
+        others = np.append([] if widths is None else widths, sensor.brightness)
+        if not 0 < len(numbers) <= MAX_BANDS or not np.all((sizes > 0) & (sizes < np.inf)):
+            raise ValueError("its bands or its scale are impossible")
+        if not np.all((others >= 0) & (others < np.inf)):
+            raise ValueError("its band widths or its brightness are impossible")
+        return sensor
 
     def to_json(self) -> dict[str, Any]:
         bands = self.bands
@@ -54,16 +63,22 @@ def as_seen_by(cube: Cube, sensor: Sensor, progress: Progress) -> Cube:
     """`cube` on a model's bands and scale, matched by wavelength where both have them."""
     cube = _on_scale(cube, sensor, progress)
     weights, covered = match_bands(cube.bands, sensor.bands, (f"'{cube.name}'", "the model"))
+    if cube.bands.wavelengths is None or sensor.bands.wavelengths is None:
+        progress.info(f"For lack of wavelengths, '{cube.name}' is matched to the model in order.")
     if missing := int((~covered).sum()):
         problem = f"'{cube.name}' lacks {missing} of the model's {len(covered)} bands"
         if missing > _MAX_SHARE_FILLED * len(covered):
             raise InputError(f"{problem}. Train the model again on the bands that both have.")
         progress.warn(f"{problem}; they are filled in from their neighbours.")
+    if (used := weights.any(axis=0)).sum() * _MAX_COARSENESS < len(covered):
+        raise InputError(
+            f"'{cube.name}' has {used.sum()} bands where the model has {len(covered)}, too few to "
+            "stand in for them. Train a model on this sensor."
+        )
+    if np.any(weights[covered].max(axis=1) < 1):
+        progress.warn(f"'{cube.name}' has other bands than the model and is resampled to them.")
     if np.all(weights.max(axis=1) == 1):
         return replace(cube.subset(weights.argmax(axis=1)), bands=sensor.bands)
-    if not missing:
-        progress.warn(f"'{cube.name}' has other bands than the model and is resampled to them.")
-    used = weights.any(axis=0)
     return replace(cube.subset(used), bands=sensor.bands, resampling=weights[:, used])
 
 
@@ -71,7 +86,7 @@ def _on_scale(cube: Cube, sensor: Sensor, progress: Progress) -> Cube:
     """Revise a guessed scale when the one of training, or another usual one, fits far better."""
     if cube.scale_guessed and ratio_apart(cube.brightness, sensor.brightness) > PLAUSIBLE_RATIO:
         stored = cube.brightness * cube.divisor
-        divisor = closest_divisor(stored, sensor.brightness, (sensor.divisor, *USUAL_DIVISORS))
+        divisor = likeliest_divisor(stored, sensor.brightness, (sensor.divisor, *USUAL_DIVISORS))
         if divisor != cube.divisor:
             progress.info(f"To match the model, {divisor:g} is taken to mean reflectance 1.")
             cube = cube.divided(divisor / cube.divisor)

@@ -53,7 +53,8 @@ def _patch_on_data(cell: Window, present: Array) -> Window:
 def empty_bands(spectra: Array) -> Array:
     """Bands that would cost too many pixels, since a pixel needs every band that is used."""
     share = np.isnan(spectra).mean(axis=0)
-    empty, patchy = share > 0.5, (share > 0.01) & (share <= 0.5)
+    # The fewer the bands, the more pixels one of them is worth.
+    empty, patchy = share > 0.5, (share > max(0.02, 2 / len(share))) & (share <= 0.5)
     if empty.all():
         return share > share.min()
     # Many patchy bands are one detector's smaller footprint, and worth more than the margin.

@@ -153,8 +153,8 @@ class _Sampler:
         columns = ([getattr(b, item.name) for b in self.batches] for item in fields(TrainingPixels))
         pixels = TrainingPixels(*map(np.concatenate, columns))
         luck = _position_hash(pixels.rows, pixels.cols, self.seed)
-        turn = _rank_within(pixels.features, luck)
-        return pixels.subset(_rank_within(pixels.labels, turn, luck) < self.per_label)
+        turn = rank_within(pixels.features, luck)
+        return pixels.subset(rank_within(pixels.labels, turn, luck) < self.per_label)
 
 
 def _position_hash(rows: Array, cols: Array, seed: int) -> Array:
@@ -166,7 +166,7 @@ def _position_hash(rows: Array, cols: Array, seed: int) -> Array:
     return bits
 
 
-def _rank_within(groups: Array, *keys: Array) -> Array:
+def rank_within(groups: Array, *keys: Array) -> Array:
     """Each entry's place among those of its group, ordered by `keys`."""
     order = np.lexsort((*keys[::-1], groups))
     ranks = np.empty(len(groups), int)

@@ -6,7 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 
-_HUGE = 1e30  # Fill values such as -3.4e38 are often not declared.
+# Fill values are often not declared. No reflectance is as large as -3.4e38, or one of these.
+HUGE = 1e30
+_USUAL_FILLS = (-9999, -32768)
+UNSIGNED_FILL = 65535  # In some bands only, it is saturation.
 
 
 def missing_values(values: Array, nodata: Array) -> Array:
@@ -16,18 +19,22 @@ def missing_values(values: Array, nodata: Array) -> Array:
     """
     with np.errstate(over="ignore"):
         fill = np.where(nodata == 0, np.nan, nodata).astype(np.float32)
-    return ~(np.abs(values) < _HUGE) | (values == fill)
+    missing = ~(np.abs(values) < HUGE) | (values == fill) | np.isin(values, _USUAL_FILLS)
+    return missing | (values == UNSIGNED_FILL).all(axis=-1, keepdims=True)
 
 
 def valid_pixels(values: Array, nodata: Array) -> Array:
     """Pixels of `values` (rows, cols, bands) that miss no band and are not zero throughout."""
     low, high = values.min(axis=2), values.max(axis=2)
-    valid = (low > -_HUGE) & (high < _HUGE) & ((low != 0) | (high != 0))
-    fills = np.unique(nodata[(np.abs(nodata) < _HUGE) & (nodata != 0)]).astype(np.float32)
+    valid = (low > -HUGE) & (high < HUGE) & ((low != 0) | (high != 0)) & (low != UNSIGNED_FILL)
+    # Fill nearly always lies outside the data's range, so few pixels need a closer look.
+    fills = nodata[(np.abs(nodata) < HUGE) & (nodata != 0)].astype(np.float32)
+    certain = [*_USUAL_FILLS, *(fills[:1] if np.all(nodata == nodata[0]) else ())]
+    for fill in certain:
+        valid &= (low != fill) & (high != fill)
+    suspect = low < max(_USUAL_FILLS)
     if len(fills):
-        # Fill nearly always lies outside the data's range, so few pixels need a closer look.
-        if np.all(nodata == nodata[0]):
-            valid &= (low != fills[0]) & (high != fills[0])
-        suspect = valid & (low <= fills[-1]) & (high >= fills[0])
+        suspect |= (low <= fills.max()) & (high >= fills.min())
+    if (suspect := suspect & valid).any():
         valid[suspect] = ~missing_values(values[suspect], nodata).any(axis=1)
     return valid

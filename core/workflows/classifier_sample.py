@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..io.cube import Cube
 from ..io.patches import sample_patches
-from ..io.training import TrainingPixels, _rank_within as rank_within
+from ..io.training import TrainingPixels, rank_within
 from ..methods.classification import context
 from ..methods.classification.features import FeatureSpace, View, fit_feature_space
 from ..methods.classification.plans import Plan

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..errors import InputError
 from ..io.cube import Cube
 from ..io.gdal_access import FilePath
 from ..io.libraries import Library, fit_to_cube, read_library
+from ..pool import interruptible
 from ..progress import Progress
 
 
@@ -17,8 +16,8 @@ def load_endmembers(
     source: FilePath | Library, cube: Cube, scale: float | None, progress: Progress
 ) -> tuple[Library, Cube]:
     """The endmembers and the cube on their shared bands. `scale` overrides the library's."""
-    library = read_library(source)
-    library, cube = fit_to_cube(replace(library, divisor=scale or library.divisor), cube, progress)
+    library = interruptible(lambda inner: read_library(source, inner, scale), progress.part(0, 0))
+    library, cube = fit_to_cube(library, cube, progress)
     if not library.spectra.any():
         raise InputError("Every endmember is zero on the image's bands. Choose another library.")
     for index, spectrum in enumerate(library.spectra):

@@ -1,0 +1,1 @@
+"""Sensor products: recognised by content, and read a window at a time."""

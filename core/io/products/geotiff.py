@@ -1,0 +1,144 @@
+"""Streams a product into a GeoTIFF that GDAL, QGIS and EnMAP-Box all understand."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ...arrays import Array
+from ...errors import InputError, OutputError
+from ...progress import Progress
+from ...tiling import Window
+from .. import styles
+from ..bands import describe_numbers
+from ..gdal_access import gdal_errors
+from .product import Product
+
+_BLOCK = 128
+_BYTES_PER_READ = 2**26
+_TRUE_COLOUR_NM = (640, 550, 460)
+_STRETCH_SAMPLE = 50_000
+
+
+def write_geotiff(
+    product: Product, file: Path, metadata: Mapping[str, str], progress: Progress
+) -> None:
+    """Values stay as stored; bands that turn out to hold nothing are marked bad."""
+    tally = _Tally(product)
+    with _errors(file):
+        dataset = _create(product, file, metadata)
+    try:
+        reads = _reads(product)
+        for done, (window, bands) in enumerate(reads):
+            values = product.read(window, bands)
+            for number, plane in enumerate(values):
+                progress.update((done + number / len(values)) / len(reads))
+                plane, index = np.ascontiguousarray(plane), bands.start + number
+                tally.add(index, plane)
+                with _errors(file):
+                    band = dataset.GetRasterBand(index + 1)
+                    band.WriteArray(plane, window.col, window.row)
+                    band.FlushCache()
+        if not tally.filled.any():
+            raise InputError(f"Every pixel of '{product.files[0]}' is nodata. Check the product.")
+        good = product.good & tally.filled & (product.bands.axis > 0)
+        with _errors(file):
+            _describe_bands(dataset, product, good)
+            dataset.FlushCache()
+            band = dataset = None
+    finally:
+        with suppress(OutputError), _errors(file):
+            band = dataset = None  # An open file could not be deleted on Windows.
+    if not good.all():
+        progress.info(f"Bands marked bad: {describe_numbers(product.bands.numbers[~good])}.")
+    styles.write_composite_style(file, tally.channels())
+
+
+def _errors(file: Path) -> AbstractContextManager[None]:
+    remedy = "Free some disk space, or choose another folder."
+    return gdal_errors(f"Cannot write '{file.name}'", remedy, OutputError)
+
+
+def _reads(product: Product) -> list[tuple[Window, slice]]:
+    """Whole output blocks, in pieces that follow the source's order and bound the memory."""
+    count, bounds = len(product.bands), product.grid.bounds
+    budget = _BYTES_PER_READ // product.dtype.itemsize
+    if product.by_band:
+        windows = bounds.split(16 * _BLOCK)
+        group = max(1, budget // 4 // (windows[0].height * windows[0].width))
+    else:
+        windows, group = bounds.split(_BLOCK, max(1, budget // count // _BLOCK**2) * _BLOCK), count
+    return [(w, slice(first, first + group)) for first in range(0, count, group) for w in windows]
+
+
+def _create(product: Product, file: Path, metadata: Mapping[str, str]) -> gdal.Dataset:
+    grid = product.grid
+    options = ["TILED=YES", f"BLOCKXSIZE={_BLOCK}", f"BLOCKYSIZE={_BLOCK}", "INTERLEAVE=BAND"]
+    options += ["COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER", "PHOTOMETRIC=MINISBLACK"]
+    options += ["PREDICTOR=2"] if product.dtype.kind != "f" else []
+    code = gdal_array.NumericTypeCodeToGDALTypeCode(product.dtype.type)
+    dataset = gdal.GetDriverByName("GTiff").Create(
+        str(file), grid.width, grid.height, len(product.bands), code, options
+    )
+    if dataset is None:
+        raise RuntimeError("GDAL cannot create it")
+    if grid.transform:
+        dataset.SetGeoTransform(grid.transform)
+    if grid.crs:
+        dataset.SetProjection(grid.crs)
+    dataset.SetMetadata(dict(metadata))
+    if product.nodata is not None:
+        dataset.GetRasterBand(1).SetNoDataValue(product.nodata)  # TIFF has one for all bands.
+    return dataset
+
+
+def _describe_bands(dataset: gdal.Dataset, product: Product, good: Array) -> None:
+    """EnMAP-Box reads the default domain, and GDAL's own convention is the IMAGERY domain."""
+    bands = product.bands
+    _, gains, offsets = np.broadcast_arrays(good, product.gain, product.offset)
+    for index, centre in enumerate(bands.axis):
+        items = {"wavelength": f"{centre:.8g}", "wavelength_units": "Nanometers"}
+        imagery = {"CENTRAL_WAVELENGTH_UM": f"{centre / 1e3:.8g}"}
+        if bands.widths is not None:
+            items["fwhm"] = f"{bands.widths[index]:.7g}"
+            imagery["FWHM_UM"] = f"{bands.widths[index] / 1e3:.7g}"
+        band = dataset.GetRasterBand(index + 1)
+        band.SetDescription(f"band {index + 1} ({items['wavelength']} Nanometers)")
+        band.SetMetadata({**items, "bbl": str(int(good[index]))})
+        band.SetMetadata(imagery, "IMAGERY")
+        band.SetScale(float(gains[index]))
+        band.SetOffset(float(offsets[index]))
+
+
+class _Tally:
+    """Which bands hold data, and a sample of the three that are shown."""
+
+    def __init__(self, product: Product) -> None:
+        self.product = product
+        self.filled = np.zeros(len(product.bands), bool)
+        self._shown = [int(np.abs(product.bands.axis - nm).argmin()) for nm in _TRUE_COLOUR_NM]
+        self._samples: dict[int, list[Array]] = {index: [] for index in self._shown}
+        self._step = max(1, product.grid.height * product.grid.width // _STRETCH_SAMPLE) | 1
+
+    def add(self, index: int, plane: Array) -> None:
+        if not self.filled[index]:
+            self.filled[index] = self._data(plane).any()
+        if index in self._samples:
+            self._samples[index].append(self._data(plane.ravel()[:: self._step]))
+
+    def _data(self, values: Array) -> Array:
+        return values[np.isfinite(values) & (values != self.product.nodata)]
+
+    def channels(self) -> list[tuple[int, float, float]]:
+        """Band numbers with limits in reflectance, as QGIS shows a scaled band."""
+        _, gains, offsets = np.broadcast_arrays(self.filled, self.product.gain, self.product.offset)
+        channels = []
+        for index in self._shown:
+            sample = np.concatenate(self._samples[index]) * gains[index] + offsets[index]
+            low, high = np.percentile(sample, (2, 98)).tolist() if len(sample) else (0.0, 1.0)
+            channels.append((index + 1, low, max(high, low + 1e-6)))
+        return channels

@@ -1,0 +1,68 @@
+"""NEON's airborne reflectance: HDF5, (row, column, band), under a group named for the site."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from ...arrays import Array
+from ...tiling import Window
+from ..grid import Grid
+from .hdf import Node
+from .product import FILL, Product, epsg_wkt, listed_bands
+
+
+def _group(root: Node) -> Node | None:
+    groups = (root.find(f"{site}/Reflectance") for site in root.groups)
+    return next((group for group in groups if group and group.find("Reflectance_Data")), None)
+
+
+def recognise(root: Node) -> bool:
+    return _group(root) is not None
+
+
+def open_product(root: Node) -> Product:
+    group = _group(root) or root
+    cube = group.array("Reflectance_Data", 3)
+    height, width, count = cube.shape
+    grid = Grid(height, width, _transform(group), _crs(group))
+    centres = group.array("Metadata/Spectral_Data/Wavelength").read().ravel().astype(float)
+    widths = group.find("Metadata/Spectral_Data/FWHM")
+    bands = listed_bands(centres, widths and widths.read().ravel().astype(float), count, root.path)
+    good = np.ones(count, bool)
+    for name in ("Band_Window_1_Nanometers", "Band_Window_2_Nanometers"):
+        if (water := group.numbers(name)) is not None:
+            good &= (bands.axis < water.min()) | (bands.axis > water.max())
+    dtype = cube.read(slice(1), slice(1)).dtype
+
+    def read(window: Window, bands: slice) -> Array:
+        return cube.read(*window.slices_in(grid.bounds), bands).transpose(2, 0, 1)
+
+    divisor = cube.number("Scale_Factor") or (1.0 if dtype.kind == "f" else 10_000.0)
+    ignored = cube.number("Data_Ignore_Value")
+    nodata = FILL if ignored is None else ignored
+    return Product("NEON", (root.path,), grid, bands, read, dtype, nodata, 1 / divisor, good=good)
+
+
+def _transform(group: Node) -> tuple[float, ...]:
+    """From ENVI's `map info`: a reference pixel counted from 1, its place, and the pixel size."""
+    text = group.array("Metadata/Coordinate_System/Map_Info").text()
+    rotation = re.search(r"rotation\s*=\s*(-?\d+(?:\.\d*)?)", text)
+    try:
+        col, row, x, y, across, down = map(float, text.split(",")[1:7])
+    except ValueError as error:
+        raise group.lacks("a readable Map_Info") from error
+    angle = math.radians(float(rotation[1])) if rotation else 0.0
+    x_col, x_row = across * math.cos(angle), down * math.sin(angle)
+    y_col, y_row = across * math.sin(angle), -down * math.cos(angle)
+    left, top = x - x_col * (col - 1) - x_row * (row - 1), y - y_col * (col - 1) - y_row * (row - 1)
+    return left, x_col, x_row, top, y_col, y_row
+
+
+def _crs(group: Node) -> str:
+    node = group.find("Metadata/Coordinate_System/EPSG Code")
+    if node and (code := re.search(r"\d{4,6}", node.text())):
+        return epsg_wkt(int(code[0]), group.path)
+    return group.array("Metadata/Coordinate_System/Coordinate_System_String").text()

@@ -1,0 +1,136 @@
+"""Works out from a file's first lines how its table is laid out."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .numbers import is_missing, is_number
+
+_SEPARATORS = "\t;,| "
+_STATED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|%|[nuµμ]m|(nano|micro)(met(er|re)|n)s?|percent|units?", re.I)
+_FORMULA_START = re.compile(r"'*\s*[-=+@]")
+
+
+@dataclass(frozen=True)
+class Row:
+    """Trimmed cells, and the number of the line on which they end."""
+
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[int]:
+        return [index for index, cell in enumerate(self.cells) if cell]
+
+    def at(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`header` is one of the `headings`; without any, it is the first row of numbers."""
+
+    titles: list[Row]
+    headings: list[Row]
+    header: Row
+    body: list[Row]
+    columns: range
+    numeric: list[int]
+
+
+def split_rows(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Untrimmed cells with their line number. A space stands for any run of blanks."""
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return ((reader.line_num, cells) for cells in reader)
+
+
+def as_text_cell(text: str) -> str:
+    """`text` behind an apostrophe, if a spreadsheet would run it as a formula."""
+    return f"'{text}" if _FORMULA_START.match(text) else text
+
+
+def trimmed(cell: str) -> str:
+    """A cell without blanks around it, and without the guards that keep it text in a sheet."""
+    cell = cell.strip()
+    if cell.startswith("'") and _FORMULA_START.match(cell):
+        return cell[1:]
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and len(cell) > 2 else cell
+
+
+def find_separator(lines: list[str]) -> str:
+    """The separator under which most of the text turns into numbers."""
+    if lines and (stated := _STATED_SEPARATOR.fullmatch(lines[0])) and stated[1] in _SEPARATORS:
+        return stated[1]
+    lines = [line[:4000] for line in lines[:: len(lines) // 60 + 1]]
+
+    def score(separator: str) -> tuple[int, int]:
+        rows = [row for line in lines for _, row in split_rows([line], separator) if len(row) > 1]
+        cells = [trimmed(cell) for row in rows for cell in row]
+        spaced = len(rows) if separator != " " else 0
+        return sum(len(cell) + 1 for cell in cells if is_number(cell)), spaced
+
+    return max(_SEPARATORS, key=score)
+
+
+def find_layout(rows: list[Row]) -> Layout:
+    """Tell titles, headings and data apart among rows that are not empty."""
+    columns, numeric = _columns(rows)
+    wide = [len(row.filled) >= max(min(2, len(columns)), len(columns) / 2) for row in rows]
+    data = [_holds_numbers(row, numeric) for row in rows]
+    start = next((index for index in range(len(rows)) if wide[index] and data[index]), None)
+    if start is None:
+        start = data.index(True) if any(data) else wide.index(True) + 1 if any(wide) else 1
+    headings = [
+        index
+        for index, row in enumerate(rows[:start])
+        if not data[index] and (wide[index] or (len(columns) == 2 and row.filled == [columns[1]]))
+    ]
+    if len(columns) > 2 and start < len(rows) and not all(map(is_number, rows[start].cells)):
+        # Above wavelengths that head named rows, a shorter line is a title with a comma in it.
+        headings = [index for index in headings if len(rows[index].cells) >= columns.stop - 1]
+    if not headings:
+        while start and data[start - 1] and is_number(rows[start - 1].at(columns[0])):
+            start -= 1  # Leading rows that are mostly gaps.
+        start = min(start, len(rows) - 1)
+        return Layout(rows[:start], [], rows[start], rows[start + 1 :], columns, numeric)
+    above = [rows[index] for index in headings]
+    header = max(reversed(above), key=lambda row: _naming_power(row, columns))
+    titles = [row for index, row in enumerate(rows[: headings[-1]]) if index not in headings]
+    return Layout(titles, above, header, rows[headings[-1] + 1 :], columns, numeric)
+
+
+def _columns(rows: list[Row]) -> tuple[range, list[int]]:
+    """The columns in use, and those of numbers, going by the later rows that are rich in them."""
+    counts = np.array([sum(map(is_number, row.cells)) for row in rows])
+    rich = [row for row, count in zip(rows, counts) if count >= counts.max() / 2]
+    typical = rich[len(rich) // 2 :]
+    ends = sorted(row.filled[-1] for row in typical)
+    start = min(row.filled[0] for row in typical)
+    columns = range(start, max(ends[len(ends) // 2], start) + 1)
+    numeric = []
+    for column in columns:
+        cells = [cell for row in typical if not is_missing(cell := row.at(column))]
+        if 2 * sum(map(is_number, cells)) >= len(cells):
+            numeric.append(column)
+    return columns, numeric
+
+
+def _holds_numbers(row: Row, numeric: list[int]) -> bool:
+    cells = [cell for column in numeric if not is_missing(cell := row.at(column))]
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def _naming_power(row: Row, columns: range) -> tuple[bool, bool, int]:
+    """Ranks a row of names above a row of units, a title, and a row of repeated classes."""
+    cells = [cell for cell in row.cells if not is_missing(cell)]
+    units = sum(_UNIT.fullmatch(cell) is not None for cell in cells)
+    fits = row.filled[-1] == columns[-1] or len(row.cells) == columns.stop
+    return 2 * units < len(cells), fits, len({cell.lower() for cell in cells[1:]})

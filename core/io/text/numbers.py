@@ -1,0 +1,99 @@
+"""Numbers as they are typed in different countries, and the marks for a missing one."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+
+_NUMBER = re.compile(
+    r"""(?P<sign>[-+−–]?)
+    (?P<digits> [0-9]+(?:[.,][0-9]*)? | [.,][0-9]+
+      | [1-9][0-9]{0,2}(?P<group>[.,'’\s])[0-9]{3}(?:(?P=group)[0-9]{3})*
+        (?:(?!(?P=group))[.,][0-9]*)? )
+    (?:[eEdD](?P<exponent>[-+−]?[0-9]{1,3}))? \s*(?P<percent>%?)""",
+    re.VERBOSE,
+)
+_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_MISSING = re.compile(
+    r"|[-–—.?*]+|[-+]?(nan|inf|infinity)|#?n[./]?[adv]\.?|<na>|null|none|nil|missing|no ?data|\\n"
+    r"|#[\w/¡]+[!?]|-?1[.,]#\w+",
+    re.IGNORECASE,
+)
+_FILL_VALUES = (-999, -9999, -99999, -32767, -32768)
+_HUGE = 1e30
+
+
+def is_number(cell: str) -> bool:
+    """Whether a trimmed cell is a number under either decimal mark."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None
+
+
+def blank_fill_values(values: Array) -> None:
+    """Put NaN in place of infinities and of the numbers that conventionally mean none."""
+    values[np.isin(values, _FILL_VALUES) | (np.abs(values) > _HUGE)] = np.nan
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """`thousands` is the mark, if any, that makes 1234 of `1,234` or `1.234`."""
+
+    thousands: str = ""
+
+    def parse(self, cell: str) -> float:
+        """A trimmed cell's value, NaN if it is no number. `12%` is 0.12, as in a spreadsheet."""
+        match = _NUMBER.fullmatch(cell)
+        if not match:
+            return math.nan
+        digits = match["digits"]
+        if match["group"]:
+            digits = digits.replace(match["group"], "")
+        elif self.thousands and _EITHER_WAY.fullmatch(digits):
+            digits = digits.replace(self.thousands, "")
+        exponent = int((match["exponent"] or "0").replace("−", "-")) - 2 * bool(match["percent"])
+        value = float(f"{digits.replace(',', '.')}e{exponent}")
+        return value if match["sign"] in ("", "+") else -value
+
+    def parse_plain(self, cells: Iterable[str]) -> list[float]:
+        """The quick way for a whole row; raises ValueError unless every cell is plain."""
+        text = "\n".join(cells)
+        if "_" in text or (self.thousands and self.thousands in text):
+            raise ValueError(text)
+        return list(map(float, text.replace(",", ".").split("\n")))
+
+
+def number_style(cells: Iterable[str], separator: str) -> NumberStyle | str:
+    """The style that the cells show, or the first cell that leaves it open."""
+    decimal_marks: set[str] = set()
+    group_marks: set[str] = set()
+    undecided: dict[str, str] = {}
+    whole_lengths = set()
+    for match in filter(None, map(_NUMBER.fullmatch, cells)):
+        digits = match["digits"]
+        if digits.isdigit():
+            whole_lengths.add(len(digits))
+        elif _EITHER_WAY.fullmatch(digits) and not match["exponent"]:
+            undecided.setdefault(digits[-4], digits)
+        else:
+            group_marks.add(match["group"])
+            decimal_marks.update({".", ","}.intersection(digits) - {match["group"]})
+    if not decimal_marks and len(grouping := group_marks & {".", ","}) == 1:
+        return NumberStyle(grouping.pop())
+    if decimal_marks:
+        return NumberStyle("".join({".", ","} - decimal_marks))
+    # Beside 987, and never beside 1987, a number like 1,234 is a count with its thousands marked.
+    counts = max(whole_lengths, default=0) == 3
+    if "," in undecided and separator != ";":
+        return NumberStyle(",") if counts or "." in undecided else undecided[","]
+    if "." in undecided and separator == ";" and "," in undecided:
+        return NumberStyle(".")
+    return NumberStyle()

@@ -1,0 +1,119 @@
+"""Sensor products and spectral libraries, converted to the files that analyses take."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.cube import declared_bands, open_cube
+from ..io.gdal_access import FilePath
+from ..io.layers import provenance
+from ..io.libraries import Library, read_library, write_library
+from ..io.libraries.combining import class_means, combine, select
+from ..io.libraries.envi import is_class_table
+from ..io.libraries.fitting import on_covered_bands
+from ..io.libraries.units import in_reflectance
+from ..io.libraries.writing import require_library_name, write_class_table
+from ..io.products.geotiff import write_geotiff
+from ..io.products.recognition import open_product
+from ..pool import interruptible
+from ..progress import Progress
+from .mapping import DEFAULT_RUN, Run, stage
+
+
+def import_product(product: FilePath, output: FilePath, *, run: Run = DEFAULT_RUN) -> None:
+    """Write an EnMAP, PRISMA, EMIT, DESIS, NEON or Tanager product as one GeoTIFF.
+
+    It carries wavelengths, band widths, bad bands, scale, nodata and georeferencing.
+    """
+    opened = open_product(product)
+    grid, bands = opened.grid, opened.bands
+    run.progress.info(
+        f"{opened.name}: {grid.height} rows, {grid.width} columns, {len(bands)} bands from "
+        f"{bands.span}."
+    )
+    if opened.radiance:
+        run.progress.warn(
+            f"'{opened.files[0]}' holds radiance. It cannot be compared with reflectance libraries "
+            "or with models trained on reflectance."
+        )
+    metadata = provenance("importproduct", product=opened.name, source=Path(opened.files[0]).name)
+    with stage(opened.files, [output]) as staging:
+        write_geotiff(opened, staging.path(output), metadata, run.progress)
+
+
+def import_library(
+    library: Library | FilePath | Sequence[Library | FilePath],
+    output: FilePath,
+    *,
+    reference: FilePath | None = None,
+    selection: str = "",
+    class_field: str = "",
+    library_scale: float | None = None,
+    run: Run = DEFAULT_RUN,
+) -> Library:
+    """Write one or several libraries, or a folder of spectra, as reflectance in .csv or .sli.
+
+    `selection` lists names, patterns with `*`, numbers, ranges or `field=value`. `class_field`
+    averages the spectra that share its value (`name` is a field too). `reference` is an image
+    to whose good bands the spectra are resampled.
+    """
+    require_library_name(output)
+    sources = (
+        [library] if isinstance(library, str) or not isinstance(library, Sequence) else library
+    )
+    if not sources:
+        raise InputError("No library was given. Choose at least one file.")
+    parts = interruptible(partial(_read_all, sources, library_scale), run.progress.part(0, 0.6))
+    inputs = [*(file for part in parts for file in part.files), *filter(None, [reference])]
+    with stage(inputs, [], [output]) as staging:
+        work = partial(_prepare, parts, reference, selection, class_field)
+        result = interruptible(work, run.progress.part(0.6, 0.9))
+        write_library(staging.path(output), result)
+        if result.attributes and Path(output).suffix.lower() == ".sli":
+            table = Path(output).with_suffix(".csv")
+            if table.exists() and not is_class_table(table):
+                run.progress.warn(f"'{table}' is another file, so no class table is written.")
+            else:
+                write_class_table(staging.path(output).with_suffix(".csv"), result)
+    run.progress.info(f"Wrote {len(result)} spectra of {len(result.bands)} bands.")
+    return result
+
+
+def _read_all(
+    sources: Sequence[Library | FilePath], scale: float | None, progress: Progress
+) -> list[Library]:
+    shares = np.linspace(0, 1, len(sources) + 1).tolist()
+    return [
+        read_library(source, progress.part(*shares[index : index + 2]), scale)
+        for index, source in enumerate(sources)
+    ]
+
+
+def _prepare(
+    parts: list[Library],
+    reference: FilePath | None,
+    selection: str,
+    class_field: str,
+    progress: Progress,
+) -> Library:
+    library, cube = combine(parts, progress), None
+    if reference and library.divisor is None:
+        with suppress(InputError):  # A reference needs no data, only bands.
+            cube = open_cube(reference)
+    # The scale is told from the whole library, since a selection may hold only dark spectra.
+    library = select(in_reflectance(library, progress, cube), selection)
+    if class_field:
+        library = class_means(library, class_field, progress)
+    if reference:
+        image = f"'{Path(reference).name}'"
+        library = on_covered_bands(library, declared_bands(reference), image, progress)
+    if gaps := int(np.isnan(library.spectra).any(axis=1).sum()):
+        progress.info(f"{gaps} of the spectra have gaps, which are left empty.")
+    return replace(library, files=())
