@@ -57,15 +57,18 @@ class Verdict:
         ]
 
 
-def assess(traces: Mapping[str, Array], burn_in: int = 0, tolerance: float = 0.01) -> Verdict:
+def assess(
+    traces: Mapping[str, Array], burn_in: int = 0, tolerance: float = 0.01, floor: float = 0.0
+) -> Verdict:
     """Check named traces, one value an iteration, from `burn_in` on.
 
     A trace has settled when its halves agree: to within its own scatter (split R-hat), or to
     within the share `tolerance` of its size. A mean over many pixels scatters so little that
-    R-hat alone would reject drifts too small to show on any map.
+    R-hat alone would reject drifts too small to show on any map. A trace that may
+    tend to zero needs a `floor`: the least size that its drift is measured against.
     """
     kept = {name: np.asarray(trace, float)[burn_in:] for name, trace in traces.items()}
-    return Verdict(tuple(_check(name, trace, tolerance) for name, trace in kept.items()))
+    return Verdict(tuple(_check(name, trace, tolerance, floor) for name, trace in kept.items()))
 
 
 def split_r_hat(trace: Array) -> float:
@@ -94,12 +97,12 @@ def _halves(trace: Array) -> Array:
     return trace[len(trace) % 2 :].reshape(2, -1)
 
 
-def _check(name: str, trace: Array, tolerance: float) -> TraceCheck:
+def _check(name: str, trace: Array, tolerance: float, floor: float) -> TraceCheck:
     if len(trace) < _MIN_DRAWS or not np.isfinite(trace).all():
         mean = float(trace.mean()) if len(trace) else math.nan
         return TraceCheck(name, mean, math.nan, math.nan, math.nan, settled=False)
     first, second = _halves(trace).mean(axis=1)
-    drift = float(abs(second - first) / max(np.abs(trace).mean(), np.finfo(float).tiny))
+    drift = float(abs(second - first) / max(np.abs(trace).mean(), floor, np.finfo(float).tiny))
     r_hat = split_r_hat(trace)
     settled = r_hat <= MAX_R_HAT or drift <= tolerance
     return TraceCheck(name, float(trace.mean()), r_hat, effective_size(trace), drift, settled)

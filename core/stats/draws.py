@@ -155,3 +155,11 @@ def categorical(state: State, weights: Array) -> tuple[int, State]:
         if remaining < 0:
             return index, state
     return len(weights) - 1, state
+
+
+@kernel
+def fill_uniforms(states: Array, values: Array) -> None:
+    """Fill each column of `values` (draws, pixels) from its pixel's state, and advance that."""
+    for row in range(len(values)):
+        for pixel in range(len(states)):
+            values[row, pixel], states[pixel] = uniform(states[pixel])

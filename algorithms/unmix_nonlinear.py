@@ -1,0 +1,126 @@
+"""`hyperbayes:unmixnonlinear`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .support import parameters as p
+from .support.base import Algorithm
+from .support.text import tr
+
+if TYPE_CHECKING:
+    from .support.call import Call
+
+METHOD = "METHOD"
+RESCALE = "RESCALE"
+ENGINE = "ENGINE"
+ETA = "ETA"
+COST_RATIO = "COST_RATIO"
+SMOOTHNESS = "SMOOTHNESS"
+ITERATIONS = "ITERATIONS"
+ABUNDANCE = "ABUNDANCE"
+ABUNDANCE_SD = "ABUNDANCE_SD"
+NONLINEARITY = "NONLINEARITY"
+LEVEL = "LEVEL"
+PROBABILITY = "PROBABILITY"
+DETECTION = "DETECTION"
+RESIDUAL = "RESIDUAL"
+
+METHODS = {
+    False: "G-RCA+: nonlinear terms only add light",
+    True: "G-RCA: nonlinear terms of either sign",
+}
+ENGINES = {
+    "auto": "Automatic: the chain on small scenes, the fast engine on large ones",
+    "chain": "Markov chain (exact)",
+    "fast": "Fast (expectation propagation)",
+}
+
+
+class UnmixNonlinear(Algorithm):
+    NAME = "unmixnonlinear"
+    GROUP = "unmixing"
+
+    def displayName(self) -> str:
+        return tr("Unmix with nonlinearity and uncertainty")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Maps abundances with their standard deviations, and finds where light has bounced "
+            "between materials. Use it over trees, buildings or rough ground, where linear "
+            "unmixing is biased, or whenever you need error bars.\n"
+            "It takes up to 12 endmembers, as reflectance. Abundances follow a pixel's brightness "
+            "unless you rescale them. Noise and smoothness are learnt from the image.\n"
+            "A material that the library lacks, or holds in another shade, also shows as "
+            "nonlinearity. The report says whether the computation has settled."
+        )
+
+    def parameters(self) -> list[p.Parameter]:
+        return [
+            p.image(),
+            *p.endmembers(),
+            p.choice(METHOD, tr("Model"), map(tr, METHODS.values())),
+            p.flag(RESCALE, tr("Rescale abundances to sum to one"), False),
+            *_advanced_options(),
+            p.seed(),
+            *p.scene_options(),
+            p.raster_output(ABUNDANCE, tr("Abundances"), optional=False),
+            p.raster_output(ABUNDANCE_SD, tr("Standard deviation of abundances"), ticked=True),
+            p.raster_output(NONLINEARITY, tr("Nonlinear energy"), ticked=True),
+            p.raster_output(LEVEL, tr("Nonlinearity level")),
+            p.raster_output(PROBABILITY, tr("Probability of nonlinearity"), ticked=True),
+            p.raster_output(DETECTION, tr("Nonlinear pixels")),
+            p.raster_output(RESIDUAL, tr("Residual")),
+            p.report_output(),
+        ]
+
+    def execute(self, call: Call) -> None:
+        from ..core.workflows.nonlinear_unmixing import unmix_nonlinear
+
+        unmix_nonlinear(
+            call.scene(),
+            call.file(p.ENDMEMBERS),
+            call.output(ABUNDANCE),
+            abundance_sd=call.output(ABUNDANCE_SD),
+            nonlinearity=call.output(NONLINEARITY),
+            level=call.output(LEVEL),
+            probability=call.output(PROBABILITY),
+            detection=call.output(DETECTION),
+            residual=call.output(RESIDUAL),
+            report=call.output(p.REPORT),
+            signed=call.choice(METHOD, list(METHODS)),
+            engine=call.choice(ENGINE, list(ENGINES)),
+            rescale=call.flag(RESCALE),
+            threshold=call.number(ETA) or 0.0,
+            cost_ratio=call.number(COST_RATIO) or 0.0,
+            smoothness=call.number(SMOOTHNESS),
+            iterations=call.integer(ITERATIONS),
+            seed=call.integer(p.SEED),
+            library_scale=call.number(p.LIBRARY_SCALE),
+            run=call.run(),
+        )
+
+
+def _advanced_options() -> list[p.Parameter]:
+    return [
+        p.advanced(
+            p.choice(ENGINE, tr("Engine"), map(tr, ENGINES.values())),
+            tr("The fast engine approximates the same posterior, and draws no random numbers."),
+        ),
+        p.advanced(
+            p.number(ETA, tr("Detection threshold η"), 2.0, 1e-6, 1e6),
+            tr("A pixel is nonlinear when its nonlinear energy is this many times its residual's."),
+        ),
+        p.advanced(
+            p.number(COST_RATIO, tr("Cost of a false alarm, in misses"), 1.0, 1e-6, 1e6),
+            tr("At 1, pixels are detected above a probability of 0.5; at 9, above 0.9."),
+        ),
+        p.advanced(
+            p.number(SMOOTHNESS, tr("Smoothness α3"), None, 0.2, 20),
+            tr("How alike the nonlinearity of neighbours is. Estimated if not set."),
+        ),
+        p.advanced(
+            p.integer(ITERATIONS, tr("Iterations of the chain"), 1000, 10, 1_000_000),
+            tr("The first quarter is burn-in. Raise it if the chain has not settled."),
+        ),
+    ]

@@ -1,0 +1,183 @@
+"""The deterministic engine: expectation propagation for x given s, with s summed out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...arrays import Array
+from ...progress import Progress
+from ...stats.lanes import WIDTH, unpacked
+from . import sites
+from .batches import Batch, each
+from .field import Field
+from .levels import Corners, Ladder
+from .model import MAX_LEVEL, MIN_LEVEL, Model, Posterior
+from .priors import VariancePrior
+
+ROUNDS = 20
+_SWEEPS_A_ROUND = 3
+_NOISE_PIXELS = 2048
+_FIRST_LEVEL = 1e-2
+# Gauss-Hermite's three-point rule, carried over to the quantiles of s from the highest down.
+_QUANTILES = ndtr(np.sqrt(3) * np.array([1.0, 0.0, -1.0]))
+_SHARES = np.array([1, 4, 1]) / 6
+_NO_SCATTER, _NO_SUMMARIES = np.empty((0, WIDTH)), np.empty((0, 0, WIDTH))
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """`levels` are the medians of s. `smoothness` is α3 after each round."""
+
+    posterior: Posterior
+    levels: Array
+    smoothness: Array
+
+
+class Sites:
+    """The Gaussian sites of one batch, and the moments that they give."""
+
+    def __init__(self, batch: Batch, model: Model) -> None:
+        self.batch = batch
+        self.values = np.zeros((len(batch.products), 2 * len(model.basis), WIDTH))
+        self.means = np.empty_like(batch.products)
+        self.follow(model)
+
+    def follow(self, model: Model) -> None:
+        self.precision, self.gram = model.precision(), model.gram()
+        self.counts = (model.materials, model.bounded)
+
+    def refine(
+        self, levels: Array, scatter: Array = _NO_SCATTER, summaries: Array = _NO_SUMMARIES
+    ) -> Array:
+        """Update every site once for `levels`, and return E‖γ‖²."""
+        batch, squares = self.batch, np.empty(len(self.batch.weights))
+        state = (self.values, self.means, squares)
+        extras = (batch.weights, scatter, self.gram, batch.plain, summaries)
+        sites.refine(
+            self.precision, self.counts, batch.products, batch.padded(levels), *state, *extras
+        )
+        return squares[: batch.count]
+
+
+def learn_variances(
+    model: Model, prior: VariancePrior, spectra: Array, trusted: Array, progress: Progress
+) -> tuple[Model, Array]:
+    """σ² and β by EM on a sample, and the mean σ² after each round.
+
+    They hardly depend on the field, so each pixel here has a level of its own.
+    """
+    chosen = np.flatnonzero(trusted)
+    chosen = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), _NOISE_PIXELS)).astype(int)]
+    batch = Batch(spectra[chosen], slice(None), trusted[chosen], model)
+    state, levels, trace = Sites(batch, model), np.full(batch.count, _FIRST_LEVEL), []
+    size = len(model.basis)
+    for done in range(ROUNDS):
+        progress.update(done / ROUNDS)
+        scatter = np.zeros((size * size, WIDTH))
+        levels = state.refine(levels, scatter) / (size - model.materials)
+        levels = np.clip(levels, MIN_LEVEL, MAX_LEVEL)
+        lower = scatter.sum(axis=1).reshape(size, size)
+        covariance = lower + np.tril(lower, -1).T
+        in_bands = np.einsum("ub,ub->b", covariance @ model.basis, model.basis)
+        spreads = np.r_[in_bands, covariance.diagonal()[: model.materials]]
+        model = prior.updated(model, batch.squares(model, state.means) + spreads, batch.count, None)
+        batch.reweigh(model)
+        state.follow(model)
+        trace.append(model.noise_variance.mean())
+    return model, np.array(trace)
+
+
+def approximate(
+    model: Model,
+    batches: list[Batch],
+    field: Field,
+    threshold: float,
+    learn_smoothness: bool,
+    progress: Progress,
+    workers: int,
+) -> Approximation:
+    ladder = Ladder(model)
+    tables = each(partial(_likelihood, model, ladder), batches, progress.part(0, 0.6), workers)
+    corners = Corners(field, ladder, np.concatenate(tables))
+    del tables
+    trace = np.full(ROUNDS, model.smoothness)
+    if learn_smoothness:
+        corners.relax(model.smoothness, 3 * _SWEEPS_A_ROUND)
+        for done in range(ROUNDS):
+            progress.check()
+            corners.relax(trace[done], _SWEEPS_A_ROUND)
+            trace[done:] = corners.better_smoothness(trace[done])
+    else:
+        corners.relax(model.smoothness, ROUNDS * _SWEEPS_A_ROUND)
+    model = replace(model, smoothness=trace[-1])
+    work = partial(_mixture, model, corners, corners.log_support(), threshold)
+    posteriors, levels = zip(*each(work, batches, progress.part(0.7, 1), workers))
+    return Approximation(Posterior.joined(posteriors), np.concatenate(levels), trace)
+
+
+def _likelihood(model: Model, ladder: Ladder, batch: Batch) -> Array:
+    """Going down the ladder, the sites of one rung are a close enough start for the next."""
+    state = Sites(batch, model)
+    state.refine(np.full(batch.count, MAX_LEVEL))
+    squares = [state.refine(np.full(batch.count, level)) for level in np.exp(ladder.rungs[::-1])]
+    return ladder.likelihood(np.column_stack(squares[::-1]))
+
+
+def _mixture(
+    model: Model, corners: Corners, log_support: Array, threshold: float, batch: Batch
+) -> tuple[Posterior, Array]:
+    """The posterior of x, averaged over that of s, and the median of s."""
+    ladder, count = corners.ladder, model.materials
+    weights = corners.likelihood[batch.span] * ladder.prior(
+        log_support[batch.span], model.smoothness
+    )
+    weights /= weights.sum(axis=1, keepdims=True)
+    nodes = ladder.quantiles(weights, _QUANTILES)
+    means, summaries = _moments_at(nodes, model, batch)
+    mean = np.tensordot(_SHARES, means, 1)
+    summary = np.tensordot(_SHARES, summaries, 1)
+    offsets = means[..., :count] - mean[:, :count]
+    total_offsets = offsets.sum(axis=2, keepdims=True)
+    np.maximum(mean[:, : model.bounded], 0, out=mean[:, : model.bounded])
+    exceeds = _gamma_tail(summaries[..., 0], summaries[..., 1], threshold * summaries[..., 2])
+    posterior = Posterior(
+        mean=mean,
+        variance=summary[:, 3 : 3 + count] + np.tensordot(_SHARES, offsets**2, 1),
+        total_covariance=summary[:, 3 + count :]
+        + np.tensordot(_SHARES, offsets * total_offsets, 1),
+        energy=summary[:, 0],
+        level=weights @ np.exp(ladder.fine),
+        probability=_SHARES @ exceeds,
+        residual=batch.residual(model, mean),
+    )
+    return posterior, nodes[1]
+
+
+def _moments_at(nodes: Array, model: Model, batch: Batch) -> tuple[Array, Array]:
+    """E[x] and the rows of `sites.refine`'s summary, each as (nodes, pixels, values)."""
+    state = Sites(batch, model)
+    summary = np.empty((len(state.means), 3 + 2 * model.materials, WIDTH))
+    for _ in range(WARM):
+        state.refine(nodes[0])
+    means, summaries = [], []
+    for levels in nodes:
+        for _ in range(EXTRA):
+            state.refine(levels)
+        state.refine(levels, summaries=summary)
+        means.append(unpacked(state.means, batch.count).copy())
+        summaries.append(unpacked(summary, batch.count).copy())
+    return np.array(means), np.array(summaries)
+
+
+WARM, EXTRA = 2, 1
+
+
+def _gamma_tail(mean: Array, variance: Array, limit: Array) -> Array:
+    """The chance that a gamma variable passes `limit`, by Wilson and Hilferty's cube root."""
+    mean = np.maximum(mean, 1e-100)
+    spread = np.clip(variance / (9 * mean**2), 1e-30, 0.5)
+    return ndtr((1 - spread - np.cbrt(limit / mean)) / np.sqrt(spread))
