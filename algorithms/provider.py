@@ -14,6 +14,7 @@ from ..core.version import VERSION
 from .support.base import Algorithm
 from .support.feedback import FeedbackListener
 from .support.icons import icon
+from .support.ready_models import ready_models
 
 
 class HyperBayesProvider(QgsProcessingProvider):
@@ -44,6 +45,15 @@ class HyperBayesProvider(QgsProcessingProvider):
                 defined_here = getattr(member, "__module__", None) == module.__name__
                 if defined_here and isinstance(member, type) and issubclass(member, Algorithm):
                     self.addAlgorithm(member())
+        # A model finds the algorithms that it calls through the registry.
+        if QgsApplication.processingRegistry().providerById(self.id()) is not None:
+            for model in ready_models():
+                self.addAlgorithm(model)
+
+    def register(self) -> None:
+        """Join the registry, which loads a provider before it knows it."""
+        if QgsApplication.processingRegistry().addProvider(self):
+            self.refreshAlgorithms()
 
     def retire(self) -> None:
         """Stop what is running, and leave the registry."""

@@ -1,7 +1,6 @@
 """Fixtures for real QGIS and for the optional real data."""
 
 import os
-import sys
 from pathlib import Path
 
 import pytest
@@ -30,23 +29,12 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def qapp(tmp_path_factory):
+def qapp():
     """QGIS with Processing and the plugin's provider, in a scratch profile."""
-    os.environ["QGIS_CUSTOM_CONFIG_PATH"] = str(tmp_path_factory.mktemp("profile"))
-    from qgis.core import QgsApplication
+    from hyperbayes.scripts.headless import start_qgis
 
-    application = QgsApplication([], True)
-    application.initQgis()
-    sys.path.append(str(Path(application.pkgDataPath()) / "python" / "plugins"))
-    from processing.core.Processing import Processing
-
-    import hyperbayes
-
-    Processing.initialize()
-    plugin = hyperbayes.classFactory(None)
-    plugin.initProcessing()
-    yield application
-    plugin.unload()
+    with start_qgis() as application:
+        yield application
 
 
 @pytest.fixture

@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
-    QgsProcessingParameterFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterFileDestination,
     QgsVectorLayer,
 )
@@ -21,7 +22,15 @@ from ...core.io.cube import Scene
 from ...core.progress import Progress
 from ...core.workflows.mapping import Run
 from .parameters import BANDS, INPUT, MASK, SCALE, SCHEDULER, TILE_SIZE, WORKERS
-from .sources import crs_wkt, layer_files, raster_path, read_source, shown_legends
+from .sources import (
+    Snapshot,
+    chosen_ids,
+    crs_wkt,
+    layer_files,
+    raster_path,
+    read_source,
+    shown_legends,
+)
 from .styling import style_on_load
 
 Option = TypeVar("Option")
@@ -44,7 +53,7 @@ class Call:
         self.results: dict[str, Any] = {}
         self.crs = QgsCoordinateReferenceSystem()
         self._rasters: dict[str, str] = {}
-        self._sources: dict[str, tuple[Any, Areas]] = {}
+        self._sources: dict[str, tuple[Snapshot, Areas]] = {}
         self._outputs_in_crs = ""
         for definition in algorithm.parameterDefinitions():
             if self.given(definition.name()):
@@ -77,7 +86,7 @@ class Call:
             raise QgsProcessingException(self.algorithm.invalidRasterError(self.parameters, name))
         return self._rasters[name]
 
-    def source(self, name: str) -> Any:
+    def source(self, name: str) -> Snapshot:
         """The feature source behind a vector parameter."""
         if name not in self._sources:
             raise QgsProcessingException(self.algorithm.invalidSourceError(self.parameters, name))
@@ -128,25 +137,41 @@ class Call:
         return str(path or "")
 
     def _capture(self, definition: Any) -> None:
-        name, algorithm = definition.name(), self.algorithm
+        name, kind = definition.name(), definition.type()
         arguments = (self.parameters, name, self.context)
-        if isinstance(definition, QgsProcessingParameterFeatureSource):
-            layer = algorithm.parameterAsVectorLayer(*arguments)
-        elif definition.type() == "raster":
-            layer = algorithm.parameterAsRasterLayer(*arguments)
-        elif definition.type() == "layer":
-            layer = algorithm.parameterAsLayer(*arguments)
-        else:
-            return
-        if isinstance(layer, QgsVectorLayer) or definition.type() == "source":
-            if (source := algorithm.parameterAsSource(*arguments)) is not None:
-                known = Areas((), "", source.sourceName(), shown_legends(layer), layer_files(layer))
-                self._sources[name] = (source, known)
-        elif layer is not None:
-            self._rasters[name] = raster_path(layer)
-            if name == INPUT:
-                self.crs = layer.crs()
-                if layer.crs() != layer.dataProvider().crs():
-                    self._outputs_in_crs = crs_wkt(layer.crs())
-        else:
-            raise QgsProcessingException(algorithm.invalidRasterError(self.parameters, name))
+        if kind == "source":
+            self._capture_source(name)
+        elif kind in ("raster", "layer"):
+            lookup = self.algorithm.parameterAsRasterLayer
+            layer = (lookup if kind == "raster" else self.algorithm.parameterAsLayer)(*arguments)
+            if layer is None:
+                raise QgsProcessingException(self.algorithm.invalidRasterError(*arguments[:2]))
+            if isinstance(layer, QgsVectorLayer):
+                self._capture_vector(name, layer)
+            else:
+                self._capture_raster(name, layer)
+
+    def _capture_source(self, name: str) -> None:
+        value, ids = self.parameters[name], None
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            source = self.algorithm.parameterAsSource(self.parameters, name, self.context)
+            narrowed = value.selectedFeaturesOnly or value.featureLimit >= 0
+            if source is not None and (narrowed or getattr(value, "filterExpression", "")):
+                ids = chosen_ids(source)
+            value = value.source
+        layer = self.algorithm.parameterAsVectorLayer({name: value}, name, self.context)
+        if layer is not None:
+            self._capture_vector(name, layer, ids)
+
+    def _capture_vector(
+        self, name: str, layer: QgsVectorLayer, ids: list[int] | None = None
+    ) -> None:
+        known = Areas((), "", layer.name(), shown_legends(layer), layer_files(layer))
+        self._sources[name] = (Snapshot(layer, ids), known)
+
+    def _capture_raster(self, name: str, layer: QgsMapLayer) -> None:
+        self._rasters[name] = raster_path(layer)
+        if name == INPUT:
+            self.crs = layer.crs()
+            if layer.crs() != layer.dataProvider().crs():
+                self._outputs_in_crs = crs_wkt(layer.crs())

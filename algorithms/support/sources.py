@@ -8,11 +8,14 @@ from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransformContext,
+    QgsFeatureIterator,
     QgsFeatureRequest,
+    QgsFields,
     QgsMapLayer,
     QgsProcessingFeatureSource,
     QgsProviderRegistry,
     QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
 )
 
 from ...core.errors import InputError
@@ -67,6 +70,44 @@ def plain_value(value: Any) -> Any:
     return value.toPyDate().isoformat() if hasattr(value, "toPyDate") else value
 
 
+def chosen_ids(source: QgsProcessingFeatureSource) -> list[int]:
+    """The features that a selection, a limit or a filter leaves in a source."""
+    request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry).setNoAttributes()
+    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    return [feature.id() for feature in source.getFeatures(request, unchecked)]
+
+
+class Snapshot:
+    """A vector layer as it is now, unsaved edits included, to read from any thread.
+
+    Processing's own feature source points into the layer, which the user may remove during a
+    run. It also refuses invalid rings, which still say which pixels were meant.
+    """
+
+    def __init__(self, layer: QgsVectorLayer, ids: list[int] | None = None) -> None:
+        self._features, self._ids = QgsVectorLayerFeatureSource(layer), ids
+        self._fields, self._type, self._crs = layer.fields(), layer.wkbType(), layer.crs()
+        self._count = layer.featureCount() if ids is None else len(ids)
+
+    def fields(self) -> QgsFields:
+        return self._fields
+
+    def wkbType(self) -> Any:
+        return self._type
+
+    def sourceCrs(self) -> QgsCoordinateReferenceSystem:
+        return self._crs
+
+    def featureCount(self) -> int:
+        return int(self._count)
+
+    def getFeatures(self, request: QgsFeatureRequest | None = None, *_: Any) -> QgsFeatureIterator:
+        request = QgsFeatureRequest() if request is None else QgsFeatureRequest(request)
+        if self._ids is not None:
+            request.setFilterFids(self._ids)
+        return self._features.getFeatures(request)
+
+
 def read_source(
     source: Any,
     crs: QgsCoordinateReferenceSystem,
@@ -77,19 +118,12 @@ def read_source(
     request = QgsFeatureRequest()
     if crs.isValid():
         request.setDestinationCrs(crs, transforms)
-    if isinstance(source, QgsProcessingFeatureSource):
-        # An invalid ring still says which pixels were meant.
-        features = source.getFeatures(
-            request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        )
-    else:
-        features = source.getFeatures(request)
     areas = tuple(
         Area(
             feature.id(),
             bytes(feature.geometry().asWkb()),
             dict(zip(feature.fields().names(), map(plain_value, feature.attributes()))),
         )
-        for feature in features
+        for feature in source.getFeatures(request)
     )
     return Areas(areas, name=name)

@@ -1,6 +1,5 @@
 """Runs algorithms as Processing does."""
 
-import processing
 from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -33,21 +32,19 @@ class Toolbox:
         self.context.setProject(project)
         self.log = Log()
 
-    def run(self, name, log=None, **parameters):
+    def run(self, name, log=None, on_finish=None, **parameters):
+        import processing  # QGIS puts it on the path as it starts.
+
         self.log = log or Log()
         values = {k: str(v) if hasattr(v, "__fspath__") else v for k, v in parameters.items()}
-        return processing.run(f"hyperbayes:{name}", values, feedback=self.log, context=self.context)
+        return processing.run(f"hyperbayes:{name}", values, on_finish, self.log, self.context)
 
     def load(self, name, outputs, **parameters):
         """Run with `outputs` opened on completion, and return their layers, post-processed."""
         for output in outputs:
             path = str(parameters.get(output, "TEMPORARY_OUTPUT"))
             parameters[output] = QgsProcessingOutputLayerDefinition(path, self.project)
-        values = {k: str(v) if hasattr(v, "__fspath__") else v for k, v in parameters.items()}
-        self.log = Log()
-        results = processing.run(
-            f"hyperbayes:{name}", values, lambda *_: None, self.log, self.context
-        )
+        results = self.run(name, on_finish=lambda *_: None, **parameters)
         layers = {}
         for output in outputs:
             layers[output] = QgsProcessingUtils.mapLayerFromString(results[output], self.context)
