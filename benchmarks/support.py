@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,6 @@ def usgs_spectra(wavelengths: Array) -> dict[str, Array]:
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print(f"\n{title}\n")
-    for cells in (header, ["---"] * len(header), *rows):
+    for cells in chain([header, ["---"] * len(header)], rows):
         texts = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells)
         print("| " + " | ".join(texts) + " |", flush=True)

@@ -17,7 +17,7 @@ from ...core.errors import Cancelled, HyperBayesError
 from ...core.progress import Progress
 from .feedback import FeedbackListener
 from .icons import icon
-from .parameters import WORKERS, Parameter, scheduler
+from .parameters import WORKERS, Parameter, is_raster_file, scheduler
 from .text import tr
 
 if TYPE_CHECKING:
@@ -70,6 +70,18 @@ class Algorithm(QgsProcessingAlgorithm):
         )
         for parameter in [*parameters, scheduler()] if maps_a_scene else parameters:
             self.addParameter(parameter)
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        for definition in self.parameterDefinitions():
+            value = parameters.get(definition.name())
+            if not (
+                is_raster_file(definition, value)
+                or definition.checkValueIsAcceptable(value, context)
+            ):
+                return False, tr("Incorrect parameter value for {}").format(definition.name())
+        return True, ""
 
     def prepareAlgorithm(
         self,

@@ -21,7 +21,7 @@ from ...core.io.areas import Areas
 from ...core.io.cube import Scene
 from ...core.progress import Progress
 from ...core.workflows.mapping import Run
-from .parameters import BANDS, INPUT, MASK, SCALE, SCHEDULER, TILE_SIZE, WORKERS
+from .parameters import BANDS, INPUT, MASK, SCALE, SCHEDULER, TILE_SIZE, WORKERS, is_raster_file
 from .sources import (
     Snapshot,
     chosen_ids,
@@ -93,10 +93,11 @@ class Call:
         return self._sources[name][0]
 
     def areas(self, name: str) -> Areas:
-        """The features of a vector parameter, in INPUT's CRS."""
+        """The features of a vector parameter, in INPUT's CRS where QGIS knows that."""
         source, known = self.source(name), self._sources[name][1]
         read = read_source(source, self.crs, self.context.transformContext(), known.name)
-        return replace(known, features=read.features)
+        crs = "" if self.crs.isValid() else crs_wkt(source.sourceCrs())
+        return replace(known, features=read.features, crs=crs)
 
     def text(self, name: str) -> str:
         return str(self.algorithm.parameterAsString(self.parameters, name, self.context))
@@ -144,9 +145,11 @@ class Call:
         elif kind in ("raster", "layer"):
             lookup = self.algorithm.parameterAsRasterLayer
             layer = (lookup if kind == "raster" else self.algorithm.parameterAsLayer)(*arguments)
-            if layer is None:
+            if layer is None and is_raster_file(definition, self.parameters[name]):
+                self._rasters[name] = self.parameters[name]
+            elif layer is None:
                 raise QgsProcessingException(self.algorithm.invalidRasterError(*arguments[:2]))
-            if isinstance(layer, QgsVectorLayer):
+            elif isinstance(layer, QgsVectorLayer):
                 self._capture_vector(name, layer)
             else:
                 self._capture_raster(name, layer)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 
 from qgis.core import (
@@ -72,6 +73,14 @@ def flag(name: str, label: str, default: bool) -> Parameter:
 
 def image(optional: bool = False) -> Parameter:
     return QgsProcessingParameterRasterLayer(INPUT, tr("Hyperspectral image"), optional=optional)
+
+
+def is_raster_file(parameter: Parameter, value: object) -> bool:
+    """Such a value is let through even if QGIS cannot show it.
+
+    The core opens more, such as an ENVI header, and tells what to do with a raw sensor product.
+    """
+    return parameter.type() == "raster" and isinstance(value, str) and os.path.isfile(value)
 
 
 def training(optional: bool = False) -> list[Parameter]:
