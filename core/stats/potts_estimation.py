@@ -9,15 +9,15 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from ..arrays import Array
-from .potts import neighbour_sums
 
 # Labels that never disagree with their neighbours would send β to infinity.
 MAX_BETA = 10.0
-_MAX_ENTRIES = 1_000_000
+_ENTRIES = 1_000_000
 _ALPHA_PRECISION = 0.05  # A weak Gaussian prior keeps α finite for a label that is absent.
 _TOLERANCE = 1e-6
 _MAX_STEPS = 50
@@ -47,11 +47,17 @@ def estimate_field(
     start: PottsParameters | None = None,
     hold_alpha: bool = False,
     hold_beta: bool = False,
+    expected_alpha: Array | None = None,
+    entries: int = _ENTRIES,
 ) -> PottsParameters:
-    """α and β together; one that is held keeps its value in `start`."""
+    """α and β together; one that is held keeps its value in `start`.
+
+    With `expected_alpha`, α has a standard normal prior around it. About `entries` of the
+    marginals are looked at.
+    """
     labels = marginals[0].shape[2]
     start = start or PottsParameters(1.0, np.zeros(labels))
-    objective = _PseudoLikelihood(marginals, neighbours)
+    objective = _PseudoLikelihood(marginals, neighbours, expected_alpha, entries)
     point = np.append(start.alpha, start.beta if hold_beta else min(start.beta, MAX_BETA))
     free = np.append(np.full(labels, not hold_alpha), not hold_beta)
     value, prior = objective.evaluate(point)
@@ -74,20 +80,23 @@ def estimate_field(
 class _PseudoLikelihood:
     """The objective at a point [α, β], on an even sample of the valid pixels."""
 
-    def __init__(self, marginals: Sequence[Array], neighbours: int) -> None:
-        size = sum(patch.size for patch in marginals)
-        share = min(_MAX_ENTRIES / size, 1.0)
+    def __init__(
+        self, marginals: Sequence[Array], neighbours: int, expected: Array | None, entries: int
+    ) -> None:
+        labels = marginals[0].shape[2]
+        places = [np.nonzero(patch @ np.ones(labels, patch.dtype)) for patch in marginals]
+        share = entries / max(labels * sum(len(rows) for rows, _ in places), 1)
         own, around = [], []
-        for patch in marginals:
-            rows, cols = np.nonzero(patch.any(axis=2))
+        for patch, (rows, cols) in zip(marginals, places):
             # Steps of the golden ratio cannot fall in with the width of a patch.
             keep = np.arange(len(rows)) * (math.sqrt(5) - 1) / 2 % 1 < share
             own.append(patch[rows[keep], cols[keep]])
-            around.append(neighbour_sums(patch, neighbours)[rows[keep], cols[keep]])
+            around.append(_sums_around(patch, rows[keep], cols[keep], neighbours))
         posterior = np.concatenate(own).astype(float)
         self.sums = np.concatenate(around).astype(float)
         self.observed = np.append(posterior.sum(axis=0), np.vdot(posterior, self.sums))
-        self.precision = np.append(np.full(posterior.shape[1], _ALPHA_PRECISION), 0.0)
+        self.precision = np.append(np.full(labels, _ALPHA_PRECISION if expected is None else 1), 0)
+        self.centre = np.append(np.zeros(labels) if expected is None else expected, 0)
 
     def evaluate(self, point: Array) -> tuple[float, Array]:
         """The value, and each pixel's label probabilities given its neighbours."""
@@ -96,14 +105,14 @@ class _PseudoLikelihood:
         weights = np.exp(np.maximum(scores - peaks, -100))
         totals = weights.sum(axis=1, keepdims=True)
         value = self.observed @ point - (peaks + np.log(totals)).sum()
-        return float(value - self.precision @ point**2 / 2), weights / totals
+        return float(value - self.precision @ (point - self.centre) ** 2 / 2), weights / totals
 
     def newton_step(self, point: Array, prior: Array, free: Array) -> Array:
         """The step in the `free` coordinates. β stays on a bound that it is pushed against."""
         centred = self.sums - np.einsum("nk,nk->n", prior, self.sums)[:, None]
         weighted = prior * centred
         expected = np.append(prior.sum(axis=0), np.vdot(prior, self.sums))
-        gradient = self.observed - expected - self.precision * point
+        gradient = self.observed - expected - self.precision * (point - self.centre)
         curvature = np.diag(np.append(expected[:-1], np.vdot(weighted, centred)))
         if free[0]:
             curvature[:-1, :-1] -= prior.T @ prior
@@ -115,3 +124,14 @@ class _PseudoLikelihood:
         step[moving] = np.linalg.solve(curvature[np.ix_(moving, moving)], gradient[moving])
         # Far from the maximum the objective is nearly flat, and a full step would be huge.
         return step / max(np.abs(step).max() / 4, 1.0)
+
+
+def _sums_around(patch: Array, rows: Array, cols: Array, neighbours: int) -> Array:
+    """`potts.neighbour_sums` at a few pixels only."""
+    sums = np.zeros((len(rows), patch.shape[2]), patch.dtype)
+    for down, right in product((-1, 0, 1), repeat=2):
+        if 0 < abs(down) + abs(right) <= neighbours // 4:
+            row, col = rows + down, cols + right
+            inside = (row >= 0) & (row < patch.shape[0]) & (col >= 0) & (col < patch.shape[1])
+            sums[inside] += patch[row[inside], col[inside]]
+    return sums

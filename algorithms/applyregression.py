@@ -1,0 +1,100 @@
+"""`hyperbayes:applyregression`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qgis.core import QgsProcessingParameterString
+
+from ..core.errors import InputError
+from .support import parameters as p
+from .support.base import Algorithm
+from .support.text import tr
+
+if TYPE_CHECKING:
+    from .support.call import Call
+
+BETA = "BETA"
+CLIP = "CLIP"
+RANGES = "RANGES"
+ADAPT_NOISE = "ADAPT_NOISE"
+OUTPUT_SD = "OUTPUT_SD"
+COMPONENT = "COMPONENT"
+APPLICABILITY = "APPLICABILITY"
+
+
+class ApplyRegression(Algorithm):
+    NAME = "applyregression"
+    GROUP = "regression"
+
+    def displayName(self) -> str:
+        return tr("Apply regression model")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Maps the parameters of a trained regression model, one band each, with their "
+            "standard deviations. The true value lies within 1.96 deviations of the map in about "
+            "95 % of the pixels that the model applies to.\n"
+            "Applicability is 1 for those pixels, and 0 for pixels unlike anything in the training "
+            "data, such as water under a canopy model. Do not use the values there.\n"
+            "Neighbouring pixels support each other as far as the scene shows them to be alike."
+        )
+
+    def parameters(self) -> list[p.Parameter]:
+        return [
+            p.image(),
+            p.model_input(),
+            p.explained(
+                p.flag(CLIP, tr("Clip to the training range"), False),
+                tr("Hold each parameter between its least and greatest training value."),
+            ),
+            p.advanced(
+                QgsProcessingParameterString(RANGES, tr("Admissible ranges"), optional=True),
+                tr("Clip to these instead, as in: cover = 0 to 1; lai = 0 to 10"),
+            ),
+            p.advanced(
+                p.number(BETA, tr("Field strength (β)"), None, 0, 500),
+                tr("0 treats each pixel alone. Estimated on the scene if not set."),
+            ),
+            p.advanced(
+                p.flag(ADAPT_NOISE, tr("Allow for the image's noise"), True),
+                tr("Widens the model when the image is noisier than the training spectra."),
+            ),
+            *p.scene_options(),
+            p.raster_output(p.OUTPUT, tr("Parameters"), optional=False),
+            p.raster_output(OUTPUT_SD, tr("Standard deviations"), ticked=True),
+            p.raster_output(COMPONENT, tr("Components")),
+            p.raster_output(APPLICABILITY, tr("Applicability"), ticked=True),
+        ]
+
+    def execute(self, call: Call) -> None:
+        from ..core.workflows.regression.mapping import apply_regression
+        from ..core.workflows.regression.model import read_regression_model
+
+        model = read_regression_model(call.file(p.MODEL))
+        trained = dict(zip(model.names, map(tuple, model.ranges))) if call.flag(CLIP) else {}
+        apply_regression(
+            call.scene(),
+            model,
+            call.output(p.OUTPUT),
+            sd=call.output(OUTPUT_SD),
+            component=call.output(COMPONENT),
+            applicability=call.output(APPLICABILITY),
+            beta=call.number(BETA),
+            clip={**trained, **_ranges(call.text(RANGES))},
+            adapt_noise=call.flag(ADAPT_NOISE),
+            run=call.run(),
+        )
+
+
+def _ranges(text: str) -> dict[str, tuple[float, float]]:
+    ranges = {}
+    for item in filter(str.strip, text.split(";")):
+        name, _, ends = item.rpartition("=")
+        try:
+            low, high = map(float, ends.replace(",", ".").split("to"))
+        except ValueError as error:
+            message = tr("Cannot read the range '{}'. Write it as in: cover = 0 to 1")
+            raise InputError(message.format(item.strip())) from error
+        ranges[name.strip()] = (low, high)
+    return ranges

@@ -1,0 +1,175 @@
+"""`hyperbayes:trainregression`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterRasterLayer,
+)
+
+from .support import parameters as p
+from .support.base import Algorithm
+from .support.tables import TableSource
+from .support.text import tr
+
+if TYPE_CHECKING:
+    from .support.call import Call
+
+TARGET_FIELDS = "TARGET_FIELDS"
+VALUE_RASTER = "VALUE_RASTER"
+GROUP_FIELD = "GROUP_FIELD"
+COMPONENTS = "COMPONENTS"
+LATENT = "LATENT"
+NOISE_MODEL = "NOISE_MODEL"
+FITS = "FITS"
+NORMALISE = "NORMALISE"
+ADDED_NOISE = "ADDED_NOISE"
+TABLE_SCALE = "TABLE_SCALE"
+
+NOISE_MODELS = {
+    "auto": "Automatic",
+    "isotropic": "Isotropic",
+    "diagonal": "Diagonal (MLE, without latent dimensions)",
+    "full": "Full (JGMM)",
+    "shared_isotropic": "Isotropic, shared by all components",
+    "shared_diagonal": "Diagonal, shared by all components",
+    "shared_full": "Full, shared by all components",
+}
+
+
+class TrainRegression(Algorithm):
+    NAME = "trainregression"
+    GROUP = "regression"
+
+    def displayName(self) -> str:
+        return tr("Train regression model")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Learns physical parameters, such as chlorophyll or soil moisture, from spectra for "
+            "which they are known. 'Apply regression model' then maps them.\n"
+            "Give a table with one row a spectrum and columns named by wavelength (454, Wave_500); "
+            "or points or polygons with values, and the image; or a raster of values, and the "
+            "image. Give the image with a table too: the table is then matched to its bands, "
+            "scale and noise.\n"
+            "The model picks its own size. The report shows its error on held-out samples."
+        )
+
+    def parameters(self) -> list[p.Parameter]:
+        tables = [QgsProcessing.SourceType.TypeVector]
+        return [
+            QgsProcessingParameterFeatureSource(
+                p.TRAINING, tr("Training table, points or polygons"), tables, None, True
+            ),
+            p.explained(
+                _field(TARGET_FIELDS, tr("Parameters to predict"), several=True),
+                tr("Every column of numbers that is not a band, if none is chosen."),
+            ),
+            p.image(optional=True),
+            p.explained(
+                QgsProcessingParameterRasterLayer(VALUE_RASTER, tr("Raster of values"), None, True),
+                tr("In place of a training table: one band a parameter, over the image."),
+            ),
+            p.advanced(
+                _field(GROUP_FIELD, tr("Group field"), several=False),
+                tr("Rows of one plot, plant or campaign are held out together."),
+            ),
+            *_model_options(),
+            *p.scene_options(),
+            p.seed(),
+            p.model_output(optional=False),
+            p.report_output(),
+        ]
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        """Our own reader checks field names, since QGIS may not see a text file's true ones."""
+        unchecked = [TARGET_FIELDS, GROUP_FIELD]
+        if TableSource.of(parameters.get(p.TRAINING), context).whole:
+            unchecked.append(p.TRAINING)
+        rest = {name: value for name, value in parameters.items() if name not in unchecked}
+        return super().checkParameterValues(rest, context)  # type: ignore[no-any-return]
+
+    def prepareAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> bool:
+        self._table = TableSource.of(parameters.get(p.TRAINING), context)
+        return super().prepareAlgorithm(parameters, context, feedback)
+
+    def execute(self, call: Call) -> None:
+        from ..core.workflows.regression.training import train_regression
+
+        def optional(name: str) -> int | None:
+            return call.integer(name) if call.given(name) else None
+
+        train_regression(
+            self._table.read(call, p.TRAINING) if call.given(p.TRAINING) else None,
+            call.fields(TARGET_FIELDS),
+            call.output(p.MODEL),
+            scene=call.scene() if call.given(p.INPUT) else None,
+            value_raster=call.raster(VALUE_RASTER) if call.given(VALUE_RASTER) else None,
+            report=call.output(p.REPORT),
+            group_field=call.text(GROUP_FIELD) or None,
+            components=optional(COMPONENTS),
+            latent=optional(LATENT),
+            noise_model=call.choice(NOISE_MODEL, list(NOISE_MODELS)),
+            fits=optional(FITS),
+            normalise=call.flag(NORMALISE),
+            added_noise=call.number(ADDED_NOISE),
+            table_scale=call.number(TABLE_SCALE) or None,
+            seed=call.integer(p.SEED),
+            run=call.run(),
+        )
+
+
+def _field(name: str, label: str, several: bool) -> p.Parameter:
+    """Of any type, because QGIS reads every column of a CSV file as text."""
+    return QgsProcessingParameterField(
+        name, label, None, p.TRAINING, allowMultiple=several, optional=True
+    )
+
+
+def _model_options() -> list[p.Parameter]:
+    return [
+        p.advanced(
+            p.integer(COMPONENTS, tr("Components (K)"), None, 1, 250),
+            tr("The number of local linear maps. Chosen on held-out samples if not set."),
+        ),
+        p.advanced(
+            p.choice(NOISE_MODEL, tr("Noise model"), map(tr, NOISE_MODELS.values())),
+            tr("Automatic is the most accurate. The others are the published models."),
+        ),
+        p.advanced(
+            p.integer(LATENT, tr("Latent dimensions"), None, 0, 50),
+            tr(
+                "Unrecorded parameters that shape the spectra. Chosen by BIC if not set; the "
+                "automatic noise model needs none, and turns isotropic when this is set."
+            ),
+        ),
+        p.advanced(
+            p.integer(FITS, tr("Fits to average"), None, 1, 50),
+            tr("More are a little more accurate, and slower. 6 with automatic noise, else 1."),
+        ),
+        p.advanced(
+            p.flag(NORMALISE, tr("Normalise each band"), False),
+            tr("Gives every band the same variance, noisy ones too."),
+        ),
+        p.advanced(
+            p.number(ADDED_NOISE, tr("Noise to add"), None, 0, 1),
+            tr("A standard deviation in reflectance. If not set, a table gets the image's noise."),
+        ),
+        p.advanced(
+            p.number(TABLE_SCALE, tr("Table scale"), None, 0, 1e12),
+            tr("The table's value for reflectance 1, such as 100. Detected if not set."),
+        ),
+    ]

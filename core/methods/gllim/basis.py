@@ -1,0 +1,128 @@
+"""From spectra to the features that the mixtures model, and the noise of each band."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ...arrays import Array
+from ..extraction.subspace import band_residuals
+
+_SAMPLE_ROWS = 10_000
+_CHUNK = 4096
+_NOISE_AXIS = 64  # So far down the principal axes, there is only noise.
+_SIGNAL_IN_NOISE = 1.7
+_FEWEST_AXES = 12
+_QUIET = 1e-3  # Noise below this share of the signal's deviation never costs a band its weight.
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Spectra less `mean` are divided by `scales`, which leaves a mean variance of one.
+
+    `axes` (bands, count) are their principal axes, with `variances`; the first `rank` stand out
+    from the noise. Features are coordinates on them if `reduced`, and else the scaled bands.
+    """
+
+    mean: Array
+    scales: Array
+    axes: Array
+    variances: Array
+    rank: int
+    reduced: bool
+
+    @classmethod
+    def of(cls, spectra: Array, normalise: bool, count: int, reduced: bool) -> Basis:
+        """`normalise` gives each band unit variance; otherwise only very noisy ones are damped."""
+        sample = _even_sample(spectra)
+        mean, deviations = sample.mean(axis=0), sample.std(axis=0)
+        sample -= mean
+        floor = _QUIET * np.sqrt((deviations**2).mean()) + 1e-12
+        if normalise:
+            scales = np.maximum(deviations, floor)
+        else:
+            noise = np.sqrt(band_noise(sample))
+            scales = np.maximum(noise, 2 * max(np.median(noise), floor))
+        scales *= max(np.sqrt(((deviations / scales) ** 2).mean()), 1e-6)
+        variances, axes = _principal_axes(sample / scales, count)
+        noise_level = variances[min(_NOISE_AXIS, min(sample.shape) // 2 + 1, len(variances)) - 1]
+        rank = max(int((variances > _SIGNAL_IN_NOISE * noise_level).sum()), _FEWEST_AXES)
+        return cls(mean, scales, axes, variances, min(rank, len(variances)), reduced)
+
+    def leading(self, count: int) -> Basis:
+        axes, variances = self.axes[:, :count], self.variances[:count]
+        return replace(self, axes=axes, variances=variances, rank=min(self.rank, count))
+
+    def features(self, spectra: Array) -> Array:
+        """float32 (rows, features)."""
+        if not self.reduced:
+            return (np.asarray(spectra - self.mean.astype("f4"), "f4")) / self.scales.astype("f4")
+        weights = self.axes / self.scales[:, None]
+        products = np.asarray(spectra, "f4") @ weights.astype("f4")
+        products -= (self.mean @ weights).astype("f4")
+        return products
+
+    def spectra(self, features: Array) -> Array:
+        """The inverse of `features`, from any number of leading ones."""
+        scaled = features @ self.axes[:, : features.shape[1]].T if self.reduced else features
+        return self.mean + scaled * self.scales
+
+    def feature_noise(self, band_variances: Array) -> Array:
+        """What independent noise in the bands adds to the covariance of the features."""
+        scaled = band_variances / self.scales**2
+        return (self.axes.T * scaled) @ self.axes if self.reduced else scaled
+
+    def leftover(self, spectra: Array, features: Array) -> Array:
+        """The mean square of each scaled spectrum that its leading `features` leave out."""
+        totals = np.zeros(len(spectra))
+        if self.reduced:
+            mean, weights = self.mean.astype("f4"), (self.scales**-2).astype("f4")
+            for start in range(0, len(spectra), _CHUNK):
+                centred = spectra[start : start + _CHUNK] - mean
+                totals[start : start + _CHUNK] = np.square(centred, out=centred) @ weights
+            totals -= np.einsum("nd,nd->n", features, features, dtype=float)
+        return totals / len(self.mean)
+
+    def completion(self, present: Array) -> tuple[Array, Array]:
+        """Weights (present, others) and offsets that give the expected values of the others."""
+        noise = max((len(self.mean) - self.variances.sum()) / len(self.mean), 1e-6)
+        seen = self.axes[present]
+        gram = seen.T @ seen + np.diag(noise / np.maximum(self.variances, 1e-12))
+        weights = seen @ np.linalg.solve(gram, self.axes[~present].T)
+        weights *= self.scales[~present] / self.scales[present, None]
+        return weights, self.mean[~present] - self.mean[present] @ weights
+
+
+def band_noise(spectra: Array) -> Array:
+    """The variance of what the other bands cannot predict of each, blind to a few odd spectra."""
+    sample = _even_sample(spectra)
+    for _ in range(3):
+        centred = sample - sample.mean(axis=0)
+        if not centred.any():
+            return np.zeros(spectra.shape[1])
+        squares = band_residuals(centred) ** 2
+        variances = squares.mean(axis=0)
+        levels = squares @ (1 / (variances + 1e-30))
+        usual = levels <= 4 * np.median(levels)
+        if usual.all():
+            break
+        sample = sample[usual]
+    return variances
+
+
+def _even_sample(spectra: Array) -> Array:
+    """A float64 copy of a bounded number of rows."""
+    rows = np.random.default_rng(0).permutation(len(spectra))[:_SAMPLE_ROWS]
+    return spectra[np.sort(rows)].astype(float)
+
+
+def _principal_axes(centred: Array, count: int) -> tuple[Array, Array]:
+    rows, bands = centred.shape
+    count = max(min(count, rows - 1, bands), 1)
+    if rows < bands:
+        _, values, vectors = np.linalg.svd(centred, full_matrices=False)
+        return values[:count] ** 2 / rows, vectors[:count].T
+    values, vectors = eigh(centred.T @ centred / rows, subset_by_index=(bands - count, bands - 1))
+    return np.maximum(values[::-1], 0), vectors[:, ::-1].copy()

@@ -1,0 +1,1 @@
+"""Regression of physical parameters, file to file."""
