@@ -1,29 +1,85 @@
-"""What QGIS loads: registers the Processing provider."""
+"""What QGIS loads: registers the Processing provider, and the button that opens the dock."""
 
 from __future__ import annotations
 
-from qgis.core import QgsApplication
+from typing import TYPE_CHECKING
+
 from qgis.gui import QgisInterface
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QAction
 
 from .algorithms.provider import HyperBayesProvider
+from .algorithms.support.icons import icon
+from .algorithms.support.text import tr
+from .ui.stored_state import read_state
+
+if TYPE_CHECKING:
+    from .ui.dock import TrainingDock
+
+_MENU = "HyperBayes"
 
 
 class HyperBayesPlugin:
-    """`qgis_process` calls `initProcessing` alone, so the constructor does no GUI work."""
+    """`qgis_process` calls `initProcessing` alone, so the constructor does no GUI work.
 
-    def __init__(self, iface: QgisInterface | None) -> None:
+    The dock is built when it is first opened, which keeps QGIS quick to start.
+    """
+
+    def __init__(self, iface: QgisInterface) -> None:
         self.iface = iface
         self.provider: HyperBayesProvider | None = None
+        self.action: QAction | None = None
+        self.dock: TrainingDock | None = None
 
     def initProcessing(self) -> None:
         if self.provider is None:
             self.provider = HyperBayesProvider()
-            QgsApplication.processingRegistry().addProvider(self.provider)
+            self.provider.register()
 
     def initGui(self) -> None:
         self.initProcessing()
+        self.action = QAction(icon("hyperbayes"), tr("HyperBayes Panel"), self.iface.mainWindow())
+        self.action.setObjectName("HyperBayesPanelAction")
+        self.action.setCheckable(True)
+        self.action.triggered.connect(self.show_dock)
+        self.iface.addPluginToRasterMenu(_MENU, self.action)
+        self.iface.addToolBarIcon(self.action)
+        self.iface.projectRead.connect(self._follow_project)
+        self._follow_project()
 
     def unload(self) -> None:
+        if self.dock is not None:
+            self.dock.dispose()
+            self.iface.removeDockWidget(self.dock)
+            self.dock.deleteLater()
+            self.dock = None
+        if self.action is not None:
+            self.iface.projectRead.disconnect(self._follow_project)
+            self.iface.removeToolBarIcon(self.action)
+            self.iface.removePluginRasterMenu(_MENU, self.action)
+            self.action.deleteLater()
+            self.action = None
         if self.provider is not None:
             self.provider.retire()
             self.provider = None
+
+    def show_dock(self, visible: bool = True) -> None:
+        if self.dock is None:
+            from .ui.dock import TrainingDock
+
+            self.dock = TrainingDock(self.iface)
+            self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
+            self.dock.visibilityChanged.connect(self._tick_action)
+            self.dock.check_numba()
+        self.dock.setUserVisible(visible)
+        self._tick_action()
+
+    def _tick_action(self) -> None:
+        if self.action is not None and self.dock is not None:
+            self.action.setChecked(self.dock.isUserVisible())
+
+    def _follow_project(self) -> None:
+        if self.dock is not None:
+            self.dock.restore()
+        if read_state().get("open"):
+            self.show_dock()

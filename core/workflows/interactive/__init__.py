@@ -1,0 +1,1 @@
+"""Quick answers in memory, for the training dock. Not part of the public API."""

@@ -1,0 +1,149 @@
+"""A quick classification of the part of a scene that is in view."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Array
+from ...io.areas import Areas
+from ...io.cube import Cube
+from ...io.legend import Legend
+from ...methods.classification import context
+from ...methods.classification.features import FeatureSpace, View
+from ...methods.classification.model import Classifier
+from ...methods.classification.plans import QUICK
+from ...pool import parallel_map
+from ...progress import Progress
+from ...tiling import Window
+from ..classification import classify_described
+from ..classifier_fit import Settings, TrainedClassifier, fit_classifier
+from ..classifier_sample import learn_features
+from ..mapping import Run
+from .memory import Memory, forgetful
+
+MOST_PIXELS = 600**2
+_CELL = 128
+_PIECE = 256
+_DESCRIBED_BYTES = 256 * 2**20
+
+
+@dataclass(frozen=True)
+class Preview:
+    """Every `step`-th pixel of `window`: its class index, -1 on nodata, and its uncertainty."""
+
+    window: Window
+    step: int
+    legend: Legend
+    classes: Array
+    uncertainty: Array
+
+
+class Previewer:
+    """Keeps what outlasts an edit: the scene's components, and the pixels described by them.
+
+    A pan keeps the model instead. Calls may overlap, as a cancelled one takes a moment to stop.
+    """
+
+    def __init__(self, cube: Cube) -> None:
+        self._cube = cube
+        self._space: FeatureSpace | None = None
+        self._fitted: tuple[Areas, str, TrainedClassifier] | None = None
+        self._described = Memory(_DESCRIBED_BYTES)
+
+    def preview(self, areas: Areas, field: str, view: Window, progress: Progress) -> Preview:
+        """`view` lies within the scene. One of more than `MOST_PIXELS` is thinned."""
+        model = self._model(areas, field, progress.part(0, 0.5))
+        step = math.ceil(math.sqrt(view.height * view.width / MOST_PIXELS))
+        thinned = _thinned(view, step)
+        classes, doubt = np.empty(thinned.shape, np.int16), np.empty(thinned.shape, np.float32)
+        described, valid = self._describe(model.classifier, thinned, step, progress.part(0.5, 0.7))
+        pieces = thinned.split(_PIECE)
+        work = partial(_classify_piece, model.classifier, described, valid, thinned)
+        for found, piece in zip(parallel_map(work, pieces, progress.part(0.7, 1)), pieces):
+            classes[piece.slices_in(thinned)], doubt[piece.slices_in(thinned)] = found
+        return Preview(self._covered(thinned, step), step, model.legend, classes, doubt)
+
+    def _model(self, areas: Areas, field: str, progress: Progress) -> TrainedClassifier:
+        fitted = self._fitted
+        if fitted is None or fitted[:2] != (areas, field):
+            if self._space is None:
+                self._space = learn_features(forgetful(self._cube), Run(progress.part(0, 0)))
+            settings, run = Settings("quick"), Run(progress)
+            model = fit_classifier(self._cube, areas, field, settings, self._space, run).model
+            self._fitted = fitted = (areas, field, model)
+        return fitted[2]
+
+    def _describe(
+        self, classifier: Classifier, thinned: Window, step: int, progress: Progress
+    ) -> tuple[dict[View, Array], Array]:
+        """Put together from the cells of a fixed lattice, so that a pan finds most of them made."""
+        space, views = classifier.space, QUICK.views
+        widths = [space.bases[view.basis].axes.shape[1] for view in views]
+        layers = {view: slice(e - w, e) for view, w, e in zip(views, widths, np.cumsum(widths))}
+        described = {
+            view: np.empty((*thinned.shape, width), np.float32)
+            for view, width in zip(views, widths)
+            if view in classifier.views
+        }
+        valid = np.empty(thinned.shape, bool)
+
+        def place(cell: Window, _: Progress) -> None:
+            stack = self._described.get((cell, step), partial(self._stack, space, cell, step))
+            shared = cell.intersection(thinned)
+            source, target = stack[shared.slices_in(cell)], shared.slices_in(thinned)
+            valid[target] = source[..., -1]
+            for view, image in described.items():
+                image[target] = source[..., layers[view]]
+
+        cells = _thinned(thinned, _CELL).split(1)
+        bounds = _thinned(self._cube.grid.bounds, step)
+        list(parallel_map(place, [_scaled(c, _CELL).intersection(bounds) for c in cells], progress))
+        return described, valid
+
+    def _stack(self, space: FeatureSpace, cell: Window, step: int) -> Array:
+        """A cell's components in every view of the quick plan, and last its valid mask."""
+        halo = max(context.reach(view.level) for view in QUICK.views)
+        padded = cell.padded(halo, _thinned(self._cube.grid.bounds, step))
+        tile = forgetful(self._cube).read(self._covered(padded, step), step)
+        images = space.describe(tile.values, tile.valid, QUICK.views)
+        planes = [*(images[view] for view in QUICK.views), tile.valid[..., None]]
+        return np.concatenate([plane[cell.slices_in(padded)] for plane in planes], axis=2)
+
+    def _covered(self, thinned: Window, step: int) -> Window:
+        return _scaled(thinned, step).intersection(self._cube.grid.bounds)
+
+
+def _thinned(window: Window, step: int) -> Window:
+    """The blocks of `step` × `step` pixels that `window` touches."""
+    row, col = window.row // step, window.col // step
+    bottom = math.ceil((window.row + window.height) / step)
+    right = math.ceil((window.col + window.width) / step)
+    return Window(row, col, bottom - row, right - col)
+
+
+def _scaled(window: Window, step: int) -> Window:
+    return Window(window.row * step, window.col * step, window.height * step, window.width * step)
+
+
+def _classify_piece(
+    classifier: Classifier,
+    described: Mapping[View, Array],
+    valid: Array,
+    whole: Window,
+    piece: Window,
+    progress: Progress,
+) -> tuple[Array, Array]:
+    padded = piece.padded(classifier.field.reach, whole)
+    outer, inner = padded.slices_in(whole), piece.slices_in(padded)
+    if not valid[outer][inner].any():
+        return np.array(-1), np.array(np.nan)
+    images = {view: image[outer] for view, image in described.items()}
+    classes, doubt = classify_described(
+        classifier, images, valid[outer].copy(), padded.origin, progress
+    )
+    return classes[inner], doubt[inner]

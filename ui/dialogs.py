@@ -1,0 +1,121 @@
+"""Opens Processing dialogs, filled in from the dock."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from qgis.core import QgsApplication, QgsMapLayer, QgsProcessingParameterRasterDestination
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtWidgets import QDialog, QMenu, QToolButton
+
+from ..algorithms.support import parameters as p
+from ..algorithms.support.icons import icon
+from ..algorithms.support.text import tr
+from .session import Session
+from .widgets import button
+
+_MAKE_CLASS_MAPS = ("classify", "applyclassifier", "unmixclassify")
+_MODEL_FROM = {
+    "applyclassifier": "classify",
+    "suggesttraining": "classify",
+    "applyregression": "trainregression",
+}
+
+
+class Dialogs(QObject):
+    """`results` holds the files that the latest runs made, which later dialogs start from."""
+
+    mapped = pyqtSignal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._session = session
+        self._opened: list[QDialog] = []
+        self.library_file: Callable[[], str] = str
+        self.results: dict[str, str] = {}
+
+    def button(self, name: str, text: str) -> QToolButton:
+        tip = tr("Open the Processing dialog, filled in from this panel")
+        return button(text, tip, partial(self.open, name), icon(name))
+
+    def menu_button(self) -> QToolButton:
+        made = button(tr("More"), tr("Every HyperBayes method, filled in from this panel"))
+        menu = QMenu(made)
+        menu.aboutToShow.connect(partial(self._fill, menu))
+        made.setMenu(menu)
+        made.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        return made
+
+    def open(self, name: str) -> None:
+        algorithm = QgsApplication.processingRegistry().algorithmById(f"hyperbayes:{name}")
+        if not hasattr(processing := _processing(), "createAlgorithmDialog") or algorithm is None:
+            self._session.said.emit(tr("Switch on the Processing plugin to run methods."))
+            return
+        with self._session.reporting():
+            inputs = {d.name() for d in algorithm.parameterDefinitions() if not d.isDestination()}
+            values = {key: value for key, value in self._values(name).items() if key in inputs}
+            if p.ENDMEMBERS in inputs:
+                values[p.ENDMEMBERS] = self.library_file()
+            dialog = processing.createAlgorithmDialog(
+                algorithm, {key: value for key, value in values.items() if value}
+            )
+            dialog.algorithmFinished.connect(partial(self._finished, name))
+            self._opened.append(dialog)
+            dialog.show()
+
+    def close(self) -> None:
+        """A dialog must not run an algorithm whose provider has gone."""
+        for dialog in self._opened:
+            if not sip.isdeleted(dialog):
+                dialog.algorithmFinished.disconnect()
+                dialog.close()
+
+    def _fill(self, menu: QMenu) -> None:
+        menu.clear()
+        algorithms = QgsApplication.processingRegistry().providerById("hyperbayes").algorithms()
+        for group in ("classification", "unmixing", "regression", "data"):
+            members = [algorithm for algorithm in algorithms if algorithm.groupId() == group]
+            menu.addSeparator()
+            for algorithm in sorted(members, key=lambda algorithm: algorithm.displayName()):
+                text, name = f"{algorithm.displayName()}…", algorithm.name()
+                menu.addAction(algorithm.icon(), text, partial(self.open, name))
+
+    def _values(self, name: str) -> dict[str, Any]:
+        image, training = self._session.image, self._session.training
+        if name == "accuracy":  # The training areas would flatter the map, so are not offered.
+            return {p.INPUT: self._layer_or_file(self.results.get("class map", ""))}
+        if name == "importlibrary":
+            return {"REFERENCE": image}
+        if name == "importproduct":
+            return {}
+        values = {p.INPUT: image, p.MODEL: self.results.get(_MODEL_FROM.get(name, ""))}
+        if training is not None and name != "trainregression":
+            values.update({p.TRAINING: training.layer, p.CLASS_FIELD: training.field})
+        return values
+
+    def _layer_or_file(self, file: str) -> QgsMapLayer | str:
+        layers = self._session.project.mapLayers().values()
+        return next((layer for layer in layers if file in (layer.source(), layer.id())), file)
+
+    def _finished(self, name: str, succeeded: bool, results: dict[str, Any]) -> None:
+        if not succeeded or not results:
+            return
+        if results.get(p.MODEL):
+            self.results[name] = results[p.MODEL]
+        if name in _MAKE_CLASS_MAPS:
+            self.results["class map"] = results[p.OUTPUT]
+        algorithm = QgsApplication.processingRegistry().algorithmById(f"hyperbayes:{name}")
+        outputs = algorithm.destinationParameterDefinitions()
+        if any(isinstance(output, QgsProcessingParameterRasterDestination) for output in outputs):
+            self.mapped.emit()
+
+
+def _processing() -> Any:
+    try:
+        import processing
+    except ImportError:
+        return None
+    return processing

@@ -1,0 +1,200 @@
+"""Draws polygons and grows regions into the current class."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY
+from qgis.PyQt.QtCore import QLocale
+from qgis.PyQt.QtWidgets import QDoubleSpinBox, QWidget
+
+from ..algorithms.support.text import tr
+from ..core.progress import Progress
+from .classes import Key
+from .map_tools import ClickTool, PolygonTool
+from .places import from_map, from_wkb, map_crs, reprojected
+from .session import Session
+from .training import Training
+from .widgets import STRETCH, Connections, button, row
+
+if TYPE_CHECKING:
+    from ..core.workflows.interactive.regions import Region
+
+
+@dataclass(frozen=True)
+class _Seed:
+    """A click in the image's CRS. `grown` says that its region is the latest edit."""
+
+    x: float
+    y: float
+    key: Key | None
+    grown: bool = False
+
+
+class _ToleranceBox(QDoubleSpinBox):
+    """Degrees, or zero for automatic. From automatic it steps on from the angle last used."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.last_used = 3.0
+        self.setRange(0, 45)
+        self.setDecimals(1)
+        self.setSuffix("°")
+        self.setSpecialValueText(tr("Auto"))
+        self.setKeyboardTracking(False)
+        self.setAccessibleName(tr("Tolerance"))
+        self.setToolTip(
+            tr(
+                "<p>Tolerance: the largest spectral angle to the clicked pixel. Change it right "
+                "after a click to grow that region again. Type 0 for automatic.</p>"
+            )
+        )
+
+    def stepBy(self, steps: int) -> None:
+        angle = self.value() or self.last_used
+        self.setValue(angle + steps * max(round(angle / 8, 1), 0.1))
+
+    def stepEnabled(self) -> Any:
+        steps = QDoubleSpinBox.StepEnabledFlag
+        return steps.StepUpEnabled | steps.StepDownEnabled
+
+
+class DrawingBar(QWidget):
+    def __init__(self, session: Session, require_training: Callable[[], Training | None]) -> None:
+        super().__init__()
+        self._session, self._require_training = session, require_training
+        self._lane = session.lane()
+        self._seed: _Seed | None = None
+        self._to_stack = Connections()
+        self.draw = button(tr("Draw"), tr("Draw a polygon"), icon="mActionCapturePolygon")
+        self.grow = button(tr("Grow"), tr("Grow a region from a click"), icon="mActionSelectRadius")
+        self.tolerance = _ToleranceBox()
+        self.undo = button("", tr("Undo"), lambda: self._step_history(-1), "mActionUndo")
+        self.redo = button("", tr("Redo"), lambda: self._step_history(1), "mActionRedo")
+        self.save = button("", tr("Save the training layer"), self._save, "mActionSaveEdits")
+        self.setLayout(
+            row(self.draw, self.grow, self.tolerance, STRETCH, self.undo, self.redo, self.save)
+        )
+        self._polygons = PolygonTool(session.canvas, self.draw)
+        self._clicks = ClickTool(session.canvas, self.grow)
+        self._polygons.drawn.connect(self._drawn)
+        self._clicks.clicked.connect(self._clicked)
+        draw_hint = tr("Click the corners and right-click, or drag an outline.")
+        self.draw.clicked.connect(lambda on: on and self._begin(draw_hint))
+        self.grow.clicked.connect(lambda on: on and self._begin(tr("Click inside an even patch.")))
+        self.tolerance.valueChanged.connect(self._grow)
+        session.training_changed.connect(self._follow_training)
+        session.image_changed.connect(self._drop_seed)
+        session.selection_changed.connect(self._show_class)
+        session.classes_changed.connect(self._show_class)
+        session.connections.add(session.canvas.destinationCrsChanged, self._polygons.discard)
+        self._follow_training()
+
+    def put_down(self) -> None:
+        """Leave the map tools, keeping a sketch that is under way."""
+        if self._session.training is not None:
+            self._polygons.finish()
+        self._polygons.discard()
+        for tool in (self._polygons, self._clicks):
+            tool.switch(False)
+
+    def dispose(self) -> None:
+        self._to_stack.clear()
+        for tool in (self._polygons, self._clicks):
+            tool.dispose()
+
+    def _begin(self, hint: str) -> None:
+        if self._require_training() is None:
+            self.put_down()
+        else:
+            self._session.said.emit(hint)
+            self._session.canvas.setFocus()
+
+    def _show_class(self) -> None:
+        if (entry := self._session.current_class) is not None:
+            self._polygons.set_colour(entry.colour)
+
+    def _follow_training(self) -> None:
+        self._to_stack.clear()
+        if (training := self._session.training) is None:
+            self.put_down()
+        else:
+            self._to_stack.add(training.layer.undoStack().indexChanged, self._history_changed)
+        self._history_changed()
+
+    def _history_changed(self) -> None:
+        training = self._session.training
+        stack = None if training is None else training.layer.undoStack()
+        self.undo.setEnabled(stack is not None and stack.index() > 0)
+        self.redo.setEnabled(stack is not None and stack.index() < stack.count())
+        self.save.setEnabled(stack is not None and not stack.isClean())
+        if self._seed is not None and self._seed.grown:
+            self._drop_seed()
+
+    def _drop_seed(self) -> None:
+        self._seed = None
+        self._lane.cancel()
+
+    def _step_history(self, steps: int) -> None:
+        if (training := self._session.training) is not None:
+            stack = training.layer.undoStack()
+            stack.setIndex(stack.index() + steps)
+            training.layer.triggerRepaint()
+
+    def _save(self) -> None:
+        if (training := self._session.training) is not None:
+            with self._session.reporting():
+                training.save(stop_editing=False)
+                self._session.said.emit(tr("Saved '{}'.").format(training.layer.name()))
+
+    def _current_key(self) -> Key | None:
+        entry = self._session.current_class
+        return None if entry is None else entry.key
+
+    def _drawn(self, geometry: QgsGeometry) -> None:
+        with self._session.editing():
+            name = self._add(geometry, map_crs(self._session.canvas), self._current_key())
+            self._session.said.emit(tr("Added a polygon to {}.").format(name))
+
+    def _add(
+        self, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem, key: Key | None
+    ) -> str:
+        training = self._session.training
+        if training is None:
+            return ""
+        return training.add_polygon(reprojected(geometry, crs, training.layer.crs()), key).name
+
+    def _clicked(self, point: QgsPointXY) -> None:
+        with self._session.reporting():
+            x, y = from_map(self._session.canvas, point, self._session.crs)
+            self._seed = _Seed(x, y, self._current_key())
+            self._grow()
+
+    def _grow(self) -> None:
+        cube, seed, tolerance = self._session.cube, self._seed, self.tolerance.value() or None
+        if cube is None or seed is None:
+            return
+
+        def work(_: Progress) -> Region:
+            from ..core.workflows.interactive.picking import pixel_at
+            from ..core.workflows.interactive.regions import grow_region
+
+            return grow_region(cube, *pixel_at(cube, seed.x, seed.y), tolerance)
+
+        self._lane.submit(work, self._grown)
+
+    def _grown(self, region: Region) -> None:
+        seed, self._seed = self._seed, None
+        if seed is None:
+            return
+        with self._session.editing():
+            if seed.grown:
+                self._step_history(-1)
+            name = self._add(from_wkb(region.wkb), self._session.crs, seed.key)
+            self._seed = replace(seed, grown=True)
+            self.tolerance.last_used = region.tolerance
+            count, angle = QLocale().toString(region.pixels), QLocale().toString(region.tolerance)
+            text = tr("{}: {} pixel(s) within {}°.").format(name, count, angle)
+            self._session.said.emit(f"{text} {tr('Cut off at its largest size.') * region.clipped}")

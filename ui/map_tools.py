@@ -1,0 +1,139 @@
+"""Map tools: one that sketches polygons and one that takes clicks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
+from qgis.gui import QgsMapCanvas, QgsMapMouseEvent, QgsMapTool, QgsRubberBand
+from qgis.PyQt.QtCore import QPoint, Qt, pyqtSignal
+from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtWidgets import QAbstractButton
+
+_POLYGON = QgsWkbTypes.GeometryType.PolygonGeometry
+_TRACE_STEP = 5  # Screen pixels between the vertices of a drag.
+_SHORTEST_TRACE = 6  # Fewer vertices are a click with a slip of the hand.
+
+
+class Tool(QgsMapTool):
+    """A tool that its `button` switches on and off."""
+
+    def __init__(self, canvas: QgsMapCanvas, button: QAbstractButton) -> None:
+        super().__init__(canvas)
+        self.setCursor(Qt.CursorShape.CrossCursor)
+        self._button = button
+        button.setCheckable(True)
+        button.clicked.connect(self.switch)
+        self.activated.connect(self._show_state)
+        self.deactivated.connect(lambda: button.setChecked(False))
+
+    def switch(self, on: bool) -> None:
+        if on:
+            self.canvas().setMapTool(self)
+            self.canvas().setFocus()
+        else:
+            self.canvas().unsetMapTool(self)
+
+    def dispose(self) -> None:
+        self.switch(False)
+        self.deleteLater()
+
+    def _show_state(self) -> None:
+        self._button.setChecked(True)
+
+
+class ClickTool(Tool):
+    clicked = pyqtSignal(QgsPointXY)
+
+    def canvasReleaseEvent(self, event: QgsMapMouseEvent) -> None:
+        if event.button() == Qt.MouseButton.LeftButton:
+            self.clicked.emit(event.mapPoint())
+
+
+class PolygonTool(Tool):
+    """Click the corners and end with a right click, a double click or Enter; or drag an outline.
+
+    A sketch survives a change of tool, so that the user can pan or zoom in between.
+    """
+
+    drawn = pyqtSignal(QgsGeometry)
+
+    def __init__(self, canvas: QgsMapCanvas, button: QAbstractButton) -> None:
+        super().__init__(canvas, button)
+        self._corners: list[QgsPointXY] = []
+        self._trace: list[QPoint] = []
+        self._band = QgsRubberBand(canvas, _POLYGON)
+        self._band.setWidth(2)
+        self._band.setSecondaryStrokeColor(QColor("white"))
+        self.set_colour("#e6a532")
+
+    def set_colour(self, colour: str) -> None:
+        fill = QColor(colour)
+        self._band.setStrokeColor(fill)
+        fill.setAlpha(90)
+        self._band.setFillColor(fill)
+        self._band.update()
+
+    def finish(self) -> None:
+        """Hand over the sketch if it encloses anything, and start afresh."""
+        geometry = QgsGeometry.fromPolygonXY([self._corners]) if len(self._corners) > 2 else None
+        self.discard()
+        if geometry is not None:
+            geometry = geometry.makeValid()
+            geometry.convertGeometryCollectionToSubclass(_POLYGON)
+            if geometry.area() > 0:
+                self.drawn.emit(geometry)
+
+    def discard(self) -> None:
+        self._corners, self._trace = [], []
+        self._show()
+
+    def dispose(self) -> None:
+        self.canvas().scene().removeItem(self._band)
+        super().dispose()
+
+    def canvasPressEvent(self, event: QgsMapMouseEvent) -> None:
+        if event.button() == Qt.MouseButton.LeftButton:
+            self._trace = [event.pixelPoint()]
+
+    def canvasMoveEvent(self, event: QgsMapMouseEvent) -> None:
+        place = event.pixelPoint()
+        if self._trace and (place - self._trace[-1]).manhattanLength() >= _TRACE_STEP:
+            self._trace.append(place)
+        if self._corners or self._trace:
+            self._show(*map(self.toMapCoordinates, self._trace), event.mapPoint())
+
+    def canvasReleaseEvent(self, event: QgsMapMouseEvent) -> None:
+        trace, self._trace = self._trace, []
+        if event.button() == Qt.MouseButton.RightButton:
+            self.finish()
+        elif len(trace) >= _SHORTEST_TRACE:
+            whole_outline = not self._corners
+            self._corners += map(self.toMapCoordinates, trace)
+            if whole_outline:
+                self.finish()
+        elif trace:
+            self._corners.append(event.mapPoint())
+        self._show()
+
+    def canvasDoubleClickEvent(self, event: QgsMapMouseEvent) -> None:
+        if len(self._corners) > 2:
+            self.finish()
+
+    def keyPressEvent(self, event: Any) -> None:
+        if not self._corners:
+            return
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.finish()
+        elif event.key() == Qt.Key.Key_Escape:
+            self.discard()
+        elif event.key() in (Qt.Key.Key_Backspace, Qt.Key.Key_Delete):
+            self._corners.pop()
+            self._show()
+            event.ignore()  # Else QGIS also deletes the selected features.
+
+    def _show(self, *loose: QgsPointXY) -> None:
+        points = [*self._corners, *loose]
+        self._band.reset(_POLYGON)
+        for number, point in enumerate(points, 1):
+            self._band.addPoint(point, number == len(points))

@@ -1,0 +1,251 @@
+"""What the dock works on, and what it has found out about it. The panels follow its signals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from html import escape
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+from qgis.gui import QgisInterface
+from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
+
+from ..algorithms.support.sources import Snapshot, raster_path, read_source, shown_legends
+from ..core.errors import HyperBayesError, MissingDependency
+from ..core.io.areas import Areas
+from ..core.progress import Progress
+from .classes import Key, TrainingClass, drawn_classes
+from .tasks import Lane
+from .training import Training
+from .widgets import Connections
+
+if TYPE_CHECKING:
+    from ..core.io.cube import Cube
+
+
+def _open_cube(path: str, progress: Progress) -> Cube:
+    """Also imports the helpers, and scipy with them, so that no later job waits or races for it."""
+    from ..core.io.cube import open_cube
+    from ..core.workflows import interactive
+    from ..core.workflows.interactive.memory import remembering
+
+    for helper in ("composites", "regions", "class_statistics"):
+        import_module(f".{helper}", interactive.__name__)
+    return remembering(open_cube(path, progress))
+
+
+class Session(QObject):
+    """`cube` is the open `image`. `areas` is a copy of the training features in the image's CRS.
+
+    Both are None while they are being read, and safe to hand to background work.
+    """
+
+    image_changed = pyqtSignal()
+    training_changed = pyqtSignal()
+    classes_changed = pyqtSignal()
+    selection_changed = pyqtSignal()
+    areas_changed = pyqtSignal()
+    said = pyqtSignal(str)
+    numba_missed = pyqtSignal()
+
+    def __init__(self, iface: QgisInterface, parent: QObject) -> None:
+        super().__init__(parent)
+        self.iface, self.canvas, self.project = iface, iface.mapCanvas(), QgsProject.instance()
+        self.connections = Connections()
+        self.image: QgsRasterLayer | None = None
+        self.image_problem = ""
+        self.cube: Cube | None = None
+        self.training: Training | None = None
+        self.areas: Areas | None = None
+        self.selection: list[Key] = []
+        self._lanes: list[Lane] = []
+        self._delays: list[QTimer] = []
+        self._to_image, self._to_training = Connections(), Connections()
+        self._opening, self._reading = self.lane(quiet=True), self.lane()
+        self._opening.failed.connect(self._opening_failed)
+        self._stale = self.delayed(self._read_areas)
+        self.connections.add(self.project.layersWillBeRemoved, self._forget)
+
+    def lane(self, description: str = "", quiet: bool = False) -> Lane:
+        """A lane that closes with the session. Unless `quiet`, its failures are reported."""
+        lane = Lane(description)
+        self._lanes.append(lane)
+        if not quiet:
+            lane.failed.connect(self.report)
+        return lane
+
+    def delayed(self, action: Callable[[], None], milliseconds: int = 0) -> QTimer:
+        """A timer that calls `action` once after its last `start`, and never after `close`."""
+        timer = QTimer(self, singleShot=True, interval=milliseconds, timeout=action)
+        self._delays.append(timer)
+        return timer
+
+    def report(self, error: Exception) -> None:
+        if isinstance(error, MissingDependency):
+            self.numba_missed.emit()
+        else:
+            self.iface.messageBar().pushWarning("HyperBayes", escape(str(error), quote=False))
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except HyperBayesError as error:
+            self.report(error)
+
+    @contextmanager
+    def editing(self) -> Iterator[None]:
+        """Around an edit. QGIS's undo acts on the active layer, so that is set first."""
+        if self.training is not None:
+            self.iface.setActiveLayer(self.training.layer)
+        with self.reporting():
+            yield
+
+    @property
+    def busy(self) -> bool:
+        """Whether any work is under way, or about to start."""
+        waiting = any(timer.isActive() for timer in self._delays)
+        return waiting or any(lane.busy for lane in self._lanes)
+
+    @property
+    def crs(self) -> QgsCoordinateReferenceSystem:
+        return QgsCoordinateReferenceSystem() if self.image is None else self.image.crs()
+
+    @property
+    def classes(self) -> list[TrainingClass]:
+        return [] if self.training is None else self.training.classes
+
+    @property
+    def current_class(self) -> TrainingClass | None:
+        """The class that new polygons get: the first one selected, or else the first of all."""
+        classes = {entry.key: entry for entry in self.classes}
+        return next((classes[key] for key in [*self.selection, *classes] if key in classes), None)
+
+    def select(self, keys: list[Key]) -> None:
+        if keys != self.selection:
+            self.selection = keys
+            self.selection_changed.emit()
+
+    def set_image(self, layer: QgsRasterLayer | None) -> None:
+        if layer is self.image:
+            return
+        self._to_image.clear()
+        self.image = layer
+        if layer is not None:
+            self._to_image.add(layer.dataSourceChanged, self._open_image)
+            self._to_image.add(layer.crsChanged, self._edited)
+        self._open_image()
+
+    def set_training(self, layer: QgsVectorLayer | None, field: str) -> None:
+        former = self.training
+        same_layer = former is not None and former.layer is layer
+        if former is not None and same_layer and former.field == field:
+            return
+        if not same_layer:
+            self.keep_work(stop_editing=True)
+        self._to_training.clear()
+        self.training, self.selection = None, []
+        if layer is not None and layer.fields().lookupField(field) >= 0:
+            self.training = Training(layer, field)
+            self.training.owns_edits = former is not None and same_layer and former.owns_edits
+            self._watch(layer)
+        self.training_changed.emit()
+        self._restyled()
+
+    def keep_work(self, stop_editing: bool) -> None:
+        """Save the edits of an editing session that the dock began. The user's own are theirs."""
+        if self.training is not None and self.training.owns_edits:
+            with self.reporting():
+                self.training.save(stop_editing)
+
+    def close(self) -> None:
+        self.keep_work(stop_editing=True)
+        for connections in (self.connections, self._to_image, self._to_training):
+            connections.clear()
+        for timer in self._delays:
+            timer.blockSignals(True)
+        for lane in self._lanes:
+            lane.close()
+        self.cube = None
+
+    def _watch(self, layer: QgsVectorLayer) -> None:
+        changes = (layer.layerModified, layer.dataChanged, layer.crsChanged, layer.afterRollBack)
+        for signal in (*changes, layer.subsetStringChanged, layer.afterCommitChanges):
+            self._to_training.add(signal, self._edited)
+        self._to_training.add(layer.rendererChanged, self._restyled)
+        self._to_training.add(layer.updatedFields, self._check_field)
+        self._to_training.add(layer.editingStopped, self._disown)
+
+    def _disown(self) -> None:
+        if self.training is not None:
+            self.training.owns_edits = False
+
+    def _check_field(self) -> None:
+        if self.training and self.training.layer.fields().lookupField(self.training.field) < 0:
+            self.set_training(self.training.layer, "")
+
+    def _forget(self, removed: list[str]) -> None:
+        if self.training is not None and self.training.layer.id() in removed:
+            self.set_training(None, "")
+        if self.image is not None and self.image.id() in removed:
+            self.set_image(None)
+
+    def _open_image(self) -> None:
+        self._opening.cancel()
+        self.cube, self.image_problem = None, ""
+        if self.image is not None:
+            try:
+                self._opening.submit(partial(_open_cube, raster_path(self.image)), self._opened)
+            except HyperBayesError as error:
+                self.image_problem = str(error)
+        self.image_changed.emit()
+        self._edited()
+
+    def _opened(self, cube: Cube) -> None:
+        self.cube = cube
+        self.image_changed.emit()
+        self.areas_changed.emit()
+
+    def _opening_failed(self, error: Exception) -> None:
+        self.image_problem = str(error)
+        self.image_changed.emit()
+
+    def _restyled(self) -> None:
+        self._edited()
+        self.classes_changed.emit()
+
+    def _edited(self) -> None:
+        """One action sends several signals, so the layer is read once they have all come."""
+        self._reading.cancel()
+        self._stale.start()
+        if self.areas is not None or self.training is None:
+            self.areas = None
+            self.areas_changed.emit()
+
+    def _read_areas(self) -> None:
+        if self.training is None:
+            return
+        layer, field = self.training.layer, self.training.field
+        source, legends = Snapshot(layer), shown_legends(layer)
+        arguments = (source, self.crs, self.project.transformContext(), layer.name())
+
+        def read(_: Progress) -> tuple[Areas, list[TrainingClass]]:
+            areas = replace(read_source(*arguments), legends=legends)
+            return areas, drawn_classes(areas, field)
+
+        self._reading.submit(read, self._areas_read)
+
+    def _areas_read(self, result: Any) -> None:
+        if self.training is not None:
+            self.areas, self.training.drawn = result
+            self.classes_changed.emit()
+            self.areas_changed.emit()

@@ -1,0 +1,112 @@
+"""Picks the training layer and its class field, or creates one."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import (
+    QgsCategorizedSymbolRenderer,
+    QgsFieldProxyModel,
+    QgsMapLayer,
+    QgsMapLayerProxyModel,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.gui import QgsFieldComboBox
+from qgis.PyQt.QtWidgets import QFileDialog, QLabel, QWidget
+
+from ..algorithms.support.sources import layer_files
+from ..algorithms.support.text import tr
+from .session import Session
+from .training import ID_FIELD, Training, create_training_layer
+from .widgets import button, layer_chooser, narrow, row
+
+_USUAL_FIELDS = (ID_FIELD, "class", "classname", "class_name", "c_id", "label", "landcover")
+
+
+def likely_class_field(layer: QgsVectorLayer) -> str:
+    """The field that the layer is categorized by, or one with a usual name; else empty."""
+    renderer, fields = layer.renderer(), layer.fields()
+    categorized = isinstance(renderer, QgsCategorizedSymbolRenderer)
+    shown = [renderer.classAttribute().strip('"')] if categorized else []
+    found = (fields.lookupField(name) for name in (*shown, *_USUAL_FIELDS))
+    return next((fields.at(index).name() for index in found if index >= 0), "")
+
+
+class TrainingBar(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.layers = layer_chooser(QgsMapLayerProxyModel.Filter.PolygonLayer)
+        self.fields = narrow(QgsFieldComboBox())
+        self.fields.setFilters(QgsFieldProxyModel.Filter.String | QgsFieldProxyModel.Filter.Numeric)
+        self.fields.setToolTip(tr("The field that holds the class"))
+        self.new = button(
+            "", tr("Create a training layer"), self.create_layer, "mActionNewGeoPackageLayer"
+        )
+        layout = row(QLabel(tr("Areas")), self.layers, self.fields, self.new)
+        layout.setStretchFactor(self.layers, 3)
+        layout.setStretchFactor(self.fields, 2)
+        self.setLayout(layout)
+        self.layers.layerChanged.connect(self._layer_chosen)
+        self.fields.fieldChanged.connect(self._field_chosen)
+        session.training_changed.connect(self._refresh)
+
+    def adopt(self, layers: list[QgsMapLayer]) -> None:
+        """While none is chosen, take one of `layers` that has the dock's own class field."""
+        for layer in layers:
+            polygons = (
+                isinstance(layer, QgsVectorLayer)
+                and layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry
+            )
+            if polygons and not self.layers.currentLayer() and ID_FIELD in layer.fields().names():
+                self._session.set_training(layer, ID_FIELD)
+
+    def require_training(self) -> Training | None:
+        """The training layer, after asking for what it lacks. None if it is still lacking."""
+        if self.layers.currentLayer() is None:
+            self.create_layer()
+        elif self._session.training is None:
+            self._session.said.emit(tr("Choose the field that holds the class."))
+            self.fields.showPopup()
+        return self._session.training
+
+    def create_layer(self) -> None:
+        session = self._session
+        image = Path(next(iter(layer_files(session.image)), Path.home() / "scene"))
+        suggested = Path(session.project.homePath() or image.parent) / f"{image.stem}_training.gpkg"
+        name, _ = QFileDialog.getSaveFileName(
+            self,
+            tr("New training layer"),
+            str(suggested),
+            tr("GeoPackages (*.gpkg)"),
+            options=QFileDialog.Option.DontConfirmOverwrite,
+        )
+        if name:
+            file = Path(name if name.lower().endswith(".gpkg") else f"{name}.gpkg")
+            with session.reporting():
+                layer = create_training_layer(file, session.crs)
+                session.project.addMapLayer(layer, False)
+                session.project.layerTreeRoot().insertLayer(0, layer)
+                session.set_training(layer, ID_FIELD)
+
+    def _layer_chosen(self, layer: QgsVectorLayer | None) -> None:
+        field = "" if layer is None else likely_class_field(layer)
+        self._session.set_training(layer, field)
+        self._show(layer, field)
+
+    def _field_chosen(self, field: str) -> None:
+        self._session.set_training(self.layers.currentLayer(), field)
+
+    def _refresh(self) -> None:
+        training = self._session.training
+        self._show(*((None, "") if training is None else (training.layer, training.field)))
+
+    def _show(self, layer: QgsVectorLayer | None, field: str) -> None:
+        for box in (self.layers, self.fields):
+            box.blockSignals(True)
+        self.layers.setLayer(layer)
+        self.fields.setLayer(layer)
+        self.fields.setField(field)
+        for box in (self.layers, self.fields):
+            box.blockSignals(False)
