@@ -2,12 +2,15 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/ready
 
-.PHONY: setup test test-slow lint resources
+.PHONY: setup demo test test-slow lint bench accuracy package reference resources
 
 setup: $(READY)
 
 $(READY): scripts/setup.sh scripts/requirements-dev.txt
 	bash scripts/setup.sh $(VENV)
+
+demo: $(READY)
+	$(BIN)/python -m hyperbayes.scripts.demo
 
 test: $(READY)
 	$(BIN)/pytest -q
@@ -20,6 +23,20 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	MYPYPATH=$(abspath $(VENV))/plugins $(BIN)/mypy -p hyperbayes
 	$(BIN)/lint-imports --no-cache
+
+bench: $(READY)
+	bash scripts/setup.sh $(VENV) --peers
+	$(BIN)/python -m hyperbayes.benchmarks.speed
+
+accuracy: $(READY)
+	for file in benchmarks/accuracy/*.py; do \
+		$(BIN)/python -m hyperbayes.benchmarks.accuracy.$$(basename $$file .py) || exit 1; done
+
+package: $(READY)
+	$(BIN)/python -m hyperbayes.scripts.package
+
+reference: $(READY)
+	$(BIN)/python -m hyperbayes.scripts.reference
 
 # Qt6 has no resource compiler, so the compiled module is committed and imports through qgis.PyQt.
 resources: $(READY)
