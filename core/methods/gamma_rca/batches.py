@@ -59,7 +59,7 @@ class Batch:
     def residual(self, model: Model, mean: Array) -> Array:
         """The root mean square over bands of y − Gᵀ`mean`, for `mean` (pixels, unknowns)."""
         plain = unpacked(self.plain, self.count)
-        change = np.einsum("pu,pu->p", mean @ model.gram() - 2 * plain[:, :-1], mean)
+        change = np.einsum("pu,pu->p", mean @ model.gram - 2 * plain[:, :-1], mean)
         square = (plain[:, -1] + change) / model.basis.shape[1] - model.least_noise
         return np.sqrt(np.maximum(square, 0))
 

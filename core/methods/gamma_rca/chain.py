@@ -18,9 +18,9 @@ from .field import Field
 from .model import SMOOTHNESS_RANGE, Model, Pixels, Posterior, Settings
 from .priors import VariancePrior
 
-_VARIANCE_PERIOD = 10  # Only this step reads the bands, and σ² and β mix at once.
+_VARIANCE_PERIOD = 25  # Only this step reads the bands, and σ² and β mix at once.
 _SMOOTHNESS_PERIOD = 2
-_MEMORY = 20  # Iterations over which a coordinate's typical size is averaged.
+_MEMORY = 10  # The iterations that the start is worth, in a coordinate's typical size.
 _LEAST_START = 1e-9
 
 
@@ -73,7 +73,7 @@ class Chain:
     ) -> None:
         self.model, self.prior, self.walkers = model, prior, walkers
         self.field, self.settings = field, settings
-        self.trace: list[Array] = []
+        self.trace: list[tuple[float, ...]] = []
         self._trusted = int(sum(walker.batch.weights.sum() for walker in walkers))
         self._generator = np.random.default_rng(settings.seed)
 
@@ -100,7 +100,7 @@ class Chain:
         settings, levels = self.settings, self.levels()
         corners = self.field.draw_corners(levels, self.model.smoothness, (settings.seed, iteration))
         support = self.field.support(corners)
-        move = partial(self._move, self.model.precision(), self.model.gram(), support, iteration)
+        move = partial(self._move, support, iteration)
         means = np.sum(each(move, self.walkers, progress, workers), axis=0) / self._trusted
         if self.prior is None:
             return
@@ -109,7 +109,7 @@ class Chain:
             self._tune_smoothness(levels, corners, support, iteration)
         if iteration % _VARIANCE_PERIOD == 0:
             self._draw_variances(self.prior, progress, workers)
-        self.trace.append(np.r_[self.model.smoothness, self.model.noise_variance.mean(), means])
+        self.trace.append((self.model.smoothness, self.model.noise_variance.mean(), *means))
 
     def levels(self) -> Array:
         return np.concatenate([walker.levels[: walker.batch.count] for walker in self.walkers])
@@ -117,19 +117,17 @@ class Chain:
     def _posterior(self, draws: int) -> Posterior:
         return Posterior.joined([walker.posterior(self.model, draws) for walker in self.walkers])
 
-    def _move(
-        self, precision: Array, gram: Array, support: Array, iteration: int, walker: Walkers
-    ) -> Array:
+    def _move(self, support: Array, iteration: int, walker: Walkers) -> Array:
         model, batch, settings = self.model, walker.batch, self.settings
-        shared = (precision, (model.materials, model.bounded), model.smoothness)
+        shared = (model.precision, (model.materials, model.bounded), model.smoothness)
         own = (walker.positions, batch.products, walker.typical, batch.padded(support[batch.span]))
         state = (walker.unknowns, walker.levels)
         moves.sweep(*shared, (settings.seed, iteration), *own, *state)
         if iteration < settings.burn_in:  # Axes that kept adapting would bias the draws.
-            walker.typical += (walker.unknowns - walker.typical) / _MEMORY
+            walker.typical += (walker.unknowns - walker.typical) / (_MEMORY + iteration / 2)
         sums = np.zeros((model.materials + 1, WIDTH))
         threshold = float(settings.threshold)
-        moves.record(gram, threshold, batch.plain, batch.weights, *state, walker.totals, sums)
+        moves.record(model.gram, threshold, batch.plain, batch.weights, *state, walker.totals, sums)
         return sums.sum(axis=1)
 
     def _draw_variances(self, prior: VariancePrior, progress: Progress, workers: int) -> None:

@@ -65,7 +65,7 @@ def fit(
         return Fit(run.model, start.posterior, traces, burn_in, Verdict(checks))
     chain = run.chain(start, prior)
     posterior, unsettled = chain.run(running, workers)
-    traces, verdict = _judged(chain, names)
+    traces, verdict = _judged(chain, posterior, names)
     return Fit(chain.model, posterior, traces, settings.burn_in, verdict, unsettled)
 
 
@@ -118,16 +118,20 @@ def _shares(settings: Settings, progress: Progress) -> tuple[Progress, Progress]
     return progress.part(0, split), progress.part(split, 1)
 
 
-def _judged(chain: Chain, names: Sequence[str]) -> tuple[dict[str, Array], Verdict]:
+def _judged(
+    chain: Chain, posterior: Posterior, names: Sequence[str]
+) -> tuple[dict[str, Array], Verdict]:
     smoothness, noise, *means, energy = np.transpose(chain.trace)
     burn_in, deviation = chain.settings.burn_in, np.sqrt(noise)
     abundances = {f"{n + 1}. {name}": mean for n, (name, mean) in enumerate(zip(names, means))}
+    error_bar = float(np.sqrt(posterior.variance.mean()))
     verdicts = [
         # α3 is held after burn-in, so it must have come to rest by then.
         assess({_SMOOTHNESS: smoothness[:burn_in]}, burn_in // 2, _SMOOTHNESS_TOLERANCE),
         assess({_NOISE: deviation}, burn_in),
         assess({_ENERGY: energy}, burn_in, floor=chain.model.noise_variance.sum()),
-        assess(abundances, burn_in, floor=_ABUNDANCE_FLOOR),
+        # A drift of a tenth of the error bars is of no account.
+        assess(abundances, burn_in, floor=max(_ABUNDANCE_FLOOR, 10 * error_bar)),
     ]
     traces = {_SMOOTHNESS: smoothness, _NOISE: deviation, _ENERGY: energy, **abundances}
     return traces, Verdict(tuple(check for verdict in verdicts for check in verdict.checks))

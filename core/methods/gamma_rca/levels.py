@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import digamma
 
 from ...arrays import Array
-from ...stats.jit import kernel
+from ...stats.jit import fast_kernel, kernel
 from .field import Field
 from .model import MAX_LEVEL, MIN_LEVEL, SMOOTHNESS_RANGE, Model
 
@@ -31,7 +31,7 @@ class Ladder:
 
     def __init__(self, model: Model) -> None:
         self.terms = len(model.basis) - model.materials
-        information = self.terms * model.precision().diagonal()[model.materials :].sum()
+        information = self.terms * model.precision.diagonal()[model.materials :].sum()
         lowest = min(max(_NEGLIGIBLE / information, MIN_LEVEL), 1e-2)
         steps = math.ceil(math.log(MAX_LEVEL / lowest) / _RUNG)
         self.rungs, self.fine, self.coarse = (
@@ -47,7 +47,10 @@ class Ladder:
 
         By Fisher's identity its logarithm has the slope E‖γ‖²/2s − K/2 in log s.
         """
-        ratios = np.exp((np.log(squares / self.terms) - self.rungs) @ self._spline)
+        ratios = squares / (self.terms * np.exp(self.rungs))
+        # Past these bounds the slope's size no longer matters, and a corrupt pixel must not
+        # spread NaN through the field.
+        ratios = np.exp(np.log(np.fmin(np.fmax(ratios, 1e-6), 1e6)) @ self._spline)
         return _weights((ratios - 1) @ (self.terms / 2 * self._integral))
 
     def prior(self, log_support: Array, smoothness: float) -> Array:
@@ -66,33 +69,31 @@ class Corners:
     def __init__(self, field: Field, ladder: Ladder, likelihood: Array) -> None:
         self.field, self.ladder, self.likelihood = field, ladder, likelihood
         self.values = np.full(len(field.edges), min(_START * ladder.least, MAX_LEVEL))
+        self._response = np.empty((2, len(likelihood)))
 
     def log_support(self) -> Array:
         return np.log(self.field.support(self.values))
 
     def relax(self, smoothness: float, sweeps: int) -> None:
         """Set each w to the harmonic mean of the levels around it, over and over."""
-        ladder = self.ladder
-        prior = ladder.prior(ladder.coarse, smoothness).T
-        self._prior, self._evidence = prior, self.likelihood @ prior
-        inverse = self.likelihood @ (prior * np.exp(-ladder.fine)[:, None])
-        self._harmonic = np.log(self._evidence / inverse)
+        ladder, pixels = self.ladder, len(self.likelihood)
+        prior = ladder.prior(ladder.coarse, smoothness)
+        moments = np.stack([prior, prior * np.exp(-ladder.fine), prior * ladder.fine], axis=1)
+        cells, ends = np.full(pixels, -1), np.empty((pixels, 2, 2))
         for _ in range(sweeps):
-            target = self.field.expected_corners(np.exp(self._at_support(self._harmonic)))
+            places = (self.log_support() - ladder.coarse[0]) / _COARSE
+            _respond(self.likelihood, moments, places, cells, ends, self._response)
+            target = self.field.expected_corners(np.exp(self._response[0]))
             _overshoot(self.values, target, ladder.least)
 
     def better_smoothness(self, smoothness: float) -> float:
         """An EM step for α3, after `relax`: the prior's roughness should be the posterior's."""
-        log_levels = self.likelihood @ (self._prior * self.ladder.fine[:, None]) / self._evidence
-        harmonic = np.exp(self._at_support(self._harmonic))
+        harmonic = np.exp(self._response[0])
         roughness = self.field.roughness(harmonic, self.field.expected_corners(harmonic))
-        roughness += self._at_support(log_levels - self._harmonic).mean()
+        roughness += np.mean(self._response[1] - self._response[0])
         expected = math.log(smoothness) - digamma(smoothness)
         step = (expected / max(roughness, 1e-9)) ** _EAGERNESS
         return float(np.clip(smoothness * step, *SMOOTHNESS_RANGE))
-
-    def _at_support(self, table: Array) -> Array:
-        return _interpolated(table, (self.log_support() - self.ladder.coarse[0]) / _COARSE)
 
 
 def _weights(logs: Array) -> Array:
@@ -101,13 +102,34 @@ def _weights(logs: Array) -> Array:
 
 
 @kernel
-def _interpolated(table: Array, places: Array) -> Array:
-    values = np.empty(len(places))
+def _respond(
+    likelihood: Array, moments: Array, places: Array, cells: Array, ends: Array, response: Array
+) -> None:
+    """Put −log E[1/s] and E[log s] in `response`, for α4 at `places` on the coarse grid.
+
+    Both are interpolated between the `ends` of a cell, which are kept while a pixel stays in it.
+    """
     for pixel, place in enumerate(places):
-        below = min(max(int(place), 0), table.shape[1] - 2)
-        low, high = table[pixel, below], table[pixel, below + 1]
-        values[pixel] = low + (place - below) * (high - low)
-    return values
+        cell = min(max(int(place), 0), len(moments) - 2)
+        if cell != cells[pixel]:
+            cells[pixel] = cell
+            for end in range(2):
+                evidence, inverse, logarithm = _sums(likelihood, pixel, moments, cell + end)
+                ends[pixel, 0, end] = math.log(evidence / inverse)
+                ends[pixel, 1, end] = logarithm / evidence
+        for row in range(2):
+            low, high = ends[pixel, row, 0], ends[pixel, row, 1]
+            response[row, pixel] = low + (place - cell) * (high - low)
+
+
+@fast_kernel
+def _sums(likelihood: Array, pixel: int, moments: Array, node: int) -> tuple[float, float, float]:
+    evidence, inverse, logarithm = 0.0, 0.0, 0.0
+    for k in range(likelihood.shape[1]):
+        evidence += likelihood[pixel, k] * moments[node, 0, k]
+        inverse += likelihood[pixel, k] * moments[node, 1, k]
+        logarithm += likelihood[pixel, k] * moments[node, 2, k]
+    return evidence, inverse, logarithm
 
 
 @kernel

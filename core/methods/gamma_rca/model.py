@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,9 +55,11 @@ class Model:
     def least_noise(self) -> float:
         return least_noise(self.basis[: self.materials])
 
+    @cached_property
     def gram(self) -> Array:
         return self.basis @ self.basis.T
 
+    @cached_property
     def precision(self) -> Array:
         """The precision of x in (26), less the 1/s that each pixel adds for γ."""
         precision = (self.basis / self.noise_variance) @ self.basis.T

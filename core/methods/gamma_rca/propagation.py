@@ -41,25 +41,18 @@ class Sites:
     """The Gaussian sites of one batch, and the moments that they give."""
 
     def __init__(self, batch: Batch, model: Model) -> None:
-        self.batch = batch
+        self.batch, self.model = batch, model
         self.values = np.zeros((len(batch.products), 2 * len(model.basis), WIDTH))
         self.means = np.empty_like(batch.products)
-        self.follow(model)
-
-    def follow(self, model: Model) -> None:
-        self.precision, self.gram = model.precision(), model.gram()
-        self.counts = (model.materials, model.bounded)
 
     def refine(
         self, levels: Array, scatter: Array = _NO_SCATTER, summaries: Array = _NO_SUMMARIES
     ) -> Array:
         """Update every site once for `levels`, and return E‖γ‖²."""
-        batch, squares = self.batch, np.empty(len(self.batch.weights))
-        state = (self.values, self.means, squares)
-        extras = (batch.weights, scatter, self.gram, batch.plain, summaries)
-        sites.refine(
-            self.precision, self.counts, batch.products, batch.padded(levels), *state, *extras
-        )
+        batch, model, squares = self.batch, self.model, np.empty(len(self.batch.weights))
+        given = (model.precision, (model.materials, model.bounded), batch.products)
+        extras = (batch.weights, scatter, model.gram, batch.plain, summaries)
+        sites.refine(*given, batch.padded(levels), self.values, self.means, squares, *extras)
         return squares[: batch.count]
 
 
@@ -86,7 +79,7 @@ def learn_variances(
         spreads = np.r_[in_bands, covariance.diagonal()[: model.materials]]
         model = prior.updated(model, batch.squares(model, state.means) + spreads, batch.count, None)
         batch.reweigh(model)
-        state.follow(model)
+        state.model = model
         trace.append(model.noise_variance.mean())
     return model, np.array(trace)
 
@@ -161,19 +154,15 @@ def _moments_at(nodes: Array, model: Model, batch: Batch) -> tuple[Array, Array]
     """E[x] and the rows of `sites.refine`'s summary, each as (nodes, pixels, values)."""
     state = Sites(batch, model)
     summary = np.empty((len(state.means), 3 + 2 * model.materials, WIDTH))
-    for _ in range(WARM):
+    for _ in range(2):  # The sites start from nothing here, and from a near level below.
         state.refine(nodes[0])
     means, summaries = [], []
     for levels in nodes:
-        for _ in range(EXTRA):
-            state.refine(levels)
+        state.refine(levels)
         state.refine(levels, summaries=summary)
         means.append(unpacked(state.means, batch.count).copy())
         summaries.append(unpacked(summary, batch.count).copy())
     return np.array(means), np.array(summaries)
-
-
-WARM, EXTRA = 2, 1
 
 
 def _gamma_tail(mean: Array, variance: Array, limit: Array) -> Array:

@@ -125,8 +125,8 @@ def _invert_and_match(matrix: Array, bounded: int, site: Array, cross: Array, me
             inverse = 1.0 / variance
             cavity = maximum(inverse - load(site, j), 1e-13 * inverse)
             deviation = sqrt(1.0 / cavity)
-            score = maximum((centre * inverse - load(site, size + j)) * deviation, -_FARTHEST)
-            matched, narrowing = truncated_moments(score)
+            score = (centre * inverse - load(site, size + j)) * deviation
+            matched, narrowing = truncated_moments(maximum(score, -_FARTHEST))
             store(site, j, cavity / narrowing - cavity)
             store(site, size + j, (matched / narrowing - score) * cavity * deviation)
             shift = (matched * deviation - centre) * inverse

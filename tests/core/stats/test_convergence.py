@@ -32,3 +32,9 @@ def test_a_drift_too_small_to_matter_counts_as_settled():
 @pytest.mark.parametrize("trace", [np.ones(3), np.full(50, np.nan), np.array([])])
 def test_short_or_broken_traces_have_not_settled(trace):
     assert not assess({"x": trace}).settled
+
+
+def test_a_trace_that_fades_is_measured_against_its_floor():
+    fading = {"x": np.geomspace(1e-4, 1e-6, 50)}
+    assert not assess(fading).settled
+    assert assess(fading, floor=1.0).settled

@@ -47,3 +47,14 @@ def test_truncated_normal(bounds):
 @pytest.mark.parametrize("shape", [0.1, 1.0, 7.5])
 def test_gamma(shape):
     assert follows(sample(draws.gamma, (shape,)), stats.gamma(shape))
+
+
+def test_a_block_of_uniforms_continues_each_pixels_stream():
+    states = np.array([draws.keyed(1, 0, 0, 0, col) for col in range(5)], np.uint64)
+    values, advanced = np.empty((3, 5)), states.copy()
+    draws.fill_uniforms(advanced, values)
+    for col, state in enumerate(states):
+        for row in range(3):
+            value, state = draws.uniform(np.uint64(state))
+            assert values[row, col] == value
+        assert advanced[col] == np.uint64(state)
