@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..io.cube import Cube, Scene
 from ..io.gdal_access import FilePath
 from ..io.libraries import Library, write_library
+from ..io.libraries.writing import require_library_name
 from ..io.patches import sample_pixels
 from ..methods.extraction import extract
 from ..pool import interruptible
@@ -46,6 +47,7 @@ def extract_endmembers(
     run: Run = DEFAULT_RUN,
 ) -> Extraction:
     """Write the scene's purest spectra as a library. `count` is estimated if not given."""
+    require_library_name(output)
     cube = open_scene(scene, run)
     with stage(cube.files, [], [output]) as staging:
         found = find_endmembers(cube, count, seed, run.progress)

@@ -42,9 +42,10 @@ class Subspace:
         those count that carry more power than the noise of all bands together.
         """
         bands = len(self.noise)
-        if self.rank <= min(_MOST_MATERIALS, bands // 2, math.sqrt(self.pixels)):
+        most = min(_MOST_MATERIALS, bands // 2, math.isqrt(self.pixels))
+        if self.rank <= most:
             return max(self.rank, 1)
-        return int(np.clip((self.powers > bands).sum(), 2, _MOST_MATERIALS))
+        return max(min(int((self.powers > bands).sum()), most + 1), 2)
 
 
 def band_residuals(spectra: Array) -> Array:

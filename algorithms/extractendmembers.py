@@ -1,0 +1,61 @@
+"""`hyperbayes:extractendmembers`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .support import parameters as p, sinks
+from .support.base import Algorithm
+from .support.text import tr
+
+if TYPE_CHECKING:
+    from .support.call import Call
+
+COUNT = "COUNT"
+LOCATIONS = "LOCATIONS"
+
+_COLUMNS = {"endmember": int, "name": str, "row": int, "col": int, "share": float}
+
+
+class ExtractEndmembers(Algorithm):
+    NAME = "extractendmembers"
+    GROUP = "unmixing"
+
+    def displayName(self) -> str:
+        return tr("Extract endmembers")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Finds the purest spectra in an image, and where they lie. Use it when you want to "
+            "unmix a scene and have no spectral library.\n"
+            "Look at the locations to name the materials. If one material appears several times, "
+            "set a smaller number. Mask clouds, which would otherwise become endmembers; spiky "
+            "and saturated pixels are left out for you.\n"
+            "A large scene is sampled, so draw a mask around a small target that must be found."
+        )
+
+    def parameters(self) -> list[p.Parameter]:
+        return [
+            p.image(),
+            p.explained(
+                p.integer(COUNT, tr("Number of endmembers"), None, 0, 50),
+                tr("Estimated from the image if not set, or 0."),
+            ),
+            *p.scene_options(),
+            p.seed(),
+            p.library_output(p.OUTPUT, tr("Endmember library")),
+            sinks.vector_output(LOCATIONS, tr("Endmember locations"), optional=True),
+        ]
+
+    def execute(self, call: Call) -> None:
+        from ..core.workflows.extraction import extract_endmembers
+
+        scene, output = call.scene(), call.output(p.OUTPUT)
+        others = [call.raster(p.INPUT), output, *getattr(scene.mask, "files", ())]
+        with sinks.vector_result(call, LOCATIONS, others) as locations:
+            count, seed = call.integer(COUNT) or None, call.integer(p.SEED)
+            found = extract_endmembers(scene, output, count=count, seed=seed, run=call.run())
+            numbers = range(1, len(found.library) + 1)
+            columns = (found.rows.tolist(), found.cols.tolist(), found.shares.tolist())
+            points = zip(found.x, found.y, zip(numbers, found.library.names, *columns))
+            locations.write_points(_COLUMNS, points, sinks.labelled_points("name"))

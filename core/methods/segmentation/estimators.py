@@ -1,0 +1,160 @@
+"""The paper's three estimators. They differ in what stands for the labels and the sources: their
+mean-field expectation, their mode, or a draw."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...progress import Progress
+from ...stats import potts
+from ...stats.potts import Lattice
+from ...stats.potts_estimation import estimate_beta
+from .sources import Prior, Sources, evidence, first_sources, updated
+
+MEAN_FIELD, JOINT_MAP, GIBBS = ESTIMATORS = ("mean_field", "joint_map", "gibbs")
+_FIRST_BETA = 1.0
+_BETA_INTERVAL = 5
+_FIT_SWEEPS = 2
+_MAP_SWEEPS = 10
+_MAP_DRAWS = 40
+_FIT_STREAM, _MAP_STREAM = range(2)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The `points` of a lattice's valid pixels, in row order."""
+
+    points: Array
+    lattice: Lattice
+
+    def image(self, values: Array, fill: int = 0) -> Array:
+        """One value or row of `values` a point, laid out on the lattice."""
+        image = np.full(self.lattice.valid.shape + values.shape[1:], fill, values.dtype)
+        image[self.lattice.valid] = values
+        return image
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`labels` has one class a point, and each of `traces` one value an iteration."""
+
+    sources: Sources
+    beta: float
+    labels: Array
+    traces: dict[str, Array]
+
+
+def estimate(
+    sample: Sample,
+    labels: Array,
+    estimator: str,
+    iterations: int,
+    beta: float | None,
+    seed: int,
+    progress: Progress,
+) -> Estimate:
+    """Alternate between labels with sources, and the parameters, from the `labels` given.
+
+    Without `beta`, it follows the labels by pseudo-likelihood through the first half of the
+    iterations. Gibbs sampling returns the means of the second half.
+    """
+    prior, rng = Prior.vague(sample.points), np.random.default_rng(seed)
+    sources = first_sources(sample.points, labels, prior)
+    field = _one_hot(sample.image(labels, -1), len(sources.means))
+    strength = _FIRST_BETA if beta is None else beta
+    history = []
+    for iteration in range(iterations):
+        progress.update(iteration / iterations)
+        if beta is None and iteration % _BETA_INTERVAL == 0 and 0 < iteration <= iterations // 2:
+            strength = estimate_beta([field], sample.lattice.neighbours, strength)
+        key = (seed, _FIT_STREAM, iteration)
+        sources, field = step(sample, sources, field, prior, strength, estimator, key, rng)
+        history.append(sources.normalised())
+    final = _mean(history[iterations // 2 :]) if estimator == GIBBS else history[-1]
+    labels = field[sample.lattice.valid].argmax(axis=1)
+    return Estimate(final, strength, labels, _traces(history, labels))
+
+
+def step(
+    sample: Sample,
+    sources: Sources,
+    field: Array,
+    prior: Prior,
+    beta: float,
+    estimator: str,
+    key: tuple[int, int, int],
+    rng: np.random.Generator,
+) -> tuple[Sources, Array]:
+    """One iteration. `field` (rows, cols, classes) holds each pixel's shares of the classes."""
+    lattice, found = sample.lattice, evidence(sources, sample.points)
+    log_weights, values = sample.image(found.log_weights), found.means
+    if estimator == MEAN_FIELD:
+        field = potts.mean_field(log_weights, lattice, beta, _FIT_SWEEPS, field)
+    else:
+        labels = potts.best_labels(field, lattice.valid)
+        if estimator == GIBBS:
+            potts.gibbs_sweep(labels, log_weights, lattice, beta, key)
+            values = values + rng.normal(size=(len(values), 1)) * np.sqrt(found.variances)
+        else:
+            potts.icm(labels, log_weights, lattice, beta, _FIT_SWEEPS)
+        field = _one_hot(labels, field.shape[2])
+    spreads = found.variances * (estimator == MEAN_FIELD)
+    draws = rng if estimator == GIBBS else None
+    shares = field[lattice.valid]
+    return updated(sample.points, shares, values, spreads, sources.variances, prior, draws), field
+
+
+def separate(
+    sample: Sample, sources: Sources, beta: float, estimator: str, seed: int, progress: Progress
+) -> tuple[Array, Array]:
+    """Class probabilities and source images, (rows, cols, classes), with the parameters held.
+
+    The joint MAP has no marginals: its probabilities are given the neighbours' labels.
+    """
+    found = evidence(sources, sample.points)
+    lattice, log_weights = sample.lattice, sample.image(found.log_weights)
+    labels = potts.best_labels(log_weights, lattice.valid)
+    if estimator == MEAN_FIELD:
+        shares = potts.mean_field(log_weights, lattice, beta, _MAP_SWEEPS, progress=progress)
+        probabilities = shares
+    elif estimator == JOINT_MAP:
+        potts.icm(labels, log_weights, lattice, beta, _MAP_SWEEPS)
+        shares = _one_hot(labels, len(sources.means))
+        log_weights += np.float32(beta) * potts.neighbour_sums(shares, lattice.neighbours)
+        probabilities = potts.mean_field(log_weights, lattice, 0.0, 0)
+    else:
+        probabilities = shares = _frequencies(labels, log_weights, lattice, beta, seed, progress)
+    return probabilities, shares * sample.image(found.means.astype(np.float32))
+
+
+def _frequencies(
+    labels: Array, log_weights: Array, lattice: Lattice, beta: float, seed: int, progress: Progress
+) -> Array:
+    counts = np.zeros(log_weights.shape, np.float32)
+    rows, cols = np.nonzero(lattice.valid)
+    for sweep in range(_MAP_SWEEPS + _MAP_DRAWS):
+        progress.check()
+        potts.gibbs_sweep(labels, log_weights, lattice, beta, (seed, _MAP_STREAM, sweep))
+        if sweep >= _MAP_SWEEPS:
+            counts[rows, cols, labels[rows, cols]] += 1
+    return counts / _MAP_DRAWS
+
+
+def _one_hot(labels: Array, count: int) -> Array:
+    return (labels[..., None] == np.arange(count)).astype(np.float32)
+
+
+def _mean(draws: list[Sources]) -> Sources:
+    parts = zip(*((d.spectra, d.means, d.variances, d.noise) for d in draws))
+    return Sources(*(np.mean(part, axis=0) for part in parts))
+
+
+def _traces(history: list[Sources], labels: Array) -> dict[str, Array]:
+    log_volumes = np.array([np.linalg.slogdet(state.noise)[1] for state in history])
+    return {
+        "Scatter within classes": np.exp(log_volumes / (2 * len(history[0].noise))),
+        "Spread of the sources": np.array([np.sqrt(s.variances)[labels].mean() for s in history]),
+    }

@@ -1,0 +1,79 @@
+"""The report of `segment`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..io.cube import Cube
+from ..io.legend import Legend
+from ..io.plots import panels, spectra_plot
+from ..io.report import Report
+from ..io.trace_plots import trace_plot
+from ..methods.segmentation import Segmentation
+from ..stats.convergence import Verdict, assess
+from ..stats.metrics import spectral_angles
+
+_ESTIMATOR_NAMES = {"mean_field": "Mean field", "joint_map": "Joint MAP", "gibbs": "Gibbs sampling"}
+_DRIFT = 0.03
+
+
+def settling(model: Segmentation) -> tuple[Verdict, str]:
+    """Whether the second half of the fit still drifts, and that in words."""
+    verdict = assess(model.traces, model.settings.iterations // 2, _DRIFT)
+    return verdict, verdict.sentence("The fit")
+
+
+def segmentation_report(cube: Cube, model: Segmentation, legend: Legend, pixels: Array) -> Report:
+    """`pixels` counts each class in the map."""
+    settings, (verdict, sentence) = model.settings, settling(model)
+    report = Report(f"Segmentation of {cube.name}")
+    report.verdict(sentence, verdict.settled)
+    report.facts(
+        [
+            ("Classes", f"{len(legend)}, {'as set' if settings.classes else 'by the criterion'}"),
+            ("Estimator", f"{_ESTIMATOR_NAMES[settings.estimator]}, seed {settings.seed}"),
+            ("Smoothing β", f"{model.beta:.2f}, {'estimated' if settings.beta is None else 'set'}"),
+            ("Bands", f"{len(cube.bands)}, reduced to {len(model.basis)} dimensions"),
+        ]
+    )
+    report.heading("Classes")
+    header = ["Class", "Pixels", "Share, %", "Brightness spread, %", "Most like", "Angle to it, °"]
+    report.table(header, _class_rows(model, legend, pixels))
+    plot = spectra_plot(cube.bands, model.spectra, legend.names, legend.colours)
+    report.figure(plot, "Each class's mean spectrum, in its colour on the map.")
+    report.heading("How many classes")
+    report.figure(
+        _criterion_plot(model.criterion, len(legend)),
+        "The information criterion above its minimum; lower is better. The line marks the count "
+        "used. Where the curve is flat, choose the count that suits your purpose.",
+    )
+    report.heading("Convergence")
+    caption = "The second half, which is not shaded, should be level."
+    report.figure(trace_plot(model.traces, settings.iterations // 2), caption)
+    return report
+
+
+def _class_rows(model: Segmentation, legend: Legend, pixels: Array) -> list[list[str]]:
+    angles = spectral_angles(model.spectra, model.spectra)
+    np.fill_diagonal(angles, np.inf)
+    rows = []
+    for k, nearest in enumerate(angles.argmin(axis=1)):
+        share, spread = pixels[k] / pixels.sum(), np.sqrt(model.sources.variances[k])
+        likeness = [legend.names[nearest], f"{angles[k, nearest]:.1f}"]
+        figures = [f"{pixels[k]:,}", f"{100 * share:.1f}", f"{100 * spread:.1f}"]
+        rows.append([legend.names[k], *figures, *(likeness if nearest != k else ["", ""])])
+    return rows
+
+
+def _criterion_plot(criterion: Array, used: int) -> bytes:
+    def draw(axes: Any, _: int) -> None:
+        axes.plot(np.arange(1, len(criterion) + 1), criterion, "o-", color="#3b75c4", markersize=3)
+        axes.axvline(used, color="#d9822b", linewidth=1)
+        axes.set_yscale("symlog", linthresh=1000)
+        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.set(xlabel="Classes", ylabel="BIC")
+
+    return panels(1, draw)
