@@ -36,10 +36,8 @@ class ImportProduct(Algorithm):
         )
 
     def parameters(self) -> list[p.Parameter]:
-        products = tr("Sensor products") + " (*.xml *.XML *.he5 *.h5 *.nc *.tif *.TIF)"
-        file_filter = f"{tr('All files')} (*.*);;{products}"
         return [
-            QgsProcessingParameterFile(p.INPUT, tr("Product file"), fileFilter=file_filter),
+            QgsProcessingParameterFile(p.INPUT, tr("Product file")),
             p.raster_output(p.OUTPUT, tr("Image"), optional=False),
         ]
 

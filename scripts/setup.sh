@@ -6,7 +6,7 @@ venv=${1:-$root/.venv}
 
 packages=(qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-numba python3-scipy
   python3-matplotlib python3-sklearn python3-venv libopenblas0-pthread pyqt5-dev-tools xvfb xauth
-  python3-h5py python3-netcdf4 xdotool fonts-dejavu-core git make)
+  python3-pip python3-h5py python3-netcdf4 xdotool fonts-dejavu-core git make)
 missing=()
 for package in "${packages[@]}"; do
   dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")

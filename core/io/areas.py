@@ -61,11 +61,14 @@ def read_areas(source: FilePath | Areas, layer: str | None = None) -> Areas:
         features = () if table is None else tuple(_area(feature) for feature in table)
     if table is None:
         raise InputError(f"'{path}' has no layer '{layer or 1}'. Check the layer's name.")
-    reference = table.GetSpatialRef()
-    # GeoPackage stands in a placeholder for a missing CRS.
+    return Areas(features, layer_crs(table), os.path.basename(path), files=(path,))
+
+
+def layer_crs(layer: Any) -> str:
+    """WKT of an OGR layer's CRS, or empty. GeoPackage stands in a placeholder for a missing one."""
+    reference = layer.GetSpatialRef()
     known = reference is not None and not (reference.GetName() or "").startswith("Undefined")
-    crs = reference.ExportToWkt() if known else ""
-    return Areas(features, crs, os.path.basename(path), files=(path,))
+    return str(reference.ExportToWkt()) if known else ""
 
 
 def _area(feature: Any) -> Area:

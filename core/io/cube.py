@@ -156,11 +156,6 @@ def declared_bands(path: FilePath) -> Bands:
     return declared.bands.subset(declared.good) if declared.good.any() else declared.bands
 
 
-def image_crs(path: FilePath) -> str:
-    """WKT of the CRS of an image that QGIS may not be able to open; empty without one."""
-    return _open_image(Scene(path), SILENT)[1].crs
-
-
 def _open_image(scene: Scene, progress: Progress) -> tuple[RasterReader, Grid, Declared]:
     path = os.fspath(scene.path)
     refuse_raw_product(path)

@@ -50,8 +50,9 @@ def read_declared(dataset: gdal.Dataset, path: str, depth: int = 0) -> Declared:
     bands, notes = _read_bands(source)
     flags = source.per_band("bbl", "good band", absent=1)
     good = np.ones(len(bands), bool) if flags is None else flags != 0
-    if len(bands) > 4:  # TIFF calls the last of four bands alpha by default.
-        good &= [band.GetColorInterpretation() != gdal.GCI_AlphaBand for band in source.bands]
+    # Warping can append an alpha band. Of four bands, TIFF calls the last one so by default.
+    if len(bands) > 4 and source.bands[-1].GetColorInterpretation() == gdal.GCI_AlphaBand:
+        good[-1], bands = False, replace(bands, total=len(bands) - 1)
     factor = source.scalar("reflectance scale factor")
     declared = Declared(bands, good, *_read_gains(source), _read_nodata(source), factor)
     declared = replace(declared, files=source.files, notes=notes)

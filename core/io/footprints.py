@@ -16,6 +16,7 @@ from .grid import Grid, needs_reprojection, spatial_reference
 
 OUTSIDE = -1
 CONTESTED = -2
+_COLLECTIONS = (ogr.wkbGeometryCollection, ogr.wkbPolyhedralSurface)
 _SMALL_BOX = 256**2  # Polygons within this many pixels are checked for missing every centre.
 
 
@@ -106,7 +107,8 @@ def _parts(areas: Areas, grid: Grid) -> list[_Part]:
 
 
 def _simple_geometries(geometry: ogr.Geometry) -> Iterator[ogr.Geometry]:
-    if ogr.GT_IsSubClassOf(ogr.GT_Flatten(geometry.GetGeometryType()), ogr.wkbGeometryCollection):
+    kind = ogr.GT_Flatten(geometry.GetGeometryType())
+    if any(ogr.GT_IsSubClassOf(kind, collection) for collection in _COLLECTIONS):
         for index in range(geometry.GetGeometryCount()):
             yield from _simple_geometries(geometry.GetGeometryRef(index))
     elif not geometry.IsEmpty():
@@ -116,15 +118,18 @@ def _simple_geometries(geometry: ogr.Geometry) -> Iterator[ogr.Geometry]:
 def _part(feature: int, geometry: ogr.Geometry, grid: Grid) -> _Part | None:
     rings = [geometry.GetGeometryRef(index) for index in range(geometry.GetGeometryCount())]
     paths = [_vertices(path, grid) for path in rings or [geometry] if path.GetPointCount()]
-    vertices = np.concatenate(paths)
-    if not np.all(np.abs(vertices) < 1e9):
+    if not paths or not np.all(np.abs(vertices := np.concatenate(paths)) < 1e9):
         return None
     if not rings:
         return _pixel_part(feature, _along(vertices, grid), grid)
     edges = np.concatenate([np.stack([path, np.roll(path, -1, axis=0)], axis=1) for path in paths])
     box = _box(vertices, grid)
     if not box.is_empty and box.height * box.width <= _SMALL_BOX and not _fill(edges, box).any():
-        return _pixel_part(feature, edges.mean(axis=(0, 1))[None], grid)
+        # The middle of a bent sliver may lie far from it, and that of a ring lies in its hole.
+        middle = edges.mean(axis=(0, 1))
+        nearest = vertices[np.abs(vertices - middle).max(axis=1).argmin()]
+        point = middle if len(vertices) <= 5 or np.abs(nearest - middle).max() < 1 else nearest
+        return _pixel_part(feature, point[None], grid)
     return _Part(feature, box, edges=edges)
 
 

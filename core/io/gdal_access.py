@@ -15,13 +15,16 @@ from .envi_stand_in import stand_in
 
 FilePath = Union[str, "os.PathLike[str]"]
 
+_UNREADABLE = "GDAL met text that is not UTF-8"
+
 
 @contextmanager
 def gdal_errors(problem: str, remedy: str, kind: type[HyperBayesError] = InputError) -> Iterator:
     """Turn any GDAL failure on this thread into one error, and keep its warnings quiet."""
     failures: list[str] = []
 
-    def record(level: int, _: int, message: str) -> None:
+    # The bindings pass no arguments, and raise afterwards, when a message is not UTF-8.
+    def record(level: int = gdal.CE_Failure, _: int = 0, message: str = _UNREADABLE) -> None:
         if level >= gdal.CE_Failure:
             failures.append(message)
 
@@ -30,6 +33,8 @@ def gdal_errors(problem: str, remedy: str, kind: type[HyperBayesError] = InputEr
         yield
     except RuntimeError as error:
         failures.append(str(error))
+    except (SystemError, UnicodeError):
+        failures.append(_UNREADABLE)
     finally:
         gdal.PopErrorHandler()
     if failures:

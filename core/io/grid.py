@@ -27,6 +27,8 @@ class Grid:
     def of(cls, dataset: gdal.Dataset, crs: str = "") -> Grid:
         """The grid of `dataset`; `crs` overrides the file's."""
         transform = dataset.GetGeoTransform(can_return_null=True)
+        if transform and not 0 < abs(np.linalg.det(np.reshape(transform, (2, 3))[:, 1:])) < np.inf:
+            transform = None  # A pixel without an area places nothing.
         return cls(
             dataset.RasterYSize, dataset.RasterXSize, transform, crs or dataset.GetProjection()
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import colorsys
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -40,11 +41,19 @@ class Legend:
 
     @classmethod
     def from_json(cls, entries: list[dict[str, Any]]) -> Legend:
-        return cls(
+        """Raises ValueError, KeyError or TypeError unless `to_json` could have written this."""
+        legend = cls(
             tuple(int(entry["value"]) for entry in entries),
             tuple(str(entry["name"]) for entry in entries),
             tuple(str(entry["colour"]) for entry in entries),
         )
+        if not 0 < len(legend) <= MAX_CLASSES or len(set(legend.values)) < len(legend):
+            raise ValueError("its classes are too many, too few or repeated")
+        if max(map(abs, legend.values)) > _LARGEST_EXACT_VALUE:
+            raise ValueError("a class value is too large")
+        if not all(re.fullmatch("#[0-9a-fA-F]{6}", colour) for colour in legend.colours):
+            raise ValueError("a class colour is not #rrggbb")
+        return legend
 
     def to_json(self) -> list[dict[str, Any]]:
         rows = zip(self.values, self.names, self.colours)
@@ -54,8 +63,11 @@ class Legend:
         return len(self.values)
 
     def subset(self, indices: Sequence[int] | Array) -> Legend:
-        entries = self.to_json()
-        return Legend.from_json([entries[index] for index in indices])
+        return Legend(
+            tuple(self.values[index] for index in indices),
+            tuple(self.names[index] for index in indices),
+            tuple(self.colours[index] for index in indices),
+        )
 
 
 def class_colour(index: int) -> str:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-import math
+import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -14,13 +15,22 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..limits import MAX_MODEL_BYTES, require_at_most
+from ..limits import MAX_MODEL_BYTES, MAX_TEXT_BYTES, require_at_most
 from ..version import VERSION
 from .gdal_access import FilePath
 
 FORMAT_VERSION = 1
 _HEADER = "model.json"
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError)
+_MAX_ARRAYS = 10_000
+_ARRAY_HEADER = re.compile(
+    rb"\x93NUMPY\x01\x00..\{'descr': '([<>|][biuf][1248])', 'fortran_order': (False|True), "
+    rb"'shape': \(([\d, ]*)\), \} *\n",
+    re.DOTALL,
+)
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),
+    *(ArithmeticError, AttributeError, LookupError, TypeError, ValueError),
+)
 
 Model = TypeVar("Model")
 
@@ -41,14 +51,23 @@ def read_model(
     path: FilePath, kind: str, build: Callable[[dict[str, Any], dict[str, Array]], Model]
 ) -> Model:
     """Return `build(header, arrays)`, which raises ValueError or KeyError on a damaged model."""
+    what, remedy = f"bytes in '{path}'", "Choose a model file that HyperBayes wrote."
     try:
+        require_at_most(os.path.getsize(path), MAX_MODEL_BYTES, what, remedy)
         with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            require_at_most(size, MAX_MODEL_BYTES, f"bytes in '{path}'", "Train the model again.")
-            header = json.loads(archive.read(_HEADER))
+            members = archive.infolist()
+            require_at_most(sum(item.file_size for item in members), MAX_MODEL_BYTES, what, remedy)
+            require_at_most(len(members), _MAX_ARRAYS, f"files in '{path}'", remedy)
+            header_member = archive.getinfo(_HEADER)
+            require_at_most(header_member.file_size, MAX_TEXT_BYTES, f"header {what}", remedy)
+            header = json.loads(_read_member(archive, header_member))
             _require_usable(header, kind, path)
-            names = [name for name in archive.namelist() if name.endswith(".npy")]
-            return build(header, {name[:-4]: _read_array(archive, name) for name in names})
+            arrays = {
+                member.filename[:-4]: _parse_array(_read_member(archive, member))
+                for member in members
+                if member.filename.endswith(".npy")
+            }
+        return build(header, arrays)
     except OSError as error:
         raise InputError(f"Cannot read the model '{path}' ({error}). Check its path.") from error
     except _DAMAGE as error:
@@ -68,12 +87,19 @@ def _require_usable(header: dict[str, Any], kind: str, path: FilePath) -> None:
         raise InputError(f"'{path}' is a {header['kind']} model. Choose a {kind} model.")
 
 
-def _read_array(archive: zipfile.ZipFile, name: str) -> Array:
-    """Trusts the member's true size, not the shape that it claims."""
-    with archive.open(name) as member:
-        np.lib.format.read_magic(member)
-        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-        data = member.read()
-    if dtype.kind not in "biuf" or len(data) != math.prod(shape) * dtype.itemsize:
-        raise ValueError(f"{name} is not an array of numbers")
-    return np.frombuffer(data, dtype).reshape(shape).astype(dtype.newbyteorder("="))
+def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """Unpacks no more than the size that was checked."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("it is packed in an unusual way")
+    with archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
+
+
+def _parse_array(data: bytes) -> Array:
+    """A .npy file of plain numbers. Its true size is trusted, and not the shape that it claims."""
+    if not (header := _ARRAY_HEADER.match(data)):
+        raise ValueError("an array does not hold plain numbers")
+    dtype, shape = np.dtype(header[1].decode()), tuple(map(int, re.findall(rb"\d+", header[3])))
+    values = np.frombuffer(data, dtype, offset=header.end())
+    values = values.reshape(shape, order="F" if header[2] == b"True" else "C")
+    return values.astype(dtype.newbyteorder("="), order="C")

@@ -18,13 +18,14 @@ from ..errors import InputError
 from ..limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, require_at_most
 from ..progress import SILENT, Progress
 from .gdal_access import FilePath
-from .text.files import file_errors, is_binary, read_start, scan, visible
+from .text.files import error_handler, file_errors, is_binary, read_start, scan, tidied
 from .text.layout import Layout, Row, find_layout, find_separator, split_rows, trimmed
 from .text.numbers import NumberStyle, blank_fill_values, is_missing, is_number, number_style
 
 _SAMPLE_CHARACTERS = 2**18
 _SAMPLE_LINES = 12
 _LONGEST_LINE = 2**23
+_TOTAL = re.compile(r"((grand )?total[es]?|sum|summe|gesamt|somme|suma|合计|合計|итого):?", re.I)
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,8 @@ def read_text_table(path: FilePath, progress: Progress = SILENT) -> TextTable:
                 "as UTF-8."
             )
         try:
-            with open(path, encoding=encoding, errors="replace") as file:
-                lines = (visible(line) for line in iter(lambda: file.readline(_LONGEST_LINE), ""))
+            with open(path, encoding=encoding, errors=error_handler(encoding)) as file:
+                lines = (tidied(line) for line in iter(lambda: file.readline(_LONGEST_LINE), ""))
                 return _read(path, lines, line_count, progress)
         except (csv.Error, UnicodeError) as error:
             raise InputError(
@@ -118,6 +119,8 @@ def _read(path: str, lines: Iterator[str], line_count: int, progress: Progress) 
             body.add(line, cells)
         if line % 256 == 0:
             progress.update(min(line / line_count, 1))
+    if body.drop_total():
+        progress.info(f"The last row of '{os.path.basename(path)}' is a total, and is skipped.")
     return body.table()
 
 
@@ -168,8 +171,8 @@ def _names_its_rows(layout: Layout) -> bool:
 
 
 def _style(layout: Layout, path: str, separator: str) -> NumberStyle:
-    cells = (row.at(column) for row in layout.body for column in layout.numeric)
-    style = number_style(cells, separator)
+    columns = ([row.at(column) for row in layout.body] for column in layout.numeric)
+    style = number_style(columns, separator)
     if isinstance(style, str):
         raise InputError(
             f"In '{path}', the comma of '{style}' may mark decimals or thousands. Save the "
@@ -246,6 +249,17 @@ class _Body:
             )
         cells = cells[columns.start : columns.stop]
         return cells + [""] * (len(columns) - len(cells))
+
+    def drop_total(self) -> bool:
+        """Remove the last row if it is a spreadsheet's sum of the others."""
+        if len(self.lines) < 2 or not any(_TOTAL.fullmatch(c[-1]) for c in self.texts.values()):
+            return False
+        line = self.lines.pop()
+        del self.values[-len(self.names) :]
+        for cells in self.texts.values():
+            cells.pop()
+        self.strays = {column: stray for column, stray in self.strays.items() if stray[0] != line}
+        return True
 
     def table(self) -> TextTable:
         layout = self.layout

@@ -86,9 +86,9 @@ def wavelengths_in_names(names: list[str]) -> Array | None:
     columns, bands = spectral_columns(names)
     if len(columns) < len(names) or bands is None or bands.wavelengths is None:
         return None
-    # `Band 101` to `Band 200` are what is left of a longer cube.
+    # Such runs are years, or `Band 101` to `Band 200` left of a longer cube.
     counted = np.all(bands.wavelengths % 1 == 0) and np.median(np.diff(bands.wavelengths)) == 1
-    return None if counted and bands.wavelengths.min() < 340 else bands.wavelengths
+    return None if counted and (bands.axis.min() < 340 or len(names) < 60) else bands.wavelengths
 
 
 def spectral_columns(names: Sequence[str]) -> tuple[Array, Bands | None]:

@@ -34,7 +34,7 @@ def read_usgs(path: Path, _: Progress) -> Library:
     name, instrument = (title[: codes.start()], codes[1]) if codes else (title, "")
     if found := _companion(path, "wavelength", len(values), collection, instrument[:3]):
         centres, files = found[1], [str(found[0])]
-    elif instrument.startswith("ASD") and len(values) == len(_ASD_CENTRES):
+    elif len(values) == len(_ASD_CENTRES):
         centres, files = _ASD_CENTRES, []
     else:
         raise InputError(

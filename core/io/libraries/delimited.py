@@ -90,12 +90,13 @@ def _is_axis(values: Array) -> bool:
 def _named_axis(table: TextTable, numbered: Array) -> int | None:
     """The column headed as wavelengths, or else as band numbers, in any row of headings."""
     for matches in (_WAVELENGTH.search, _is_band_heading):
-        for column in (c for c in range(min(len(table.names), 8)) if c not in numbered):
+        for column in np.setdiff1d(np.arange(len(table.names)), numbered).tolist():
+            if not any(map(matches, _headings(table, column))):
+                continue
             values = _positions(table, column)
             known = values[np.isfinite(values)]
-            varied = len(np.unique(known)) >= min(2, len(table)) and 2 * len(known) > len(table)
-            if varied and any(map(matches, _headings(table, column))):
-                return column
+            if len(np.unique(known)) >= min(2, len(table)) and 2 * len(known) > len(table):
+                return int(column)
     return None
 
 
@@ -126,7 +127,8 @@ def _spectra_are_rows(table: TextTable, columns: Array, bands: Bands, axis: int 
         if axis is None:
             return counted or not _is_axis(down) or len(columns) >= len(down)
         name = table.names[axis].lower()
-        incidental = len(columns) > 10 and (name in ("x", "index") or not _is_axis(np.unique(down)))
+        incidental = name in ("x", "index") or not _is_axis(np.unique(down))
+        incidental = incidental and len(columns) > min(10, len(down))
         return not name.startswith("band") and (counted or incidental)
     if axis is not None and not table.names[axis].lower().startswith(("index", "n")):
         return False
@@ -186,7 +188,10 @@ def _from_columns(table: TextTable, axis: int, progress: Progress) -> Library:
         positions = positions[:end]
     if np.isnan(positions).any():
         line = table.lines[np.isnan(positions).argmax()]
-        raise InputError(f"Line {line} of '{table.path}' has no wavelength. Add it, or delete it.")
+        raise InputError(
+            f"Line {line} of '{table.path}' has no number for its wavelength or band. Correct "
+            "that line, or delete it."
+        )
     unit = " ".join(_headings(table, axis))
     if 2 * len(np.unique(positions)) <= len(positions):
         return _from_long_form(table, axis, positions, unit)

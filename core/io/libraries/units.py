@@ -22,7 +22,10 @@ def in_reflectance(library: Library, progress: Progress, cube: Cube | None = Non
         divisor = guess_divisor(level)
         if divisor != 1 and cube is not None:
             # Spectra picked from the image itself are in its stored units, whatever those are.
-            divisor = likeliest_divisor(level, cube.brightness, (divisor, 1e4, cube.divisor))
+            choices = [divisor, 1e4, cube.divisor]
+            if guess_divisor(cube.brightness) != 1:  # The user's scale leaves the image as bright.
+                choices.append(1.0)
+            divisor = likeliest_divisor(level, cube.brightness, choices)
         if divisor != 1:
             progress.info(
                 f"In {library.label}, {divisor:g} is taken to mean reflectance 1. Set 'Library "

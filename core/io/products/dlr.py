@@ -34,6 +34,12 @@ def is_xml(path: Path) -> bool:
     return decode(read_start(path)).lstrip().startswith("<")
 
 
+def is_metadata(xml_file: Path) -> bool:
+    """Whether it describes bands, or goes with a file that is named as DLR's images are."""
+    named = any("SPECTRAL_IMAGE" in file.name.upper() for file in _same_product(xml_file))
+    return named or _CENTRE in read_text(xml_file).lower()
+
+
 def find_metadata(image: Path) -> Path | None:
     """The XML file that describes the bands of `image`."""
     with suppress(InputError, OSError):
@@ -48,6 +54,7 @@ def find_image(metadata: Path) -> Path:
         files = sorted(metadata.parent.iterdir())
         alone = sum(file.suffix.lower() == ".xml" and ".aux" not in file.name for file in files) < 2
         images = [file for file in files if alone and file.suffix.lower() in _IMAGE_SUFFIXES]
+        images = [file for file in images if "QL_" not in file.name]  # Quicklooks and masks.
     spectral = [file for file in images if "SPECTRAL_IMAGE" in file.name.upper()] or images
     if len({file.stem for file in spectral}) != 1:
         raise InputError(

@@ -39,7 +39,7 @@ def open_product(source: FilePath) -> Product:
         elif start.startswith((b"PK\x03\x04", b"\x1f\x8b")):
             raise InputError(f"'{path}' is an archive. Unpack it, and choose the product inside.")
         elif dlr.is_xml(path):
-            if path.suffix.lower() != ".vrt":
+            if dlr.is_metadata(path):
                 return dlr.open_product(dlr.find_image(path), path)
         else:
             image = find_data_file(path) if path.suffix.lower() == ".hdr" else path
@@ -62,7 +62,7 @@ def refuse_raw_product(source: str) -> None:
             reader = _hdf_reader(root)
             name = reader and _HDF_PRODUCTS[reader]
             sideways = _ends_in_bands(root, array)
-        elif path.suffix.lower() == ".xml" and dlr.find_metadata(path):
+        elif path.suffix.lower() == ".xml" and dlr.is_metadata(path):
             name = "EnMAP or DESIS"
     if name:
         raise InputError(f"'{path}' is a raw {name} product. Convert it with {IMPORTER} first.")

@@ -6,6 +6,7 @@ import codecs
 import locale
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,8 +23,13 @@ _MARKS = (
 )
 _CHUNK = 2**20
 _CONTROL_CHARACTERS = re.compile("[\x01-\x08\x0e-\x19]")
-# Marks left inside joined files, zero-width spaces, padding, and the end-of-file mark of DOS.
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x00\x1a"))
+_TIDY = {
+    # Marks left inside joined files, zero-width spaces, padding, and the end-of-file mark of DOS.
+    **dict.fromkeys(map(ord, "\ufeff\u200b\x00\x1a")),
+    0xA0: " ",
+    # A byte that an editor left in its code page inside UTF-8.
+    **{0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)},
+}
 
 
 @contextmanager
@@ -40,27 +46,24 @@ def scan(path: str | Path) -> tuple[str, int]:
     """A file's encoding, and about how many lines it has, in one quick pass."""
     with open(path, "rb") as file:
         chunk = file.read(_CHUNK)
-        encoding = _marked_encoding(chunk)
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        lines = 1
+        encoding, lines = _marked_encoding(chunk), 1
         while chunk:
             lines += chunk.count(b"\n") or chunk.count(b"\r")
-            try:
-                if not encoding:
-                    decoder.decode(chunk)
-            except UnicodeDecodeError:
-                encoding = _code_page()
+            encoding = encoding or _unmarked_encoding(chunk)
             chunk = file.read(_CHUNK)
     return encoding or "utf-8", lines
 
 
+def error_handler(encoding: str) -> str:
+    """What to open text with, so that `tidied` can mend it."""
+    return "surrogateescape" if encoding.startswith("utf-8") else "replace"
+
+
 def decode(data: bytes) -> str:
     """Text with Unix line ends."""
-    try:
-        text = data.decode(_marked_encoding(data) or "utf-8")
-    except UnicodeDecodeError:
-        text = data.decode(_marked_encoding(data) or _code_page(), "replace")
-    return visible(text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    encoding = _marked_encoding(data) or _unmarked_encoding(data) or "utf-8"
+    text = tidied(data.decode(encoding, error_handler(encoding)))
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: str | Path) -> str:
@@ -78,15 +81,17 @@ def read_start(path: str | Path) -> bytes:
 
 
 def is_binary(start: bytes) -> bool:
-    if not _marked_encoding(start) and start.rstrip(b"\0").count(0) > len(start) / 100:
+    unpadded = start.rstrip(b"\0") or start
+    if not _marked_encoding(start) and unpadded.count(0) > len(start) / 100:
         return True
     return len(_CONTROL_CHARACTERS.findall(decode(start))) > len(start) / 100
 
 
-def visible(text: str) -> str:
+def tidied(text: str) -> str:
+    """`text` without invisible characters, and with each accent joined to its letter."""
     if text.isascii() and "\x00" not in text and "\x1a" not in text:
         return text
-    return text.translate(_INVISIBLE)
+    return unicodedata.normalize("NFC", text.translate(_TIDY))
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -99,7 +104,13 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _code_page() -> str:
-    """This computer's code page, in which its spreadsheets save; else the commonest one."""
+def _unmarked_encoding(data: bytes) -> str | None:
+    """UTF-8, or else this computer's code page, in which its spreadsheets save; None for ASCII."""
+    if data.isascii():
+        return None
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(data)
+    invalid = text.count("\ufffd")
+    if 2 * invalid <= len(text) - len(text.encode("ascii", "ignore")):
+        return "utf-8"
     name = codecs.lookup(locale.getpreferredencoding(False)).name
     return "cp1252" if name in ("utf-8", "ascii") else name

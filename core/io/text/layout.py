@@ -69,13 +69,17 @@ def find_separator(lines: list[str]) -> str:
     """The separator under which most of the text turns into numbers."""
     if lines and (stated := _STATED_SEPARATOR.fullmatch(lines[0])) and stated[1] in _SEPARATORS:
         return stated[1]
-    lines = [line[:4000] for line in lines[:: len(lines) // 60 + 1]]
+    lines = [line[:4000] for line in lines[:: len(lines) // 60 + 1] if line.strip()] or [""]
 
-    def score(separator: str) -> tuple[int, int]:
+    def score(separator: str) -> tuple[float, int]:
         rows = [row for line in lines for _, row in split_rows([line], separator) if len(row) > 1]
         cells = [trimmed(cell) for row in rows for cell in row]
-        spaced = len(rows) if separator != " " else 0
-        return sum(len(cell) + 1 for cell in cells if is_number(cell)), spaced
+        sizes = [len(cell) + 1 for cell in cells if is_number(cell)]
+        if separator != " ":
+            # Splitting at blanks may find the same numbers, and the 2 of `roof tile 2` besides.
+            return sum(sizes) * (1 if separator == "," else 1.3), len(rows)
+        worded = any(mark in lines[-1] for mark in "\t;,") and 2 * len(sizes) < len(cells)
+        return 0 if worded else sum(sizes), 0
 
     return max(_SEPARATORS, key=score)
 
@@ -84,6 +88,8 @@ def find_layout(rows: list[Row]) -> Layout:
     """Tell titles, headings and data apart among rows that are not empty."""
     columns, numeric = _columns(rows)
     wide = [len(row.filled) >= max(min(2, len(columns)), len(columns) / 2) for row in rows]
+    for index, (row, following) in enumerate(zip(rows[:50], rows[1:])):
+        wide[index] = wide[index] and not _is_remark(row, following, numeric)
     data = [_holds_numbers(row, numeric) for row in rows]
     start = next((index for index in range(len(rows)) if wide[index] and data[index]), None)
     if start is None:
@@ -96,6 +102,8 @@ def find_layout(rows: list[Row]) -> Layout:
     if len(columns) > 2 and start < len(rows) and not all(map(is_number, rows[start].cells)):
         # Above wavelengths that head named rows, a shorter line is a title with a comma in it.
         headings = [index for index in headings if len(rows[index].cells) >= columns.stop - 1]
+    if len(headings) > 1 and _is_flawed_data(*(rows[i] for i in headings[-2:]), numeric):
+        headings.pop()
     if not headings:
         while start and data[start - 1] and is_number(rows[start - 1].at(columns[0])):
             start -= 1  # Leading rows that are mostly gaps.
@@ -126,6 +134,22 @@ def _columns(rows: list[Row]) -> tuple[range, list[int]]:
 def _holds_numbers(row: Row, numeric: list[int]) -> bool:
     cells = [cell for column in numeric if not is_missing(cell := row.at(column))]
     return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def _is_remark(row: Row, following: Row, numeric: list[int]) -> bool:
+    """Whether `row` is like `Date:,2020`, which half fills a narrow table."""
+    if len(row.filled) != 2 or is_number(first := row.cells[row.filled[0]]):
+        return False
+    worded = any(following.at(column)[:1].isalpha() for column in numeric)
+    return len(following.filled) > 2 and (first.endswith(":") or (worded and row.filled[0] == 0))
+
+
+def _is_flawed_data(above: Row, row: Row, numeric: list[int]) -> bool:
+    """Whether `row`, taken for a heading, is the first row of data with a slip in it."""
+    counts = [sum(is_number(r.at(column)) for column in numeric) for r in (above, row)]
+    worded = [cell for column in numeric if not is_number(cell := row.at(column))]
+    slips = all(re.search(r"\d", cell) or is_missing(cell) for cell in worded)
+    return counts[0] == 0 < counts[1] and slips and above.line + 1 == row.line
 
 
 def _naming_power(row: Row, columns: range) -> tuple[bool, bool, int]:

@@ -13,25 +13,31 @@ from ...arrays import Array
 
 _NUMBER = re.compile(
     r"""(?P<sign>[-+−–]?)
-    (?P<digits> [0-9]+(?:[.,][0-9]*)? | [.,][0-9]+
+    (?P<digits> [0-9]+(?:\.[0-9]*|,[0-9]+)? | [.,][0-9]+
       | [1-9][0-9]{0,2}(?P<group>[.,'’\s])[0-9]{3}(?:(?P=group)[0-9]{3})*
         (?:(?!(?P=group))[.,][0-9]*)? )
     (?:[eEdD](?P<exponent>[-+−]?[0-9]{1,3}))? \s*(?P<percent>%?)""",
     re.VERBOSE,
 )
+_MARKS = {".", ","}
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _MISSING = re.compile(
     r"|[-–—.?*]+|[-+]?(nan|inf|infinity)|#?n[./]?[adv]\.?|<na>|null|none|nil|missing|no ?data|\\n"
     r"|#[\w/¡]+[!?]|-?1[.,]#\w+",
     re.IGNORECASE,
 )
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _FILL_VALUES = (-999, -9999, -99999, -32767, -32768)
 _HUGE = 1e30
 
 
+def _match(cell: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_FULL_WIDTH))
+
+
 def is_number(cell: str) -> bool:
     """Whether a trimmed cell is a number under either decimal mark."""
-    return _NUMBER.fullmatch(cell) is not None
+    return _match(cell) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -51,7 +57,7 @@ class NumberStyle:
 
     def parse(self, cell: str) -> float:
         """A trimmed cell's value, NaN if it is no number. `12%` is 0.12, as in a spreadsheet."""
-        match = _NUMBER.fullmatch(cell)
+        match = _match(cell)
         if not match:
             return math.nan
         digits = match["digits"]
@@ -71,29 +77,30 @@ class NumberStyle:
         return list(map(float, text.replace(",", ".").split("\n")))
 
 
-def number_style(cells: Iterable[str], separator: str) -> NumberStyle | str:
-    """The style that the cells show, or the first cell that leaves it open."""
+def number_style(columns: Iterable[list[str]], separator: str) -> NumberStyle | str:
+    """The style that the cells of `columns` show, or the first cell that leaves it open."""
     decimal_marks: set[str] = set()
     group_marks: set[str] = set()
     undecided: dict[str, str] = {}
-    whole_lengths = set()
-    for match in filter(None, map(_NUMBER.fullmatch, cells)):
-        digits = match["digits"]
-        if digits.isdigit():
-            whole_lengths.add(len(digits))
-        elif _EITHER_WAY.fullmatch(digits) and not match["exponent"]:
-            undecided.setdefault(digits[-4], digits)
-        else:
-            group_marks.add(match["group"])
-            decimal_marks.update({".", ","}.intersection(digits) - {match["group"]})
-    if not decimal_marks and len(grouping := group_marks & {".", ","}) == 1:
-        return NumberStyle(grouping.pop())
+    for column in columns:
+        doubtful, whole_lengths = [], {0}
+        for match in filter(None, map(_match, column)):
+            digits = match["digits"]
+            if digits.isdigit():
+                whole_lengths.add(len(digits))
+            elif _EITHER_WAY.fullmatch(digits) and not match["exponent"]:
+                doubtful.append(digits)
+            else:
+                group_marks.add(match["group"])
+                decimal_marks |= _MARKS.intersection(digits) - {match["group"]}
+        undecided.update({digits[-4]: digits for digits in reversed(doubtful)})
+        # Below 987, and never below 1987, a number like 1,234 has its thousands marked.
+        if max(whole_lengths) == 3 and all(len(digits) < 7 for digits in doubtful):
+            group_marks |= {digits[-4] for digits in doubtful} - {"." if separator == "," else ""}
     if decimal_marks:
-        return NumberStyle("".join({".", ","} - decimal_marks))
-    # Beside 987, and never beside 1987, a number like 1,234 is a count with its thousands marked.
-    counts = max(whole_lengths, default=0) == 3
-    if "," in undecided and separator != ";":
-        return NumberStyle(",") if counts or "." in undecided else undecided[","]
-    if "." in undecided and separator == ";" and "," in undecided:
-        return NumberStyle(".")
-    return NumberStyle()
+        return NumberStyle("".join(_MARKS - decimal_marks))
+    if len(group_marks & _MARKS) == 1:
+        return NumberStyle((group_marks & _MARKS).pop())
+    if len(undecided) == 2:
+        return NumberStyle("." if separator == ";" else ",")
+    return undecided[","] if "," in undecided and separator != ";" else NumberStyle()
