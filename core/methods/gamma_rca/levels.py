@@ -22,6 +22,7 @@ _FINE = _RUNG / 4  # between the values that s is summed over,
 _COARSE = _RUNG / 2  # and between the values of α4 at which a pixel's response is kept.
 _NEGLIGIBLE = 1e-3  # Nonlinear signal to noise, over all bands, at the foot of the ladder.
 _START = 5e3  # The corners start this far above the foot, where nonlinearity begins to show.
+_MOMENTUM = 0.9
 _EAGERNESS = 1.7  # Lengthens EM's steps for α3; beyond 2 they would oscillate.
 _LEAST_LOG = -300.0  # Keeps the product of two weights clear of slow denormal numbers.
 
@@ -69,6 +70,7 @@ class Corners:
     def __init__(self, field: Field, ladder: Ladder, likelihood: Array) -> None:
         self.field, self.ladder, self.likelihood = field, ladder, likelihood
         self.values = np.full(len(field.edges), min(_START * ladder.least, MAX_LEVEL))
+        self._target = self.values
         self._response = np.empty((2, len(likelihood)))
 
     def log_support(self) -> Array:
@@ -84,7 +86,9 @@ class Corners:
             places = (self.log_support() - ladder.coarse[0]) / _COARSE
             _respond(self.likelihood, moments, places, cells, ends, self._response)
             target = self.field.expected_corners(np.exp(self._response[0]))
-            _overshoot(self.values, target, ladder.least)
+            # Nesterov's momentum, in log w: plain sweeps shift a wide, smooth region very slowly.
+            ahead = target * np.exp(_MOMENTUM * np.log(target / self._target))
+            self.values, self._target = np.clip(ahead, ladder.least, MAX_LEVEL), target
 
     def better_smoothness(self, smoothness: float) -> float:
         """An EM step for α3, after `relax`: the prior's roughness should be the posterior's."""
@@ -130,14 +134,6 @@ def _sums(likelihood: Array, pixel: int, moments: Array, node: int) -> tuple[flo
         inverse += likelihood[pixel, k] * moments[node, 1, k]
         logarithm += likelihood[pixel, k] * moments[node, 2, k]
     return evidence, inverse, logarithm
-
-
-@kernel
-def _overshoot(values: Array, targets: Array, least: float) -> None:
-    """Go 1.75 times the way to the target in log w, which speeds the slow, wide changes."""
-    for corner in range(len(values)):
-        root = math.sqrt(targets[corner] / values[corner])
-        values[corner] = min(max(targets[corner] * root * math.sqrt(root), least), MAX_LEVEL)
 
 
 @kernel

@@ -98,8 +98,9 @@ def approximate(
     corners = Corners(field, ladder, np.concatenate(tables))
     del tables
     trace = np.full(ROUNDS, model.smoothness)
+    # A loose field finds each region's level quickly, from wherever it starts.
+    corners.relax(min(model.smoothness, 1.0), 3 * _SWEEPS_A_ROUND)
     if learn_smoothness:
-        corners.relax(model.smoothness, 3 * _SWEEPS_A_ROUND)
         for done in range(ROUNDS):
             progress.check()
             corners.relax(trace[done], _SWEEPS_A_ROUND)
