@@ -52,6 +52,7 @@ def save_classifier(model: TrainedClassifier, file: Path) -> None:
         "field": asdict(model.classifier.field),
     }
     arrays = {f"landmarks{index}": panel.landmarks[view] for index, view in enumerate(views)}
+    arrays["prior_offsets"] = panel.offsets
     parts: dict[str, Any] = {f"basis{i}": space.bases[name] for i, name in enumerate(bases)}
     parts.update({f"expert{i}": expert.process for i, expert in enumerate(panel.experts)})
     for prefix, part in parts.items():
@@ -84,7 +85,8 @@ def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifie
         )
         for index, entry in enumerate(header["experts"])
     )
-    panel = Panel(experts, {view: arrays[f"landmarks{i}"] for i, view in enumerate(views)})
+    landmarks = {view: arrays[f"landmarks{index}"] for index, view in enumerate(views)}
+    panel = Panel(experts, landmarks, arrays["prior_offsets"])
     space = FeatureSpace(bases, float(header["damping"]), float(header["dark"]))
     entry = header["field"]
     field = Field(
@@ -100,7 +102,7 @@ def _require_fitting_parts(classifier: Classifier, bands: int, classes: int) -> 
     """Compiled kernels trust their shapes, so check those, and then classify a blank pixel."""
     for view, landmarks in classifier.panel.landmarks.items():
         basis = classifier.space.bases[view.basis]
-        if (basis.axes.shape[1],) * 2 != (landmarks.shape[1], basis.guides.shape[1]):
+        if basis.axes.shape[1] != landmarks.shape[1]:
             raise ValueError("its components do not match")
     blank, valid = np.zeros((1, 1, bands), np.float32), np.ones((1, 1), bool)
     described = classifier.space.describe(blank, valid, classifier.views)

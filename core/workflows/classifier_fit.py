@@ -17,7 +17,7 @@ from ..io.training import TrainingPixels, read_training
 from ..methods.classification.candidates import Candidate, Validation
 from ..methods.classification.features import BANDS, FeatureSpace, scaled_bands
 from ..methods.classification.field import BETAS, MEAN_FIELD, NO_FIELD, SOLVERS, Field
-from ..methods.classification.folds import spatial_folds
+from ..methods.classification.folds import are_scattered, spatial_folds
 from ..methods.classification.model import Classifier
 from ..methods.classification.plans import PLANS, Plan
 from ..methods.classification.sample import Sample
@@ -98,7 +98,7 @@ def fit_classifier(
     space = space or learn_features(cube, run.part(0.1, 0.2))
     generator = np.random.default_rng(settings.seed)
     sample = read_sample(cube, space, training.pixels, plan, generator, run.part(0.2, 0.3))
-    selection = _choose(sample, plan, settings.fields, generator, run.part(0.3, 1))
+    selection = _choose(sample, space, plan, settings.fields, generator, run.part(0.3, 1))
     classifier = Classifier(space, selection.panel, selection.field)
     model = TrainedClassifier(classifier, training.legend, Sensor.of(cube), settings.method)
     return ClassifierFit(model, training.pixels, sample, selection)
@@ -109,7 +109,12 @@ def fit_candidates(validation: Validation, plan: Plan, run: Run) -> list[Candida
 
 
 def _choose(
-    sample: Sample, plan: Plan, fields: list[Field], generator: np.random.Generator, run: Run
+    sample: Sample,
+    space: FeatureSpace,
+    plan: Plan,
+    fields: list[Field],
+    generator: np.random.Generator,
+    run: Run,
 ) -> Selection:
     folds = spatial_folds(sample.places, sample.features, sample.labels, plan.folds, generator)
     if not folds:
@@ -121,5 +126,7 @@ def _choose(
         return interruptible(lambda _: untested(), run.progress)
     validation = Validation(sample, folds)
     candidates = fit_candidates(validation, plan, run.part(0, 0.8))
-    choose = partial(select, validation, candidates, plan.experts, fields)
+    # The areas of polygons hint at class priors. The numbers of points seldom do.
+    survey = space.survey if are_scattered(sample.places, sample.features, sample.labels) else {}
+    choose = partial(select, validation, candidates, plan.experts, fields, survey)
     return interruptible(choose, run.progress.part(0.8, 1))

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..io.areas import Areas, read_areas
 from ..io.cube import Cube, Scene
 from ..io.gdal_access import FilePath
-from ..io.training import Training, TrainingPixels, _rank_within as rank_within, read_training
+from ..io.training import Training, TrainingPixels, rank_within, read_training
 from ..methods.classification.candidates import Validation
 from ..methods.classification.features import FeatureSpace, View
 from ..methods.classification.folds import Fold, touching_groups

@@ -21,13 +21,14 @@ def reach(level: int) -> int:
     return int(2**level - 1)
 
 
-def smoothed(image: Array, valid: Array, level: int, guide: Array) -> Array:
-    """`image` (rows, cols, channels) taken from `level` - 1 to `level`.
+def smoothed(planes: Array, valid: Array, level: int, guide: Array) -> Array:
+    """`planes` (channels, rows, cols) taken from `level` - 1 to `level`.
 
-    `guide` (channels,) weighs the squared differences between neighbours.
+    `guide` weighs the squared differences between neighbours in the leading channels.
     """
-    result = np.zeros(image.shape, np.float32)
-    _average(image, np.ascontiguousarray(valid), 2 ** (level - 1), guide, result)
+    result = np.empty(planes.shape, np.float32)
+    present = np.ascontiguousarray(valid, np.float32)
+    _average(planes, present, 2 ** (level - 1), guide[: len(planes)], result)
     return result
 
 
@@ -36,43 +37,75 @@ def fit_guides(patches: list[tuple[Array, Array]], weights: Array) -> Array:
     guides = []
     for level in range(1, LEVELS + 1):
         step = 2 ** (level - 1)
+        pairs = (
+            (np.s_[..., step:, :], np.s_[..., :-step, :]),
+            (np.s_[..., step:], np.s_[..., :-step]),
+        )
         differences = np.concatenate(
             [
-                (np.square(image[one] - image[other]) @ weights)[valid[one] & valid[other]]
-                for image, valid in patches
-                for one, other in (
-                    (np.s_[step:], np.s_[:-step]),
-                    (np.s_[:, step:], np.s_[:, :-step]),
-                )
+                np.tensordot(weights, np.square(planes[a] - planes[b]), 1)[valid[a] & valid[b]]
+                for planes, valid in patches
+                for a, b in pairs
             ]
         )
         differences = differences[differences > 1e-12]  # Resampled scenes repeat their pixels.
         usual = np.median(differences) if len(differences) else 1.0
-        guides.append(weights / (_EDGE_IN_MEDIANS * usual))
+        guides.append((weights / (_EDGE_IN_MEDIANS * usual)).astype(np.float32))
         if level < LEVELS:
             patches = [(smoothed(im, valid, level, guides[-1]), valid) for im, valid in patches]
-    return np.array(guides, np.float32)
+    return np.array(guides)
 
 
 @fast_kernel
-def _average(image: Array, valid: Array, step: int, guide: Array, result: Array) -> None:
-    rows, cols, channels = image.shape
+def _average(planes: Array, present: Array, step: int, guide: Array, result: Array) -> None:
+    """Works a row at a time, through helpers on plain lines, since only those vectorise."""
+    channels, rows, cols = planes.shape
+    weights, totals = np.empty(cols, np.float32), np.empty(cols, np.float32)
+    sums = np.empty((channels, cols), np.float32)
     for i in range(rows):
+        totals[:] = 1.0
+        for k in range(channels):
+            _scale(sums[k], planes[k, i], totals)
+        for row in range(i - step, i + step + 1, step):
+            for shift in range(-step, step + 1, step):
+                start, stop = max(-shift, 0), min(cols - shift, cols)
+                if row < 0 or row >= rows or start >= stop or (row == i and shift == 0):
+                    continue
+                line = weights[start:stop]
+                line[:] = 0.0
+                for k in range(len(guide)):
+                    _add_squares(
+                        line, planes[k, i, start:], planes[k, row, start + shift :], guide[k]
+                    )
+                _weigh(line, present[row, start + shift :], totals[start:])
+                for k in range(channels):
+                    _add_products(sums[k, start:], line, planes[k, row, start + shift :])
         for j in range(cols):
-            if not valid[i, j]:
-                continue
-            total = np.float32(0.0)
-            for row in range(i - step, i + step + 1, step):
-                for col in range(j - step, j + step + 1, step):
-                    if row < 0 or col < 0 or row >= rows or col >= cols or not valid[row, col]:
-                        continue
-                    distance = np.float32(0.0)
-                    for k in range(channels):
-                        difference = image[row, col, k] - image[i, j, k]
-                        distance += guide[k] * difference * difference
-                    weight = exp32(-distance)
-                    total += weight
-                    for k in range(channels):
-                        result[i, j, k] += weight * image[row, col, k]
-            for k in range(channels):
-                result[i, j, k] /= total
+            totals[j] = np.float32(1.0) / totals[j]
+        for k in range(channels):
+            _scale(result[k, i], sums[k], totals)
+
+
+@fast_kernel
+def _add_squares(line: Array, one: Array, other: Array, weight: float) -> None:
+    for j in range(len(line)):
+        line[j] += weight * (one[j] - other[j]) * (one[j] - other[j])
+
+
+@fast_kernel
+def _weigh(line: Array, present: Array, totals: Array) -> None:
+    for j in range(len(line)):
+        line[j] = present[j] * exp32(-line[j])
+        totals[j] += line[j]
+
+
+@fast_kernel
+def _add_products(sums: Array, line: Array, values: Array) -> None:
+    for j in range(len(line)):
+        sums[j] += line[j] * values[j]
+
+
+@fast_kernel
+def _scale(result: Array, values: Array, factors: Array) -> None:
+    for j in range(len(result)):
+        result[j] = values[j] * factors[j]

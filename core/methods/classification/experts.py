@@ -34,10 +34,14 @@ class Expert:
 
 @dataclass(frozen=True)
 class Panel:
-    """Experts, and the features (landmarks, components) of the landmarks in each of their views."""
+    """Experts, and the features (landmarks, components) of the landmarks in each of their views.
+
+    `offsets` (classes,) moves the log priors from the training sample's to the scene's.
+    """
 
     experts: tuple[Expert, ...]
     landmarks: Mapping[View, Array]
+    offsets: Array
 
     def scores(
         self, described: Mapping[View, Array], pixels: Array, progress: Progress = SILENT
@@ -46,15 +50,15 @@ class Panel:
 
         `described` holds each view as (..., components), and `pixels` counts through `...`.
         """
-        total = np.zeros((len(pixels), len(self.experts[0].process.biases)), np.float32)
+        total = np.tile(self.offsets.astype(np.float32), (len(pixels), 1))
         for view, landmarks in self.landmarks.items():
-            points = described[view].reshape(-1, landmarks.shape[1])
+            planes = np.ascontiguousarray(described[view].reshape(-1, landmarks.shape[1]).T)
             experts = [expert for expert in self.experts if expert.view == view]
             ruler = Ruler(landmarks)
             size = max(_CHUNK_VALUES // len(landmarks) // 64, 1) * 64
             for start in range(0, len(pixels), size):
                 progress.check()
-                distances = ruler.distances(points[pixels[start : start + size]])
+                distances = ruler.distances_at(planes, pixels[start : start + size])
                 values = {kernel: kernel(distances) for kernel in {e.kernel for e in experts}}
                 for expert in experts:
                     scores = softened(expert.process.scores(values[expert.kernel]), expert.knee)

@@ -6,7 +6,7 @@ They are learnt from the scene without labels, so they outlast any edit of the t
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +19,10 @@ PRINCIPAL = "principal components"
 NOISE_ADJUSTED = "noise-adjusted components"
 BANDS = "bands"
 
-_PRINCIPAL_COUNT = 48
+_PRINCIPAL_COUNT = 32
 _NOISE_ADJUSTED_COUNT = 32
 _GUIDE_COUNT = 16
+_SURVEY_PIXELS = 3000
 _DAMPING = 0.7  # Shade and slope change brightness more than shape, but brightness still tells.
 _DARK_SHARE = 0.05  # Of the mean brightness. Darker pixels are mostly noise, and are not lifted.
 
@@ -48,11 +49,15 @@ class Basis:
 
 @dataclass(frozen=True)
 class FeatureSpace:
-    """Spectra are divided by (mean square + `dark`²) ^ (`damping` / 2) before any basis."""
+    """Spectra are divided by (mean square + `dark`²) ^ (`damping` / 2) before any basis.
+
+    `survey` holds every view of some pixels of the scene. A saved model does not keep it.
+    """
 
     bases: Mapping[str, Basis]
     damping: float = 0.0
     dark: float = 1.0
+    survey: Mapping[View, Array] = field(default_factory=dict)
 
     def describe(self, values: Array, valid: Array, views: Iterable[View]) -> dict[View, Array]:
         """Each of `views` of `values` (rows, cols, bands), as float32 (rows, cols, components)."""
@@ -61,12 +66,12 @@ class FeatureSpace:
         described = {}
         for name in sorted({view.basis for view in wanted}):
             basis = self.bases[name]
-            image = _project(values, basis, gain)
+            planes = _project(values, basis, gain)
             for level in range(max(view.level for view in wanted if view.basis == name) + 1):
                 if level:
-                    image = context.smoothed(image, valid, level, basis.guides[level - 1])
+                    planes = context.smoothed(planes, valid, level, basis.guides[level - 1])
                 if View(name, level) in wanted:
-                    described[View(name, level)] = image
+                    described[View(name, level)] = planes.transpose(1, 2, 0)
         return described
 
 
@@ -74,7 +79,9 @@ def fit_feature_space(patches: list[tuple[Array, Array]]) -> FeatureSpace:
     """Learn both bases from patches of values (rows, cols, bands) and valid (rows, cols)."""
     brightness = np.concatenate([np.sqrt(_mean_square(v))[valid] for v, valid in patches])
     dark = _DARK_SHARE * float(np.median(brightness))
-    damped = [(values * _gain(values, _DAMPING, dark), valid) for values, valid in patches]
+    damped = [
+        (values * _gain(values, _DAMPING, dark)[..., None], valid) for values, valid in patches
+    ]
     mean, covariance, noise = scene_covariances(damped)
     principal = leading_components(mean, covariance, np.diag(np.diag(covariance)), _PRINCIPAL_COUNT)
     adjusted = leading_components(mean, covariance, noise, _NOISE_ADJUSTED_COUNT)
@@ -86,7 +93,8 @@ def fit_feature_space(patches: list[tuple[Array, Array]]) -> FeatureSpace:
             damped, mean, adjusted.axes * np.sqrt(signal_share / variances), variances
         ),
     }
-    return FeatureSpace(bases, _DAMPING, dark)
+    space = FeatureSpace(bases, _DAMPING, dark)
+    return replace(space, survey=_survey(space, patches))
 
 
 def scaled_bands(spectra: Array) -> FeatureSpace:
@@ -97,18 +105,33 @@ def scaled_bands(spectra: Array) -> FeatureSpace:
     return FeatureSpace({BANDS: Basis(np.diag(gain), gain * (low + high) / 2, no_context)})
 
 
+def _survey(space: FeatureSpace, patches: list[tuple[Array, Array]]) -> dict[View, Array]:
+    views = [View(name, level) for name in space.bases for level in range(context.LEVELS + 1)]
+    share = _SURVEY_PIXELS / sum(valid.sum() for _, valid in patches)
+    generator = np.random.default_rng(0)
+    parts = []
+    for values, valid in patches:
+        picked = valid & (generator.random(valid.shape) < share)
+        parts.append(
+            {v: image[picked] for v, image in space.describe(values, valid, views).items()}
+        )
+    return {view: np.concatenate([part[view] for part in parts]) for view in views}
+
+
 def _basis(patches: list[tuple[Array, Array]], mean: Array, axes: Array, weights: Array) -> Basis:
     basis = Basis(axes.astype(np.float32), (mean @ axes).astype(np.float32), np.zeros(0))
-    weights = np.where(np.arange(len(weights)) < _GUIDE_COUNT, weights, 0).astype(np.float32)
-    images = [(_project(values, basis, 1.0), valid) for values, valid in patches]
-    return replace(basis, guides=context.fit_guides(images, weights))
+    images = [(_project(values, basis, 1.0)[:_GUIDE_COUNT], valid) for values, valid in patches]
+    return replace(
+        basis, guides=context.fit_guides(images, weights[:_GUIDE_COUNT].astype(np.float32))
+    )
 
 
 def _project(values: Array, basis: Basis, gain: Array | float) -> Array:
-    image = (values.reshape(-1, values.shape[2]) @ basis.axes).reshape(*values.shape[:2], -1)
-    image *= gain
-    image -= basis.offset
-    return image
+    """Components as planes, (components, rows, cols)."""
+    planes = (basis.axes.T @ values.reshape(-1, values.shape[2]).T).reshape(-1, *values.shape[:2])
+    planes *= gain
+    planes -= basis.offset[:, None, None]
+    return planes
 
 
 def _mean_square(values: Array) -> Array:
@@ -116,4 +139,4 @@ def _mean_square(values: Array) -> Array:
 
 
 def _gain(values: Array, damping: float, dark: float) -> Array:
-    return ((_mean_square(values) + np.float32(dark**2)) ** np.float32(-damping / 2))[..., None]
+    return (_mean_square(values) + np.float32(dark**2)) ** np.float32(-damping / 2)

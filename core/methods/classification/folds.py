@@ -30,12 +30,12 @@ def spatial_folds(
 ) -> list[Fold]:
     """At most `count` folds of pixels at `places` (pixels, 2). Each keeps every class to learn.
 
-    Features of a class that touch are held out together. Polygons go by region and with a guard,
-    since the map must reach far beyond them. Points stand among the pixels that they speak for,
-    so they are dealt at random. A class of one pixel is never held out.
+    Polygons, and points packed like them, go whole, by region and with a guard, since the map must
+    reach far beyond them. Scattered points stand among the pixels that they speak for, so they are
+    dealt at random. A class of one pixel is never held out.
     """
-    groups = touching_groups(places, features, labels)
-    points = np.median(np.bincount(groups)[groups]) < _POINT_SIZE
+    points = are_scattered(places, features, labels)
+    groups = features if points else touching_groups(places, features, labels)
     numbers = np.full(len(labels), -1)
     for label in np.unique(labels):
         members = np.flatnonzero(labels == label)
@@ -45,10 +45,16 @@ def spatial_folds(
             numbers[members] = generator.permutation(count)[_runs(blocks, order, count)]
     held_out = [numbers == number for number in range(count)]
     guard = 0 if points else GUARD
-    return [guarded(places, labels, held, guard) for held in held_out if held.any()]
+    return [_guarded(places, labels, held, guard) for held in held_out if held.any()]
 
 
-def guarded(places: Array, labels: Array, held_out: Array, guard: int) -> Fold:
+def are_scattered(places: Array, features: Array, labels: Array) -> bool:
+    """Whether most pixels are labelled one by one, apart from others of their class."""
+    groups = touching_groups(places, features, labels)
+    return bool(np.median(np.bincount(groups)[groups]) < _POINT_SIZE)
+
+
+def _guarded(places: Array, labels: Array, held_out: Array, guard: int) -> Fold:
     """Leave out what lies within `guard` pixels, but for the farthest third of each class."""
     distances = cKDTree(places[held_out]).query(places, p=np.inf)[0]
     used = distances > guard

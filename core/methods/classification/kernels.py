@@ -40,22 +40,25 @@ class Ruler:
 
     def distances(self, points: Array) -> Array:
         """float32 (landmarks, points), in units of the mean between landmarks."""
-        extended = np.empty((len(points), points.shape[1] + 2), np.float32)
-        _extend(np.ascontiguousarray(points), self._centre, extended)
-        return self._terms @ extended.T
+        return self.distances_at(np.ascontiguousarray(points.T), np.arange(len(points)))
+
+    def distances_at(self, planes: Array, pixels: Array) -> Array:
+        """The same for the indexed `pixels` of `planes` (dimensions, pixels)."""
+        extended = np.empty((len(planes) + 2, len(pixels)), np.float32)
+        _extend(planes, pixels, self._centre, extended)
+        return self._terms @ extended
 
 
 @fast_kernel
-def _extend(points: Array, centre: Array, extended: Array) -> None:
-    count, dimensions = points.shape
-    for i in range(count):
-        square = np.float32(0.0)
-        for k in range(dimensions):
-            value = points[i, k] - centre[k]
-            extended[i, k] = value
-            square += value * value
-        extended[i, dimensions] = square
-        extended[i, dimensions + 1] = 1.0
+def _extend(planes: Array, pixels: Array, centre: Array, extended: Array) -> None:
+    squares = extended[len(planes)]
+    squares[:] = 0.0
+    extended[len(planes) + 1] = 1.0
+    for k in range(len(planes)):
+        for i in range(len(pixels)):
+            value = planes[k, pixels[i]] - centre[k]
+            extended[k, i] = value
+            squares[i] += value * value
 
 
 @fast_kernel

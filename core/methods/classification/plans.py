@@ -9,7 +9,7 @@ from .features import BANDS, NOISE_ADJUSTED, PRINCIPAL, View
 from .kernels import Kernel
 from .parsimonious import BY_THRESHOLD, SUBMODELS, Subspaces
 
-_NARROW, _WIDE = Kernel(1.0), Kernel(8.0)
+_NARROW, _MIDDLE, _WIDE = Kernel(1.0), Kernel(2.0), Kernel(8.0)
 _SPECTRUM = View(PRINCIPAL)
 _SIZES = (2, 5, 10, 20, 40)
 _THRESHOLDS = (0.8, 0.9, 0.95, 0.99, 0.999)
@@ -36,11 +36,11 @@ class Plan:
         return sorted({recipe.view for recipe in self.recipes})
 
 
-def _subspaces(*submodels: int) -> tuple[Subspaces, ...]:
+def _subspaces(*submodels: int, sizes: tuple[int, ...] = _SIZES) -> tuple[Subspaces, ...]:
     return tuple(
         Subspaces(submodel, size)
         for submodel in submodels
-        for size in (_THRESHOLDS if submodel in BY_THRESHOLD else _SIZES)
+        for size in (_THRESHOLDS if submodel in BY_THRESHOLD else sizes)
     )
 
 
@@ -50,15 +50,18 @@ def _poster(*submodels: int) -> Plan:
     return Plan(recipes, experts=1, landmarks=1200, chips=600)
 
 
-_VIEWS = (_SPECTRUM, View(PRINCIPAL, 2), *(View(NOISE_ADJUSTED, level) for level in (0, 1, 3)))
+_NEAR, _FAR = View(NOISE_ADJUSTED, 1), View(NOISE_ADJUSTED, 3)
 AUTOMATIC = Plan(
     (
-        *(Recipe(view, kernel) for view in _VIEWS for kernel in (_NARROW, _WIDE)),
-        *(Recipe(view, _NARROW, _subspaces(1)) for view in _VIEWS),
+        *(Recipe(view, kernel) for view in (_SPECTRUM, _FAR) for kernel in (_NARROW, _WIDE)),
+        *(Recipe(view, _NARROW, _subspaces(1, sizes=(4, 8, 16))) for view in (_SPECTRUM, _FAR)),
+        Recipe(View(PRINCIPAL, 2), _MIDDLE),
+        Recipe(View(NOISE_ADJUSTED), _MIDDLE),
+        Recipe(_NEAR, _MIDDLE),
     )
 )
 QUICK = Plan(
-    tuple(Recipe(view, _NARROW) for view in (_SPECTRUM, View(NOISE_ADJUSTED, 3))),
+    tuple(Recipe(view, _NARROW) for view in (_SPECTRUM, _FAR)),
     experts=2,
     pixels=1000,
     landmarks=200,
@@ -68,7 +71,11 @@ QUICK = Plan(
 )
 # Wide kernels cannot bend around one mislabelled area, and many folds leave most areas to learn.
 REVIEW = Plan(
-    tuple(Recipe(view, _WIDE) for view in _VIEWS), landmarks=300, folds=30, chips=0, chip_radius=0
+    tuple(Recipe(view, _WIDE) for view in AUTOMATIC.views),
+    landmarks=300,
+    folds=30,
+    chips=0,
+    chip_radius=0,
 )
 PLANS = {
     "automatic": AUTOMATIC,

@@ -9,6 +9,8 @@ from ...arrays import Array
 
 _NEWTON_STEPS = 30
 _TOLERANCE = 1e-5
+_TRAINING_WEIGHT = 0.2
+_LARGEST_RATIO = 4.0
 
 
 def softmax(scores: Array) -> Array:
@@ -16,6 +18,18 @@ def softmax(scores: Array) -> Array:
     weights = np.exp(np.maximum(scores - scores.max(axis=-1, keepdims=True), -60))
     weights /= weights.sum(axis=-1, keepdims=True)
     return weights
+
+
+def prior_offsets(scores: Array, counts: Array) -> Array:
+    """log(share of the scene / share of the training `counts`) for each class.
+
+    The scene's shares are counted from the `scores` (pixels, classes) of unlabelled pixels, once:
+    iterating to the likeliest shares lets a rare class swallow all cover that nobody drew. For
+    the same reason the ratio is bounded both ways.
+    """
+    mapped = np.bincount(scores.argmax(axis=1), minlength=len(counts)) / len(scores)
+    ratios = (1 - _TRAINING_WEIGHT) * mapped / (counts / counts.sum()) + _TRAINING_WEIGHT
+    return np.log(np.minimum(ratios, _LARGEST_RATIO)).astype(np.float32)
 
 
 class Evidence:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +11,9 @@ from ...arrays import Array
 from ...progress import Progress
 from .candidates import Candidate, Recipe, Validation, untested_expert
 from .experts import Panel
+from .features import View
 from .field import Field, Trial, try_fields
-from .pooling import Evidence
+from .pooling import Evidence, prior_offsets
 from .sample import Sample
 
 _FIRMNESS = 10.0
@@ -40,15 +41,22 @@ def select(
     candidates: Sequence[Candidate],
     size: int,
     fields: Sequence[Field],
+    survey: Mapping[View, Array],
     progress: Progress,
 ) -> Selection:
-    """Pool at most `size` of the `candidates`, and take the best of `fields` over them."""
+    """Pool at most `size` of the `candidates`, and take the best of `fields` over them.
+
+    Class priors are estimated on the `survey` of the scene, if there is one.
+    """
     weights = pool_weights(validation.evidence, candidates, size, progress)
     *in_folds, panel = pooled_panels(validation, candidates, weights)
     chips, valid, evidence = _held_out_chips(validation, in_folds, progress)
     trials = try_fields(chips, valid, evidence, fields, progress)
     # A standard normal prior on β keeps a handful of pixels from choosing a strong field.
     field = min(trials, key=lambda t: t.loss + t.field.beta**2 / (2 * evidence.worth)).field
+    if survey:
+        scores = panel.scores(survey, np.arange(len(next(iter(survey.values())))), progress)
+        panel = replace(panel, offsets=prior_offsets(scores, np.bincount(validation.sample.labels)))
     accuracies = [validation.evidence.accuracy(candidate.scores) for candidate in candidates]
     labels = evidence.labels.tolist()
     return Selection(panel, field, candidates, accuracies, weights.tolist(), trials, labels)
@@ -57,7 +65,9 @@ def select(
 def select_untested(sample: Sample, recipe: Recipe, field: Field) -> Selection:
     """One expert as it comes, for a sample that has no pixel to spare."""
     landmarks = {recipe.view: sample.described[recipe.view][sample.landmarks]}
-    return Selection(Panel((untested_expert(sample, recipe),), landmarks), field)
+    return Selection(
+        Panel((untested_expert(sample, recipe),), landmarks, np.zeros(sample.classes)), field
+    )
 
 
 def pool_weights(
@@ -90,7 +100,7 @@ def pooled_panels(
         c.recipe.view: sample.described[c.recipe.view][sample.landmarks] for c, _ in chosen
     }
     weighted = ([replace(e, weight=w * e.weight) for e in c.experts] for c, w in chosen)
-    return [Panel(experts, landmarks) for experts in zip(*weighted)]
+    return [Panel(experts, landmarks, np.zeros(sample.classes)) for experts in zip(*weighted)]
 
 
 def _held_out_chips(
