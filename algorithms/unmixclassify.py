@@ -1,0 +1,133 @@
+"""`hyperbayes:unmixclassify`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .support import parameters as p
+from .support.base import Algorithm
+from .support.per_feature import number_or_field, read_number_or_field
+from .support.text import tr
+
+if TYPE_CHECKING:
+    from .support.call import Call
+
+CONFIDENCE = "CONFIDENCE"
+LATENT_SPACE = "LATENT_SPACE"
+CLUSTER_COUNT = "CLUSTER_COUNT"
+ENDMEMBER_COUNT = "ENDMEMBER_COUNT"
+SMOOTHING = "SMOOTHING"
+ITERATIONS = "ITERATIONS"
+FIT_PIXELS = "FIT_PIXELS"
+ABUNDANCE = "ABUNDANCE"
+CLUSTERS = "CLUSTERS"
+PROBABILITY = "PROBABILITY"
+LABEL_REVIEW = "LABEL_REVIEW"
+
+SPACES = {
+    None: "Choose from the training data",
+    "abundances": "Abundances",
+    "components": "Discriminant components",
+}
+
+
+class UnmixClassify(Algorithm):
+    NAME = "unmixclassify"
+    GROUP = "classification"
+
+    def displayName(self) -> str:
+        return tr("Unmix and classify")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Maps classes, the materials in each pixel, and the clusters that link the two, in "
+            "one model. Use it when some training labels may be wrong, or to learn what each "
+            "class is made of.\n"
+            "The label review shows, on the training areas, how likely each label is to be wrong "
+            "and which class fits better.\n"
+            "Without a library, endmembers are extracted from the image. Without training areas, "
+            "the map holds the clusters."
+        )
+
+    def parameters(self) -> list[p.Parameter]:
+        return [
+            p.image(),
+            *p.training(optional=True),
+            *p.endmembers(optional=True),
+            p.explained(
+                number_or_field(CONFIDENCE, tr("Label confidence"), p.TRAINING),
+                tr(
+                    "The chance, from 0 to 1, that a label is right: one number, or a field of the "
+                    "training areas. Estimated where not set."
+                ),
+            ),
+            *_model_options(),
+            *p.scene_options(),
+            p.seed(),
+            p.raster_output(p.OUTPUT, tr("Classes"), optional=False),
+            p.raster_output(ABUNDANCE, tr("Abundances"), ticked=True),
+            p.raster_output(CLUSTERS, tr("Clusters")),
+            p.raster_output(PROBABILITY, tr("Class probabilities")),
+            p.raster_output(LABEL_REVIEW, tr("Label review"), ticked=True),
+            p.report_output(),
+        ]
+
+    def execute(self, call: Call) -> None:
+        from ..core.workflows.joint import unmix_classify
+
+        training, confidence = None, None
+        if call.given(p.TRAINING):
+            training, confidence = read_number_or_field(call, CONFIDENCE, p.TRAINING)
+        unmix_classify(
+            call.scene(),
+            training,
+            call.text(p.CLASS_FIELD),
+            call.output(p.OUTPUT),
+            endmembers=call.file(p.ENDMEMBERS) or None,
+            confidence=confidence,
+            abundance=call.output(ABUNDANCE),
+            clusters=call.output(CLUSTERS),
+            probability=call.output(PROBABILITY),
+            label_review=call.output(LABEL_REVIEW),
+            report=call.output(p.REPORT),
+            latent_space=call.choice(LATENT_SPACE, list(SPACES)),
+            cluster_count=call.integer(CLUSTER_COUNT) or None,
+            endmember_count=call.integer(ENDMEMBER_COUNT) or None,
+            smoothing=call.number(SMOOTHING),
+            iterations=call.integer(ITERATIONS),
+            fit_pixels=call.integer(FIT_PIXELS) or None,
+            library_scale=call.number(p.LIBRARY_SCALE),
+            seed=call.integer(p.SEED),
+            run=call.run(),
+        )
+
+
+def _model_options() -> list[p.Parameter]:
+    return [
+        p.advanced(
+            p.choice(LATENT_SPACE, tr("Latent space"), map(tr, SPACES.values())),
+            tr("What the clusters are made in. Components part classes of like abundances."),
+        ),
+        p.advanced(
+            p.integer(CLUSTER_COUNT, tr("Number of clusters"), None, 1, 250),
+            tr("Chosen from the data if not set."),
+        ),
+        p.advanced(
+            p.integer(ENDMEMBER_COUNT, tr("Number of endmembers to extract"), None, 1, 50),
+            tr("Used without a library. Estimated if not set."),
+        ),
+        p.advanced(
+            p.number(SMOOTHING, tr("Smoothing"), None, 0, 2),
+            tr("How strongly neighbours share a class; 0 for not at all. Chosen if not set."),
+        ),
+        p.advanced(
+            p.integer(ITERATIONS, tr("Iterations"), 300, 12, 100_000),
+            tr("The length of the chain. The first sixth is burn-in."),
+        ),
+        p.advanced(
+            p.integer(FIT_PIXELS, tr("Pixels to fit on"), None, 1024, 100_000_000),
+            tr(
+                "A larger image is fitted on patches of about this many pixels, at most 65,536 if not set."
+            ),
+        ),
+    ]

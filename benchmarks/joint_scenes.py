@@ -1,0 +1,85 @@
+"""Scenes simulated as in section 4.2.1 of Lagrange et al., and simulated label errors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hyperbayes.benchmarks.support import usgs_spectra
+from hyperbayes.core.arrays import Array
+from hyperbayes.core.stats import potts
+
+# Side in pixels, endmembers, clusters and classes.
+IMAGES = {"Image 1": (100, 3, 3, 2), "Image 2": (200, 9, 12, 5)}
+SNR_DB = 30.0
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """`merging` is the class of each cluster; the other arrays are images or spectra."""
+
+    wavelengths: Array
+    endmembers: Array
+    clusters: Array
+    merging: Array
+    abundances: Array
+    values: Array
+
+    @property
+    def classes(self) -> Array:
+        return self.merging[self.clusters]
+
+
+def simulate(
+    side: int,
+    endmembers: int,
+    clusters: int,
+    classes: int,
+    seed: int,
+    bands: int = 413,
+    concentration: float = 50.0,
+) -> Simulated:
+    """A Potts map of clusters, each with a Dirichlet law of abundances, mixed at 30 dB.
+
+    The paper states neither the laws nor the field. Here the cluster means are the most spread of
+    20 uniform sets, and the map is 40 sweeps with β = 0.8, redrawn until the upper quarter, which
+    is the training area, holds every cluster.
+    """
+    rng = np.random.default_rng(seed)
+    wavelengths = np.linspace(400, 2450, bands)
+    spectra = rng.permutation(list(usgs_spectra(wavelengths).values()))[:endmembers]
+    labels = _potts_map(side, clusters, rng)
+    while np.bincount(labels[: side // 4].ravel(), minlength=clusters).min() < side // 2:
+        labels = _potts_map(side, clusters, rng)
+    means = max(rng.dirichlet(np.ones(endmembers), (20, clusters)), key=_closest_pair)
+    abundances = rng.standard_gamma(concentration * means[labels])
+    abundances /= abundances.sum(axis=2, keepdims=True)
+    values = abundances.astype(np.float32) @ spectra.astype(np.float32)
+    noise_sd = np.sqrt(np.mean(values**2) / 10 ** (SNR_DB / 10))
+    for row in values:
+        row += noise_sd * rng.standard_normal(row.shape, np.float32)
+    merging = rng.permutation(clusters) % classes
+    return Simulated(wavelengths, spectra, labels, merging, abundances, values)
+
+
+def flipped(classes: Array, share: float, rng: np.random.Generator) -> Array:
+    """`classes` with `share` of them, chosen at random, moved to any of the other classes."""
+    values, indices = np.unique(classes, return_inverse=True)
+    wrong = rng.permutation(len(classes))[: round(share * len(classes))]
+    indices[wrong] += rng.integers(1, len(values), len(wrong))
+    return values[indices % len(values)]
+
+
+def _potts_map(side: int, count: int, rng: np.random.Generator) -> Array:
+    labels = rng.integers(count, size=(side, side), dtype=np.int32)
+    flat, lattice = np.zeros((side, side, count), np.float32), potts.Lattice(labels >= 0)
+    seed = int(rng.integers(2**31))
+    for sweep in range(40):
+        potts.gibbs_sweep(labels, flat, lattice, 0.8, (seed, 0, sweep))
+    return labels
+
+
+def _closest_pair(means: Array) -> float:
+    distances = np.linalg.norm(means[:, None] - means, axis=2)
+    return float(distances[np.triu_indices(len(means), 1)].min())

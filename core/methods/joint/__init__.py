@@ -1,0 +1,1 @@
+"""Joint unmixing, clustering and classification (Lagrange, Fauvel, May and Dobigeon)."""

@@ -1,0 +1,242 @@
+"""The Gibbs sampler of section 3, on any set of pixels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...progress import Progress
+from . import conditionals
+from .model import Parameters
+from .sites import Sites
+from .sweeps import Hints, Moments, sweep_labels
+
+MAX_ODDS = 1e12
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The analyst's `classes` c_p out of `count`, negative where there is none.
+
+    `confidence` is η_p for each pixel, NaN where the chain is to estimate it.
+    """
+
+    classes: Array
+    confidence: Array
+    count: int
+
+    @classmethod
+    def absent(cls, pixels: int) -> Labels:
+        return cls(np.full(pixels, -1), np.full(pixels, np.nan), 1)
+
+    def subset(self, keep: Array) -> Labels:
+        return Labels(self.classes[keep], self.confidence[keep], self.count)
+
+    def hints(self, sites: Sites, estimated: float) -> Hints:
+        """W1 of (9), with equal class priors."""
+        odds = np.ones(sites.present.size, np.float32)
+        confidence = np.where(np.isnan(self.confidence), estimated, self.confidence)
+        odds[sites.slots] = label_odds(confidence, self.count)
+        odds[sites.slots[self.classes < 0]] = 1
+        return Hints(sites.field(self.classes, self.count), odds)
+
+
+def label_odds(confidence: Array | float, classes: int) -> Array:
+    """How much likelier a label makes its class than each other one. At worst it says nothing."""
+    doubt = np.maximum(1 - np.asarray(confidence), 1 / MAX_ODDS)
+    return np.clip(confidence * (classes - 1) / doubt, 1, MAX_ODDS)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """`features` (pixels, features) at `sites`, with `mixing` as in `Space`.
+
+    `misfit` is the sum of squares outside the endmembers' span, over `bands` bands in all.
+    """
+
+    sites: Sites
+    features: Array
+    labels: Labels
+    mixing: Array | None = None
+    misfit: float = 0.0
+    bands: int = 0
+
+
+@dataclass(frozen=True)
+class Priors:
+    """σ² ~ IG(`variance_shape` ξ, `variance_scale` γ), and s² ~ IG(1, δ) with δ ~ Gamma(*`noise`).
+
+    Means of components are N(0, `mean_variance`), and η ~ Beta(*`confidence`). A pixel without a
+    label counts `unlabelled_weight` times towards Q.
+    """
+
+    variance_shape: float
+    variance_scale: Array
+    mean_variance: Array | float = 1.0
+    interaction: float = 1.0
+    noise: tuple[float, float] = (0.0, 0.0)
+    confidence: tuple[float, float] = (9.0, 1.0)
+    unlabelled_weight: float = 1.0
+
+
+class Chain:
+    """Starts from `parameters` and each pixel's cluster and class."""
+
+    def __init__(
+        self,
+        data: Observations,
+        priors: Priors,
+        parameters: Parameters,
+        start: tuple[Array, Array],
+        seed: int,
+    ) -> None:
+        self.data, self.priors, self.parameters = data, priors, parameters
+        self.rng = np.random.default_rng(seed)
+        self.iteration = 0
+        sites, labels = data.sites, data.labels
+        shape = parameters.interaction.shape
+        self.cluster_field = sites.field(start[0], shape[0])
+        self.class_field = sites.field(start[1], shape[1])
+        self._planes = sites.planes(data.features)
+        self._hints = labels.hints(sites, parameters.confidence)
+        self._unstated = sites.slots[(labels.classes >= 0) & np.isnan(labels.confidence)]
+        counts = np.zeros((*shape, 2))
+        np.add.at(counts, (*start, (labels.classes >= 0).astype(int)), 1)
+        self._moments = Moments(cluster_moments(data.features, start[0], shape[0]), counts)
+
+    @property
+    def clusters(self) -> Array:
+        return self.cluster_field[self.data.sites.slots].astype(int)
+
+    @property
+    def classes(self) -> Array:
+        return self.class_field[self.data.sites.slots].astype(int)
+
+    @property
+    def moments(self) -> Array:
+        """(clusters, features + 1, features + 1): Σ [x, 1][x, 1]ᵀ."""
+        sums = self._moments.sums
+        return np.tril(sums) + np.tril(sums, -1).transpose(0, 2, 1)
+
+    @property
+    def counts(self) -> Array:
+        """Pixels by (cluster, class, unlabelled or labelled)."""
+        return self._moments.counts
+
+    def step(self, cluster_smoothing: float, class_smoothing: float) -> None:
+        """One iteration, with β1 and β2."""
+        self.draw_parameters()
+        self.draw_labels(cluster_smoothing, class_smoothing)
+
+    def draw_parameters(self) -> None:
+        moments, priors, now = self.moments, self.priors, self.parameters
+        sizes = np.rint(moments[:, -1, -1])
+        if self.data.mixing is None:
+            sums, squares = moments[:, -1, :-1], np.einsum("kii->ki", moments)[:, :-1]
+            noise_variance = 0.0
+            means = conditionals.draw_free_means(
+                sums, sizes, now.variances, priors.mean_variance, self.rng
+            )
+        else:
+            sums, squares, residuals = conditionals.draw_abundance_sums(
+                moments, now, self.data.mixing, self.rng
+            )
+            noise_variance = self._draw_noise_variance(residuals)
+            means = conditionals.draw_simplex_means(now.means, sums, sizes, now.variances, self.rng)
+        scatter = np.maximum(squares - 2 * means * sums + sizes[:, None] * means**2, 0)
+        variances = conditionals.draw_inverse_gamma(
+            priors.variance_shape + sizes[:, None] / 2,
+            priors.variance_scale + scatter / 2,
+            self.rng,
+        )
+        interaction = now.interaction
+        if self.data.labels.count > 1:
+            counts = priors.interaction + self.counts @ (priors.unlabelled_weight, 1)
+            interaction = conditionals.draw_interaction(counts, self.rng)
+        confidence = self._draw_confidence()
+        self.parameters = Parameters(means, variances, interaction, noise_variance, confidence)
+
+    def draw_labels(self, cluster_smoothing: float, class_smoothing: float) -> None:
+        sites, now = self.data.sites, self.parameters
+        self._hints.odds[self._unstated] = label_odds(now.confidence, self.data.labels.count)
+        sweep_labels(
+            self._planes,
+            sites.neighbours,
+            sites.keys,
+            now.densities(self.data.mixing),
+            now.class_mixtures(),
+            self._hints,
+            (math.exp(cluster_smoothing), math.exp(class_smoothing)),
+            self.iteration,
+            self.cluster_field,
+            self.class_field,
+            self._moments,
+        )
+        self.iteration += 1
+
+    def summary(self) -> dict[str, float]:
+        """Figures that do not depend on how the clusters are numbered."""
+        now, sizes = self.parameters, self.counts.sum(axis=(1, 2))
+        spreads = np.sqrt(now.variances.mean(axis=1))
+        figures = {"Spread within clusters": float(sizes @ spreads / sizes.sum())}
+        if self.data.mixing is not None:
+            figures["Noise standard deviation"] = math.sqrt(now.noise_variance)
+        if self.data.labels.count > 1:
+            labelled = self._hints.labels < self.data.labels.count
+            agree = self.class_field[labelled] == self._hints.labels[labelled]
+            figures["Share of labels kept"] = float(agree.mean())
+        return figures
+
+    def _draw_noise_variance(self, residuals: float) -> float:
+        """δ, and then s² from (21)."""
+        shape, rate = self.priors.noise
+        scale = self.rng.gamma(shape + 1) / (rate + 1 / self.parameters.noise_variance)
+        values = len(self.data.features) * self.data.bands
+        scale += (self.data.misfit + residuals) / 2
+        return float(conditionals.draw_inverse_gamma(1 + values / 2, scale, self.rng))
+
+    def _draw_confidence(self) -> float:
+        if not len(self._unstated):
+            return self.parameters.confidence
+        kept = np.sum(self.class_field[self._unstated] == self._hints.labels[self._unstated])
+        right, wrong = self.priors.confidence
+        return float(self.rng.beta(right + kept, wrong + len(self._unstated) - kept))
+
+
+def run_chain(
+    chain: Chain, smoothing: tuple[float, float], iterations: int, burn_in: int, progress: Progress
+) -> tuple[Parameters, dict[str, Array]]:
+    """Posterior means (10), and traces. With classes, β1 is switched off after `burn_in`.
+
+    A cluster's draws count by its size, since an empty one only repeats its prior.
+    """
+    kept: list[Parameters] = []
+    sizes, summaries = [], []
+    for iteration in range(iterations):
+        progress.update(iteration / iterations)
+        settled = iteration >= burn_in
+        chain.draw_parameters()
+        summaries.append(chain.summary())
+        if settled:
+            kept.append(chain.parameters)
+            sizes.append(chain.counts.sum(axis=(1, 2)) + 1e-9)
+        switched_off = settled and chain.data.labels.count > 1
+        chain.draw_labels(0.0 if switched_off else smoothing[0], smoothing[1])
+    weights = np.array(sizes) / np.sum(sizes, axis=0)
+    average = Parameters(
+        np.einsum("tk,tkr->kr", weights, [draw.means for draw in kept]),
+        np.einsum("tk,tkr->kr", weights, [draw.variances for draw in kept]),
+        np.mean([draw.interaction for draw in kept], axis=0),
+        float(np.mean([draw.noise_variance for draw in kept])),
+        float(np.mean([draw.confidence for draw in kept])),
+    )
+    return average, {name: np.array([row[name] for row in summaries]) for name in summaries[0]}
+
+
+def cluster_moments(features: Array, clusters: Array, count: int) -> Array:
+    extended = np.column_stack([features, np.ones(len(features))])
+    members = (extended[clusters == k] for k in range(count))
+    return np.array([rows.T @ rows for rows in members])

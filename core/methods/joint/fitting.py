@@ -1,0 +1,112 @@
+"""The fit: choose the settings, start the chain, run it, and average its parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...progress import SILENT, Progress
+from .abundances import best_pull
+from .chain import run_chain
+from .model import JointModel, Parameters
+from .posterior import label_probabilities
+from .sample import ABUNDANCES, COMPONENTS, Sample
+from .selection import DEFAULT_SMOOTHING, Trial, best_trial, run_trials
+from .start import X, start_chain
+
+_MAX_ESTIMATED_CONFIDENCE = 0.95  # As in the paper: no label is beyond doubt unless one says so.
+_REPAIR_ITERATIONS = 30
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None leaves a choice to the data. `smoothing` is β2, or β1 where there are no classes."""
+
+    space: str | None = None
+    clusters: int | None = None
+    smoothing: float | None = None
+    iterations: int = 300
+
+    @property
+    def burn_in(self) -> int:
+        return self.iterations // 6
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The model, the chain's `traces`, and the `trials` from which one was `chosen`."""
+
+    model: JointModel
+    traces: dict[str, Array]
+    chosen: Trial
+    trials: list[Trial]
+
+
+def fit(
+    sample: Sample, settings: Settings, progress: Progress = SILENT, workers: int | None = None
+) -> Fit:
+    trusted = sample.supported_classes()
+    smoothing = DEFAULT_SMOOTHING if settings.smoothing is None else settings.smoothing
+    chosen, trials = Trial(settings.space or ABUNDANCES, smoothing), []
+    if sample.labels.count > 1 and None in (settings.space, settings.smoothing):
+        spaces = [settings.space] if settings.space else [ABUNDANCES, COMPONENTS]
+        share = progress.part(0, 0.5)
+        trials = run_trials(sample, trusted, spaces, settings.smoothing, share, workers)
+        chosen = best_trial(trials) if trials else chosen
+    if chosen.space == COMPONENTS and X["again"]:
+        trusted = _repaired_classes(sample, trusted, chosen, progress.part(0.5, 0.6))
+    model, traces = _fit_one(sample, trusted, chosen, settings, progress.part(0.6, 1))
+    if chosen.space == ABUNDANCES:
+        model = replace(model, cluster_pull=best_pull(model, sample, progress))
+    return Fit(model, traces, chosen, trials)
+
+
+def _repaired_classes(sample: Sample, trusted: Array, chosen: Trial, progress: Progress) -> Array:
+    """Wrong labels blur the discriminant axes, so those are found again after a first repair."""
+    model, _ = _fit_one(sample, trusted, chosen, Settings(iterations=_REPAIR_ITERATIONS), progress)
+    features = sample.view(chosen.space, sample.labels, trusted).features
+    classes, _ = label_probabilities(model, sample.sites, features, sample.labels, progress)
+    return sample.with_every_class(np.where(sample.labels.classes >= 0, classes.argmax(axis=1), -1))
+
+
+def _fit_one(
+    sample: Sample, trusted: Array, chosen: Trial, settings: Settings, progress: Progress
+) -> tuple[JointModel, dict[str, Array]]:
+    view = sample.view(chosen.space, sample.labels, trusted)
+    supervised = sample.labels.count > 1
+    smoothing = (X["b1"], chosen.smoothing) if supervised else (chosen.smoothing, 0.0)
+    if supervised and chosen.space == ABUNDANCES and settings.smoothing is None:
+        # A stiffer field would overrule unlabelled pixels, and Q would learn from its mistakes.
+        smoothing = (smoothing[0], min(smoothing[1], DEFAULT_SMOOTHING))
+    chain = start_chain(
+        view.data, view.trusted, settings.clusters, smoothing, sample.seed, progress
+    )
+    parameters, traces = run_chain(
+        chain, smoothing, settings.iterations, settings.burn_in, progress
+    )
+    parameters = _in_order(parameters, chain.counts.sum(axis=(1, 2)), settings.clusters is None)
+    confidence = min(parameters.confidence, _MAX_ESTIMATED_CONFIDENCE)
+    model = JointModel(
+        view.space,
+        replace(parameters, confidence=confidence),
+        chosen.smoothing,
+        chosen.evidence_weight,
+        supervised,
+        sample.seed,
+    )
+    return model, traces
+
+
+def _in_order(parameters: Parameters, sizes: Array, drop_empty: bool) -> Parameters:
+    """Clusters by the class that draws on them most, and then by size."""
+    order = np.lexsort((-sizes, parameters.interaction.argmax(axis=1)))
+    order = order[sizes[order] > 0] if drop_empty else order
+    interaction = parameters.interaction[order]
+    return replace(
+        parameters,
+        means=parameters.means[order],
+        variances=parameters.variances[order],
+        interaction=interaction / interaction.sum(axis=0),
+    )

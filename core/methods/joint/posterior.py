@@ -1,0 +1,65 @@
+"""What a fitted model says about any pixels: the sampler with the scene-wide parameters held.
+
+The densities are then fixed, and with β1 = 0 the clusters sum out, so only one field is drawn.
+Probabilities are means of its conditionals, and the rest follows from them in closed form.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...progress import SILENT, Progress
+from .chain import Labels
+from .model import JointModel
+from .sites import Sites
+from .sweeps import Hints, cluster_likelihoods, sweep_field
+
+HALO = 32
+
+_BURN_IN = 20
+_DRAWS = 40
+
+
+def label_probabilities(
+    model: JointModel, sites: Sites, features: Array, labels: Labels, progress: Progress = SILENT
+) -> tuple[Array, Array]:
+    """Probabilities (pixels, classes) and (pixels, clusters). Without classes, both the second."""
+    parameters = model.parameters
+    densities = parameters.densities(model.space.mixing)
+    likelihoods = cluster_likelihoods(sites.planes(features), densities)
+    if not model.supervised:
+        hints = Labels.absent(len(features)).hints(sites, 0.0)
+        clusters = sites.values(
+            field_marginals(likelihoods, sites, hints, model.smoothing, progress)
+        )
+        return clusters, clusters
+    mixtures = parameters.class_mixtures()
+    evidence = mixtures @ likelihoods
+    hints = labels.hints(sites, parameters.confidence)
+    tempered = evidence ** np.float32(model.evidence_weight)
+    classes = field_marginals(tempered, sites, hints, model.smoothing, progress)
+    likelihoods *= mixtures.T @ (classes / evidence)
+    return sites.values(classes), sites.values(likelihoods)
+
+
+def field_marginals(
+    evidence: Array, sites: Sites, hints: Hints, smoothing: float, progress: Progress = SILENT
+) -> Array:
+    """Marginals of a Potts field under `evidence`; both are (blocks, labels, LANES)."""
+    count = evidence.shape[1]
+    evidence = np.maximum(evidence / evidence.max(axis=1, keepdims=True), np.float32(1e-25))
+    field = sites.field(evidence.argmax(axis=1).ravel()[sites.slots], count)
+    marginals = np.zeros_like(evidence)
+    burn_in, kept = (_BURN_IN, _DRAWS) if smoothing else (0, 1)
+    boost = math.exp(smoothing)
+    for iteration in range(burn_in + kept):
+        progress.check()
+        if iteration == burn_in:
+            marginals[:] = 0
+        sweep_field(
+            evidence, sites.neighbours, sites.keys, hints, boost, iteration, field, marginals
+        )
+    return marginals / marginals.sum(axis=1, keepdims=True)

@@ -1,0 +1,88 @@
+"""Any set of pixels, laid out so that a Gibbs sweep vectorises across them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...stats import draws
+from ...stats.jit import kernel
+from ...stats.lanes import SINGLE_WIDTH
+
+LANES = SINGLE_WIDTH
+_STEPS = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
+NEIGHBOURS = 8
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Pixels in blocks of `LANES`. A block holds one colour, so none of its pixels touch.
+
+    `slots` (pixels,) is each pixel's place in the flattened blocks, and `present` (blocks, LANES)
+    is false on padding. `neighbours` (blocks, 8, LANES) holds slots; a missing neighbour is the
+    slot after the last. `keys` (blocks, LANES) are random states, set by absolute position.
+    """
+
+    slots: Array
+    present: Array
+    neighbours: Array
+    keys: Array
+
+    @classmethod
+    def at(cls, rows: Array, cols: Array, seed: int) -> Sites:
+        """The distinct pixels (`rows`, `cols`), which must be in raster order."""
+        rows, cols = rows.astype(np.int64), cols.astype(np.int64)
+        colours = 2 * (rows % 2) + cols % 2
+        slots, size = np.empty(len(rows), np.int64), 0
+        for colour in range(4):
+            members = np.flatnonzero(colours == colour)
+            slots[members] = size + np.arange(len(members))
+            size += -(-len(members) // LANES) * LANES
+        present = np.zeros(size, bool)
+        present[slots] = True
+        neighbours, keys = _link(rows, cols, slots, size, seed)
+        return cls(slots, present.reshape(-1, LANES), neighbours, keys)
+
+    def planes(self, values: Array) -> Array:
+        """`values` (pixels, count) as float32 (blocks, count, LANES)."""
+        padded = np.zeros((self.present.size, values.shape[1]), np.float32)
+        padded[self.slots] = values
+        return np.ascontiguousarray(padded.reshape(-1, LANES, values.shape[1]).transpose(0, 2, 1))
+
+    def values(self, planes: Array) -> Array:
+        """The inverse of `planes`."""
+        return planes.transpose(0, 2, 1).reshape(self.present.size, -1)[self.slots]
+
+    def field(self, labels: Array, count: int) -> Array:
+        """`labels` (pixels,) by slot. Negative labels and empty slots get the spare `count`."""
+        field = np.full(self.present.size + 1, count, np.uint32)
+        field[self.slots] = np.where(labels < 0, count, labels)
+        return field
+
+    def pair_counts(self, field: Array, count: int) -> Array:
+        """(count, count): how often each label of `field` lies beside each."""
+        pairs = field[:-1].reshape(-1, 1, LANES) * np.int64(count + 1) + field[self.neighbours]
+        counts = np.bincount(pairs.ravel().astype(np.intp), minlength=(count + 1) ** 2)
+        return counts.reshape(count + 1, -1)[:-1, :-1]
+
+
+@kernel
+def _link(rows: Array, cols: Array, slots: Array, size: int, seed: int) -> tuple[Array, Array]:
+    neighbours = np.empty((size // LANES, NEIGHBOURS, LANES), np.uint32)
+    neighbours[:] = size
+    keys = np.zeros((size // LANES, LANES), np.uint64)
+    for pixel in range(len(rows)):
+        block, lane = divmod(slots[pixel], LANES)
+        keys[block, lane] = draws.keyed(seed, 0, 0, rows[pixel], cols[pixel])
+    for index in range(NEIGHBOURS):
+        down, right = _STEPS[index]
+        other = 0  # In raster order, the neighbours in one direction only ever move forward.
+        for pixel in range(len(rows)):
+            wanted = (rows[pixel] + down, cols[pixel] + right)
+            while other < len(rows) - 1 and (rows[other], cols[other]) < wanted:
+                other += 1
+            if (rows[other], cols[other]) == wanted:
+                neighbours[slots[pixel] // LANES, index, slots[pixel] % LANES] = slots[other]
+    return neighbours, keys

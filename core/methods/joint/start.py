@@ -1,0 +1,202 @@
+"""Where the chain starts: more clusters than needed, merged down to those that the data hold."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import entr
+
+from ...arrays import Array
+from ...progress import Progress
+from ...stats.kmeans import kmeans, nearest_centres
+from ...stats.least_squares import nonnegative_least_squares
+from .chain import Chain, Observations, Priors, cluster_moments
+from .model import Parameters
+from .sites import Sites
+
+X = dict(
+    rounds=2,
+    pilot=8,
+    pb1=1,
+    unl=1.0,
+    zeta=0.2,
+    xi=50.0,
+    per=4,
+    minp=20,
+    free=16,
+    merge=True,
+    b1=0.3,
+    again=True,
+    nm=50,
+    tol=0.01,
+    weights=(1.0, 0.5),
+)
+
+_CLUSTERS_PER_CLASS = 4
+_PIXELS_PER_CLUSTER = 20
+_CLASS_CLUSTERS = 64
+_FREE_CLUSTERS = 16
+_KMEANS_PIXELS = 4000
+_PILOT_ITERATIONS = 12
+
+
+def start_chain(
+    data: Observations,
+    trusted: Array,
+    count: int | None,
+    smoothing: tuple[float, float],
+    seed: int,
+    progress: Progress,
+) -> Chain:
+    """A chain with `count` clusters, or with as many as pay for their description.
+
+    `trusted` is the class of each pixel whose label may seed clusters, and -1 elsewhere.
+    """
+    clusters = _first_clusters(data, trusted, count, seed)
+    chain = _chain_from(data, clusters, trusted, seed)
+    if count is None and not _spans_scene(data):
+        return chain
+    for _ in range(X["rounds"]):
+        for _ in range(X["pilot"]):
+            progress.check()
+            chain.step(X["pb1"] * smoothing[0], smoothing[1])
+        pairs = data.sites.pair_counts(chain.cluster_field, len(chain.moments))
+        groups = merged_groups(chain.moments, pairs, chain.counts[..., 1], count)
+        chain = _chain_from(data, groups[chain.clusters], trusted, seed)
+    return chain
+
+
+def _spans_scene(data: Observations) -> bool:
+    """False for discriminant components, whose clusters only divide the labelled classes."""
+    return data.mixing is not None or data.labels.count == 1
+
+
+def _first_clusters(data: Observations, trusted: Array, count: int | None, seed: int) -> Array:
+    """k-means within each class, and then among the pixels that those centres serve badly."""
+    rng = np.random.default_rng(seed)
+    points = data.features if data.mixing is None else _whitened(data.features, data.sites)
+
+    def centres_of(candidates: Array, wanted: int) -> Array:
+        chosen = candidates[rng.permutation(len(candidates))[:_KMEANS_PIXELS]]
+        return kmeans(chosen, wanted, seed, restarts=1, iterations=20).centres
+
+    most = min(X["per"], max(_CLASS_CLUSTERS // data.labels.count, 1))
+    centres = [
+        centres_of(members, int(np.clip(len(members) // X["minp"], 1, most)))
+        for members in (points[trusted == label] for label in np.unique(trusted[trusted >= 0]))
+    ]
+    seeded = sum(map(len, centres))
+    free = X["free"] if _spans_scene(data) else 0
+    free = min(max(free, 2 * (count or 0) - seeded), len(points))
+    if free:
+        need = np.ones(len(points))
+        if centres:
+            known = np.vstack(centres)
+            need = 1e-12 + np.sum(
+                (points - known[nearest_centres(points, known)]) ** 2, axis=1, dtype=float
+            )
+        centres.append(centres_of(rng.choice(points, _KMEANS_PIXELS, p=need / need.sum()), free))
+    return nearest_centres(points, np.vstack(centres))
+
+
+def _whitened(features: Array, sites: Sites) -> Array:
+    """Features in units of what differs between neighbours, which stands for a cluster's spread."""
+    by_slot = np.full((sites.present.size + 1, features.shape[1]), np.nan)
+    by_slot[sites.slots] = features
+    steps = by_slot[sites.values(sites.neighbours)[:, 0]] - features
+    steps = steps[np.isfinite(steps[:, 0])]
+    spread = steps.T @ steps + np.diag(features.var(axis=0))
+    spread += (1e-9 * np.trace(spread) or 1.0) * np.eye(len(spread))
+    return features @ np.linalg.inv(np.linalg.cholesky(spread / (len(steps) + 1))).T
+
+
+def _chain_from(data: Observations, clusters: Array, trusted: Array, seed: int) -> Chain:
+    _, clusters, sizes = np.unique(clusters, return_inverse=True, return_counts=True)
+    centres = cluster_moments(data.features, clusters, len(sizes))[:, -1, :-1] / sizes[:, None]
+    variances = np.mean((data.features - centres[clusters]) ** 2, axis=0)
+    if data.mixing is None:
+        spread = data.features.var(axis=0) + 1.0
+        variances = variances + 1e-2
+        means, noise_variance = centres, 0.0
+        priors = Priors(X["xi"], X["xi"] * variances, 10 * spread, X["zeta"])
+    else:
+        gram, products = data.mixing.T @ data.mixing, centres @ data.mixing
+        means = nonnegative_least_squares(gram, products, sum_to_one=True)
+        noise_variance = data.misfit / (len(clusters) * max(data.bands - len(data.mixing), 1))
+        variances = np.full(len(gram), 1e-2)
+        priors = Priors(1.0, np.full(len(gram), 1e-3), unlabelled_weight=X["unl"])
+    votes = np.full((len(sizes), data.labels.count), 1 / len(sizes))
+    np.add.at(votes, (clusters[trusted >= 0], trusted[trusted >= 0]), 1)
+    interaction = votes / votes.sum(axis=0)
+    classes = np.where(trusted >= 0, trusted, interaction.argmax(axis=1)[clusters])
+    if data.labels.count == 1:
+        interaction[:] = 1 / len(sizes)
+    variances = np.tile(variances, (len(sizes), 1))
+    parameters = Parameters(means, variances, interaction, noise_variance, 0.9)
+    return Chain(data, priors, parameters, (clusters, classes), seed)
+
+
+def merged_groups(moments: Array, pairs: Array, labelled: Array, count: int | None) -> Array:
+    """The group of each cluster after merging pairs, the cheapest first.
+
+    The cost is the change in the length of a code for the features, the clusters given a
+    neighbour's (`pairs`), and the classes of `labelled` pixels (clusters, classes). Halves of one
+    Gaussian mingle on the ground and so merge, while clusters with regions of their own do not.
+    Merging stops at `count` groups, or without it when the code would grow.
+    """
+    moments, pairs, labelled = moments.copy(), pairs.astype(float), labelled.copy()
+    groups, alive = np.arange(len(moments)), moments[:, -1, -1] > 0.5
+    pooled = _scatters(moments[alive]).sum(axis=0) / moments[:, -1, -1].sum()
+    pooled += (1e-9 * np.trace(pooled) or 1.0) * np.eye(len(pooled))
+    costs = np.full(pairs.shape, np.inf)
+
+    def price(one: int) -> None:
+        others = np.flatnonzero(alive & (np.arange(len(alive)) != one))
+        both = _code_length(
+            moments[one] + moments[others], labelled[one] + labelled[others], pooled
+        )
+        apart = _code_length(moments[[one, *others]], labelled[[one, *others]], pooled)
+        saved = _mingling(moments[:, -1, -1], pairs, one, others)
+        costs[one, others] = costs[others, one] = both - apart[0] - apart[1:] - saved
+
+    for cluster in np.flatnonzero(alive):
+        price(cluster)
+    while alive.sum() > (count or 1) and (count or (costs.min() < 0 and X["merge"])):
+        one, other = np.unravel_index(costs.argmin(), costs.shape)
+        for table in (moments, labelled, pairs, pairs.T):
+            table[one] += table[other]
+        groups[groups == other], alive[other] = one, False
+        costs[other] = costs[:, other] = np.inf
+        price(int(one))
+    return groups
+
+
+def _scatters(moments: Array) -> Array:
+    sums = moments[:, -1, :-1]
+    return moments[:, :-1, :-1] - sums[:, :, None] * sums[:, None] / moments[:, -1:, -1:]
+
+
+def _code_length(moments: Array, labelled: Array, pooled: Array) -> Array:
+    """Nats for each cluster's features, its mean and covariance, and its labels."""
+    sizes, size = moments[:, -1, -1], len(pooled)
+    weight = 2 * size  # Pixels' worth of the pooled covariance, which steadies small clusters.
+    covariances = (_scatters(moments) + weight * pooled) / (sizes + weight)[:, None, None]
+    features = sizes / 2 * np.linalg.slogdet(covariances)[1]
+    return features + size * (size + 3) / 4 * np.log(sizes + 1) + _entropy(labelled)
+
+
+def _mingling(sizes: Array, pairs: Array, one: int, others: Array) -> Array:
+    """Nats that tell `one` from each of `others`, knowing which of the two a neighbour is in."""
+    both = np.column_stack([np.full(len(others), sizes[one]), sizes[others]])
+    shares = both / both.sum(axis=1, keepdims=True)
+    # Each pixel also meets a stranger, which is all that speaks for isolated points.
+    table = 0.1 * both[:, :, None] * shares[:, None]
+    table[:, 0, 0] += pairs[one, one]
+    table[:, 1, 1] += pairs[others, others]
+    table[:, 0, 1] += pairs[one, others]
+    table[:, 1, 0] += pairs[one, others]
+    return _entropy(table).sum(axis=1) * both.sum(axis=1) / table.sum(axis=(1, 2))
+
+
+def _entropy(counts: Array) -> Array:
+    """Nats for all the items that the last axis counts."""
+    return entr(counts).sum(axis=-1) - entr(counts.sum(axis=-1))
