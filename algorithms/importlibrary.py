@@ -47,7 +47,9 @@ class ImportLibrary(Algorithm):
     def parameters(self) -> list[p.Parameter]:
         files = QgsProcessing.SourceType.TypeFile
         return [
-            QgsProcessingParameterFile(p.INPUT, tr("Spectral library")),
+            QgsProcessingParameterFile(
+                p.INPUT, tr("Spectral library"), fileFilter=tr("All files (*)")
+            ),
             QgsProcessingParameterMultipleLayers(
                 MORE_INPUTS, tr("Further libraries or spectra"), files, optional=True
             ),

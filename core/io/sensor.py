@@ -83,12 +83,16 @@ def as_seen_by(cube: Cube, sensor: Sensor, progress: Progress) -> Cube:
 
 
 def _on_scale(cube: Cube, sensor: Sensor, progress: Progress) -> Cube:
-    """Revise a guessed scale when the one of training, or another usual one, fits far better."""
-    if cube.scale_guessed and ratio_apart(cube.brightness, sensor.brightness) > PLAUSIBLE_RATIO:
-        stored = cube.brightness * cube.divisor
-        divisor = likeliest_divisor(stored, sensor.brightness, (sensor.divisor, *USUAL_DIVISORS))
+    """Revise a guessed scale when that of training fits better, or another usual one far better."""
+    if cube.scale_guessed:
+        far = ratio_apart(cube.brightness, sensor.brightness) > PLAUSIBLE_RATIO
+        choices = (cube.divisor, sensor.divisor, *(USUAL_DIVISORS if far else ()))
+        divisor = likeliest_divisor(cube.brightness * cube.divisor, sensor.brightness, choices)
         if divisor != cube.divisor:
-            progress.info(f"To match the model, {divisor:g} is taken to mean reflectance 1.")
+            progress.info(
+                f"To match the model, {divisor:g} is taken to mean reflectance 1. Set "
+                "'Reflectance scale' if that is wrong."
+            )
             cube = cube.divided(divisor / cube.divisor)
     if (ratio := ratio_apart(cube.brightness, sensor.brightness)) > PLAUSIBLE_RATIO:
         progress.warn(

@@ -36,7 +36,9 @@ def survey_spectra(
             if len(found) == _PATCHES:
                 break
         if found:
-            return np.concatenate(found)
+            spectra = np.concatenate(found)
+            spectra[:, (nodata == 0) & ~spectra.any(axis=0)] = np.nan
+            return spectra
     return np.empty((0, len(numbers)), np.float32)
 
 

@@ -48,7 +48,9 @@ def nanometres_per_unit(unit: str | None, centres: Array) -> float:
 
 def are_band_numbers(values: Array) -> bool:
     """Whether supposed wavelengths merely count the bands."""
-    whole = np.isfinite(values).all() and np.all(values % 1 == 0) and values.max() < 1e6
+    whole = (
+        len(values) and np.isfinite(values).all() and np.all(values % 1 == 0) and values.max() < 1e6
+    )
     return bool(whole and 0 <= values.min() < 100 and len(np.unique(values)) == len(values))
 
 

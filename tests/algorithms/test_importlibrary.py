@@ -3,7 +3,6 @@ import pytest
 from qgis.core import QgsProcessingException
 
 from hyperbayes.core.io.libraries import read_library
-from hyperbayes.core.workflows.importing import import_library
 from hyperbayes.tests.support.envi import write_envi
 from hyperbayes.tests.support.files import write_csv_library
 from hyperbayes.tests.support.libraries import CENTRES, SAMPLES, SPECTRA
@@ -80,7 +79,7 @@ def test_files_of_several_formats_and_scales_are_joined(convert, tmp_path):
     (folder / "b.sig").write_text(SAMPLES["svc"][0])
     more = write_csv_library(tmp_path / "more.csv", SPECTRA[1:] * 10_000, CENTRES / 1000, ["c"])
     picked = convert(folder / "a.asd", MORE_INPUTS=[str(folder / "b.sig"), str(more)])
-    for library in (picked, import_library([folder, more], tmp_path / "joined.sli")):
+    for library in (picked, convert(folder, MORE_INPUTS=[str(more)])):
         assert library.names == ("a", "b", "c")
         np.testing.assert_allclose(library.spectra, SPECTRA[[0, 0, 1]])
 
@@ -94,6 +93,12 @@ def test_a_class_table_never_replaces_another_file(toolbox, convert, tmp_path):
     assert len(convert(name="table.sli")) == 5
     assert (tmp_path / "table.csv").read_text() == TABLE
     assert "no class table" in toolbox.log.warnings[0]
+
+
+def test_an_sli_never_replaces_the_header_of_an_image(convert, tmp_path):
+    write_envi(tmp_path / "scene.img", np.ones((2, 3, 4), "i2"))
+    with pytest.raises(QgsProcessingException, match="would replace the header"):
+        convert(name="scene.sli")
 
 
 @pytest.mark.parametrize(

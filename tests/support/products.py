@@ -100,6 +100,8 @@ def prisma(folder, shape=(23, 31, 12), level="L2D", corners="centres"):
             file.attrs[f"L2Scale{name}Min"], file.attrs[f"L2Scale{name}Max"] = np.float32(
                 [low, high]
             )
+        file.attrs.update({"Flag": True, "Pair": np.zeros(2, "i4,f8"), "Blank": h5py.Empty("f4")})
+        file.attrs.update({"Link": fields.ref, "Phase": 1j, "Table": np.ones((3, 2))})
         inset = 15 if corners == "centres" else 0
         file.attrs["Epsg_Code"] = np.uint32(32633)
         file.attrs["Product_ULcorner_easting"] = np.float32(300_000 + inset)
@@ -193,7 +195,8 @@ def crism(folder, values):
     (folder / f"{stem}.img").write_bytes(values.transpose(0, 2, 1).astype("<f4").tobytes())
     path = folder / f"{stem}.lbl"
     path.write_text(
-        f'PDS_VERSION_ID = PDS3\nINSTRUMENT_ID = CRISM\nOBJECT = FILE\n^IMAGE = "{stem.upper()}.IMG"'
+        "PDS_VERSION_ID = PDS3\nINSTRUMENT_ID = CRISM\nOBJECT = FILE\n"
+        f'^IMAGE = "{stem.upper()}.IMG"'
         f"\nRECORD_TYPE = FIXED_LENGTH\nRECORD_BYTES = {4 * cols}\nFILE_RECORDS = {rows * bands}\n"
         f"OBJECT = IMAGE\nLINES = {rows}\nLINE_SAMPLES = {cols}\nSAMPLE_TYPE = PC_REAL\n"
         f"SAMPLE_BITS = 32\nBANDS = {bands}\nBAND_STORAGE_TYPE = LINE_INTERLEAVED\n"

@@ -18,7 +18,9 @@ from .library import Library
 
 USGS_TITLE = re.compile(r"\A\s*(\S+)[ \t]+Record\s*=\s*\d+\s*:(.*)", re.IGNORECASE)
 ECOSTRESS_KEY = re.compile(r"\A\s*Name\s*:.*\s+Type\s*:|^[ \t]*X Units\s*:", re.I | re.M)
-COMPANION_FILE = re.compile(r"ancillary|^s\w*07.*(wave|bandpass|resolution)|readme", re.I)
+COMPANION_FILE = re.compile(
+    r"ancillary|^s\w*07.*(wavelength|wavenumber|waves_|bandpass|resolution)|readme", re.I
+)
 
 _USGS_CODES = re.compile(r"\s+(\S+)\s+(AREF|RREF|RTGC|TRAN)$")
 _USGS_AXIS = re.compile(r"\s*(wavelength|wavenumber|bandpass|resolution)", re.IGNORECASE)
@@ -32,7 +34,7 @@ def read_usgs(path: Path, _: Progress) -> Library:
         raise InputError(f"'{path}' describes an instrument's channels. Choose a spectrum file.")
     codes = _USGS_CODES.search(title)
     name, instrument = (title[: codes.start()], codes[1]) if codes else (title, "")
-    if found := _companion(path, "wavelength", len(values), collection, instrument[:3]):
+    if found := _companion(path, "wavelength|waves_", len(values), collection, instrument[:3]):
         centres, files = found[1], [str(found[0])]
     elif len(values) == len(_ASD_CENTRES):
         centres, files = _ASD_CENTRES, []
@@ -64,7 +66,7 @@ def _companion(
     for folder in list(path.resolve().parents)[:3]:
         found = []
         for file in sorted(folder.glob("*.[tT][xX][tT]")):
-            if kind in file.name.lower():
+            if re.search(kind, file.name, re.IGNORECASE):
                 source, title, values = _read_record(file)
                 if len(values) == count:
                     found.append(((source == collection, instrument in title), file, values))

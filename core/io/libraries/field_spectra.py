@@ -24,6 +24,7 @@ _ASD_VERSION = re.compile(rb"ASD|as[1-9d]")
 _ASD_HEADER_BYTES = 484
 _ASD_TYPES = {0: "<f4", 1: "<i4", 2: "<f8"}
 _ASD_REFLECTANCE = 1
+_WIDEST_OVERLAP_NM = 100
 
 
 def is_asd(start: bytes) -> bool:
@@ -69,7 +70,8 @@ def _without_overlaps(centres: Array) -> Array:
     """Where two detectors overlap, each keeps its half; both are noisy at their ends."""
     keep = np.ones(len(centres), bool)
     steps_back = np.flatnonzero(np.diff(centres) < 0) + 1
-    for start in steps_back if len(steps_back) <= 2 else ():
+    joins = steps_back[centres[steps_back - 1] - centres[steps_back] < _WIDEST_OVERLAP_NM]
+    for start in joins if len(steps_back) <= 2 else ():
         middle = (centres[start - 1] + centres[start]) / 2
         keep[:start] &= centres[:start] < middle
         keep[start:] &= centres[start:] >= middle

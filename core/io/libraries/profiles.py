@@ -16,6 +16,7 @@ from ...progress import Progress
 from ..bands import Bands
 from ..gdal_access import gdal_errors
 from ..legend import class_key
+from ..text.files import tidied
 from ..wavelengths import bands_at
 from .combining import combine
 from .library import Library
@@ -44,17 +45,20 @@ def read_profiles(path: Path, progress: Progress) -> Library:
     )
 
 
-def _profile_fields(layer: ogr.Layer, path: Path) -> list[str]:
+def _profile_fields(layer: ogr.Layer, path: Path) -> list[int]:
     """Told by content, since only the layer's style marks such a field."""
-    undecided = {f.name for f in layer.schema if f.type in (ogr.OFTBinary, ogr.OFTString)}
-    found, pickled = set(), False
+    schema = layer.schema
+    undecided = {
+        n for n, field in enumerate(schema) if field.type in (ogr.OFTBinary, ogr.OFTString)
+    }
+    found, pickled = [], False
     for feature in layer:
-        for name in [name for name in undecided if feature.IsFieldSetAndNotNull(name)]:
-            if content := _content(feature, name):
-                undecided.remove(name)
-                pickled |= content.startswith(b"\x80")
+        for index in sorted(undecided):
+            if content := _content(feature, index):
+                undecided.remove(index)
+                pickled |= content.startswith(b"\x80") and schema[index].type == ogr.OFTBinary
                 if content.startswith(b"{") and b'"y"' in content:
-                    found.add(name)
+                    found.append(index)
         if not undecided:
             break
     layer.ResetReading()
@@ -63,27 +67,32 @@ def _profile_fields(layer: ogr.Layer, path: Path) -> list[str]:
             f"'{path}' stores its profiles as Python pickles, which can run code and are never "
             "loaded. Export it from a current EnMAP-Box as GeoPackage, GeoJSON or ENVI library."
         )
-    names = [field.name for field in layer.schema if field.name in found]
-    return sorted(names, key=lambda name: name.lower() != _FIRST_CHOICE)
+    return sorted(found, key=lambda index: (_text(schema[index].name) != _FIRST_CHOICE, index))
 
 
-def _content(feature: ogr.Feature, name: str) -> bytes:
-    if not feature.IsFieldSetAndNotNull(name):
+def _content(feature: ogr.Feature, index: int) -> bytes:
+    if not feature.IsFieldSetAndNotNull(index):
         return b""
-    return bytes(feature.GetFieldAsBinary(name) or b"").lstrip()
+    return bytes(feature.GetFieldAsBinary(index) or b"").lstrip()
 
 
-def _read_layer(layer: ogr.Layer, fields: list[str], path: Path, progress: Progress) -> Library:
+def _read_layer(layer: ogr.Layer, fields: list[int], path: Path, progress: Progress) -> Library:
+    schema = layer.schema
     if len(fields) > 1:
-        progress.info(f"'{path.name}' has several profile fields; '{fields[0]}' is used.")
-    plain = [f.name for f in layer.schema if f.name not in fields and f.type != ogr.OFTBinary]
+        chosen = _text(schema[fields[0]].name)
+        progress.info(f"'{path.name}' has several profile fields; '{chosen}' is used.")
+    plain = {
+        _text(field.name): index
+        for index, field in enumerate(schema)
+        if index not in fields and field.type != ogr.OFTBinary
+    }
     name_field = next((name for name in plain if name.lower() in ("name", "spectra names")), None)
     count, parts = layer.GetFeatureCount(), []
     for feature in layer:
         progress.check()
         if not (content := _content(feature, fields[0])):
             continue
-        attributes = {name: (_text(feature.GetField(name)),) for name in plain}
+        attributes = {name: (_text(feature.GetField(index)),) for name, index in plain.items()}
         names = attributes.pop(name_field) if name_field else ("",)
         part = _profile(content, f"feature {feature.GetFID()} of '{path}'")
         what = f"values in '{path}'"
@@ -96,7 +105,7 @@ def _read_layer(layer: ogr.Layer, fields: list[str], path: Path, progress: Progr
 
 def _text(value: Any) -> str:
     key = class_key(value)
-    return "" if key is None else str(key)
+    return "" if key is None else tidied(str(key))
 
 
 def _profile(content: bytes, place: str) -> Library:

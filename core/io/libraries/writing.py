@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ...errors import OutputError
+from ..envi_header import read_header
 from ..gdal_access import FilePath
 from ..text.layout import as_text_cell
 from .envi import NAME_FIELD, listable, write_sli
@@ -15,8 +16,13 @@ from .library import Library
 
 
 def require_library_name(path: FilePath) -> None:
+    """Refuse a destination in another format, or whose header would replace an image's."""
     if Path(path).suffix.lower() not in (".csv", ".txt", ".sli"):
         raise OutputError(f"Libraries are CSV or ENVI files. End '{path}' in .csv or .sli.")
+    header = Path(path).with_suffix(".hdr")
+    replaced = Path(path).suffix.lower() == ".sli" and header.is_file()
+    if replaced and "library" not in read_header(header).get("file type", "").lower():
+        raise OutputError(f"'{path}' would replace the header '{header}'. Choose another name.")
 
 
 def write_library(file: Path, library: Library) -> None:

@@ -128,7 +128,7 @@ def _described_by(product: Product, metadata: Path) -> Product:
 
     centres, widths = column(_CENTRE), column("fwhmofband", "wavelengthwidthofband")
     count = len(product.bands)
-    bands = listed_bands(np.empty(0) if centres is None else centres, widths, count, str(metadata))
+    bands = listed_bands(centres, widths, count, str(metadata))
     empty = [_number(e, "number") for _, e in elements if _number(e, "mean") == _NO_MEAN]
     good = product.good & ~np.isin(bands.numbers, np.array(empty, float))
     product = replace(product, name="EnMAP" if enmap else "DESIS", bands=bands, good=good)

@@ -32,8 +32,10 @@ def open_product(root: Node) -> Product:
     if len(transform) != 6 or samples.shape != lines.shape:
         raise root.lacks("a usable lookup table")
     count = cube.shape[2]
-    widths, good = (root.find(f"sensor_band_parameters/{n}") for n in ("fwhm", "good_wavelengths"))
-    centres = root.array("sensor_band_parameters/wavelengths", 1).read().astype(str).astype(float)
+    centres, widths, flags = (
+        root.values(f"sensor_band_parameters/{name}")
+        for name in ("wavelengths", "fwhm", "good_wavelengths")
+    )
     crs = str(root.attribute("spatial_ref") or epsg_wkt(4326, root.path))
 
     def read(window: Window, bands: slice) -> Array:
@@ -44,20 +46,20 @@ def open_product(root: Node) -> Product:
         name="EMIT",
         files=(root.path,),
         grid=Grid(lines.shape[0], lines.shape[1], tuple(transform.tolist()), crs),
-        bands=listed_bands(centres, widths and widths.read().astype(float), count, root.path),
+        bands=listed_bands(centres, widths, count, root.path),
         read=read,
         dtype=np.dtype(np.float32),
-        good=_good_bands(cube, good),
+        good=_good_bands(cube, flags),
         radiance=variable == "radiance",
     )
 
 
-def _good_bands(cube: Node, flags: Node | None) -> Array:
+def _good_bands(cube: Node, flags: Array | None) -> Array:
     """Where retrieval was skipped, a band holds -0.01, whatever its flag says."""
     values = cube.read(slice(None, None, cube.shape[0] // 4 + 1)).reshape(-1, cube.shape[2])
     values = values[(values != FILL).any(axis=1)]
     good = 2 * (values == _UNRETRIEVED).sum(axis=0) <= len(values)
-    return good & (flags.read() != 0) if flags and flags.shape == good.shape else good
+    return good & (flags != 0) if flags is not None and len(flags) == len(good) else good
 
 
 def _look_up(cube: Node, lines: Array, samples: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import numpy as np
@@ -51,13 +51,12 @@ class Node:
         if self.is_array:
             return None
         first, _, rest = name.partition("/")
-        with self._errors():
+        item = None
+        with suppress(InputError), self._errors():  # GDAL complains of members that we skip.
             if group := _same_name(first, self.groups):
                 item = self.item.OpenGroup(group)
             elif array := _same_name(first, self.item.GetMDArrayNames() or []):
                 item = self.item.OpenMDArray(array)
-            else:
-                item = None
         node = None if item is None else Node(item, self.path, self)
         return node.find(rest) if node and rest else node
 
@@ -80,6 +79,11 @@ class Node:
             raise self.lacks(f"readable values in {self.item.GetName()}")
         return np.asarray(values)
 
+    def values(self, name: str) -> Array | None:
+        """A small array of this group as a flat list of numbers, if it exists."""
+        node = self.find(name)
+        return node.read().ravel().astype(float) if node and node.is_array else None
+
     def text(self) -> str:
         """An array that holds one string or one number."""
         with self._errors():
@@ -88,7 +92,8 @@ class Node:
         return str(values[0] or "") if values is not None and len(values) else ""
 
     def attribute(self, name: str) -> Any:
-        with self._errors():
+        value = None
+        with suppress(InputError), self._errors():
             attributes = {item.GetName(): item for item in self.item.GetAttributes() or []}
             value = attributes[key].Read() if (key := _same_name(name, attributes)) else None
         return value[0] if isinstance(value, (list, tuple)) and len(value) == 1 else value

@@ -28,9 +28,9 @@ def open_product(root: Node) -> Product:
     cube = group.array("Reflectance_Data", 3)
     height, width, count = cube.shape
     grid = Grid(height, width, _transform(group), _crs(group))
-    centres = group.array("Metadata/Spectral_Data/Wavelength").read().ravel().astype(float)
-    widths = group.find("Metadata/Spectral_Data/FWHM")
-    bands = listed_bands(centres, widths and widths.read().ravel().astype(float), count, root.path)
+    centres = group.values("Metadata/Spectral_Data/Wavelength")
+    widths = group.values("Metadata/Spectral_Data/FWHM")
+    bands = listed_bands(centres, widths, count, root.path)
     good = np.ones(count, bool)
     for name in ("Band_Window_1_Nanometers", "Band_Window_2_Nanometers"):
         if (water := group.numbers(name)) is not None:

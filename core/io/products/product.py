@@ -41,9 +41,9 @@ class Product:
     radiance: bool = False
 
 
-def listed_bands(centres: Array, widths: Array | None, count: int, path: str) -> Bands:
+def listed_bands(centres: Array | None, widths: Array | None, count: int, path: str) -> Bands:
     """The bands of a cube that has `count` of them."""
-    if len(centres) == count:
+    if centres is not None and len(centres) == count:
         fitting = widths is not None and len(widths) == count
         bands = bands_at(centres, None, widths if fitting else None)
         if bands.wavelengths is not None:

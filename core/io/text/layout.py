@@ -102,7 +102,7 @@ def find_layout(rows: list[Row]) -> Layout:
     if len(columns) > 2 and start < len(rows) and not all(map(is_number, rows[start].cells)):
         # Above wavelengths that head named rows, a shorter line is a title with a comma in it.
         headings = [index for index in headings if len(rows[index].cells) >= columns.stop - 1]
-    if len(headings) > 1 and _is_flawed_data(*(rows[i] for i in headings[-2:]), numeric):
+    if len(headings) > 1 and _is_flawed_data(rows[headings[-2]], rows[headings[-1]], numeric):
         headings.pop()
     if not headings:
         while start and data[start - 1] and is_number(rows[start - 1].at(columns[0])):
