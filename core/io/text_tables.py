@@ -19,7 +19,7 @@ from ..limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, requir
 from ..progress import SILENT, Progress
 from .gdal_access import FilePath
 from .text.files import error_handler, file_errors, is_binary, read_start, scan, tidied
-from .text.layout import Layout, Row, find_layout, find_separator, split_rows, trimmed
+from .text.layout import Layout, Row, find_layout, find_separator, is_unit, split_rows, trimmed
 from .text.numbers import NumberStyle, blank_fill_values, is_missing, is_number, number_style
 
 _SAMPLE_CHARACTERS = 2**18
@@ -138,12 +138,10 @@ def _with_fitting_header(layout: Layout, path: str, separator: str, sample: list
     """The layout with one name over each column."""
     header, columns = layout.header, layout.columns
     cells = list(header.cells)
-    if layout.headings and layout.body:
-        cells[0] = re.sub(r"^(#+|//)\s*(?=\D|$)", "", cells[0])
-        if separator == " " and len(cells) != columns.stop:
-            text = sample[header.line - 1].lstrip("#/ \t").strip()
-            spaced = re.split(r"\s{2,}|\t", text)
-            cells = spaced if len(spaced) == columns.stop else list(filter(None, cells))
+    cells[0] = re.sub(r"^(#+|//)(\s+|(?!\d))", "", cells[0])
+    if separator == " " and layout.body and len(cells) != columns.stop:
+        spaced = re.split(r"\s{2,}|\t", sample[header.line - 1].lstrip("#/ \t").strip())
+        cells = spaced if len(spaced) == columns.stop else list(filter(None, cells))
     if len(cells) == columns.stop - 1 and layout.body and _names_its_rows(layout):
         cells.insert(0, "")  # R writes nothing over the row names.
     overhang = separator == " " and layout.body and len(cells) > columns.stop
@@ -155,14 +153,16 @@ def _with_fitting_header(layout: Layout, path: str, separator: str, sample: list
         )
     filled = Row(header.line, cells).filled or [columns.start]
     columns = range(min(columns.start, filled[0]), max(columns.stop, filled[-1] + 1))
-    if not layout.headings:  # Nothing names the columns that this row leaves empty.
+    if (
+        not layout.headings and len(cells) > columns.stop
+    ):  # Nothing names the columns that this row leaves empty.
         columns = range(columns.start, max(columns.stop, min(len(cells), _reach(layout.body))))
     numeric = [*layout.numeric, *range(layout.columns.stop, columns.stop)]
     return replace(layout, header=Row(header.line, cells), columns=columns, numeric=numeric)
 
 
 def _reach(rows: list[Row]) -> int:
-    return max((row.filled[-1] + 1 for row in rows), default=0)
+    return max((n + 1 for row in rows for n in row.filled if is_number(row.cells[n])), default=0)
 
 
 def _names_its_rows(layout: Layout) -> bool:
@@ -225,7 +225,7 @@ class _Body:
         return value
 
     def _is_aside(self, cells: list[str]) -> bool:
-        """Whether a row is empty, a comment, a note, or the header again."""
+        """Whether a row is empty, a comment, a note, a row of units, or the header again."""
         filled = [cell for cell in map(trimmed, cells) if cell]
         if not filled or filled == [name for name in self.names if name]:
             return True
@@ -234,13 +234,19 @@ class _Body:
         numbers = sum(map(is_number, filled))
         if filled[0].startswith(("#", "//")) and not is_missing(filled[0]):
             return len(cells) != len(self.names) or 2 * numbers < len(self.layout.numeric)
-        sparse = len(filled) == 1 or len(cells) < len(self.names)
-        return sparse and not numbers and bool(self.layout.numeric)
+        if not self.layout.numeric or is_number(filled[0]):
+            return False
+        if len(cells) > len(self.names) and self.layout.numeric[0] == 0:
+            return 2 * numbers < len(filled)
+        sparse = len(cells) < len(self.names) or all(map(is_unit, filled[1:]))
+        return sparse and not numbers
 
     def _fitted(self, line: int, cells: list[str]) -> list[str]:
         """A row cut or padded to the table's columns, unless that could shift its values."""
         columns = self.layout.columns
-        extra = any(map(str.strip, cells[columns.stop :]))
+        # In a sheet whose rows are all as long as the header, text in the margin shifts nothing.
+        margin = len(cells) == len(self.layout.header.cells) and self.separator != " "
+        extra = any(map(is_number if margin else bool, map(str.strip, cells[columns.stop :])))
         short = len(cells) < columns.stop and (self.separator == " " or "\n" in cells[-1])
         if extra or short:
             raise InputError(

@@ -230,3 +230,17 @@ def test_millions_of_pixels(toolbox, cube, tmp_path):
     toolbox.run("samplespectra", **inputs, OUTPUT=tmp_path / "means.csv")
     expected = [SCENE.values[SCENE.labels == n + 1][:, [1, 8, 18]].mean(axis=0) for n in range(3)]
     np.testing.assert_allclose(read_library(tmp_path / "means.csv").spectra, expected, atol=0.01)
+
+
+def test_class_names_stay_text_in_reports_styles_and_cells(toolbox, cube, tmp_path):
+    names = ["$\\x{$ & 'a'", "<b>bold</b>", '=1+"1"']
+    features = [(wkt, {"class": name}) for (wkt, _), name in zip(FEATURES, names)]
+    training = write_vector(tmp_path / "areas.gpkg", features)
+    inputs = {"INPUT": cube, "TRAINING": training, "CLASS_FIELD": "class"}
+    layer = toolbox.load("classify", ["OUTPUT"], **inputs, REPORT=tmp_path / "r.html")["OUTPUT"]
+    assert [entry.label for entry in layer.renderer().classes()] == names
+    page = (tmp_path / "r.html").read_text()
+    assert "&lt;b&gt;bold" in page and "<b>bold" not in page
+    toolbox.run("samplespectra", **inputs, OUTPUT=tmp_path / "means.csv")
+    assert "'=1+" in (tmp_path / "means.csv").read_text()
+    assert list(read_library(tmp_path / "means.csv").names) == names

@@ -65,6 +65,10 @@ def trimmed(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and len(cell) > 2 else cell
 
 
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None
+
+
 def find_separator(lines: list[str]) -> str:
     """The separator under which most of the text turns into numbers."""
     if lines and (stated := _STATED_SEPARATOR.fullmatch(lines[0])) and stated[1] in _SEPARATORS:
@@ -105,8 +109,8 @@ def find_layout(rows: list[Row]) -> Layout:
     if len(headings) > 1 and _is_flawed_data(rows[headings[-2]], rows[headings[-1]], numeric):
         headings.pop()
     if not headings:
-        while start and data[start - 1] and is_number(rows[start - 1].at(columns[0])):
-            start -= 1  # Leading rows that are mostly gaps.
+        while start and _is_mostly_gaps(rows[start - 1], columns):
+            start -= 1
         start = min(start, len(rows) - 1)
         return Layout(rows[:start], [], rows[start], rows[start + 1 :], columns, numeric)
     above = [rows[index] for index in headings]
@@ -136,6 +140,11 @@ def _holds_numbers(row: Row, numeric: list[int]) -> bool:
     return 2 * sum(map(is_number, cells)) > len(cells)
 
 
+def _is_mostly_gaps(row: Row, columns: range) -> bool:
+    gaps = all(is_number(cell) or is_missing(cell) for cell in row.cells)
+    return gaps and len(row.cells) >= columns.stop and is_number(row.cells[columns.start])
+
+
 def _is_remark(row: Row, following: Row, numeric: list[int]) -> bool:
     """Whether `row` is like `Date:,2020`, which half fills a narrow table."""
     if len(row.filled) != 2 or is_number(first := row.cells[row.filled[0]]):
@@ -155,6 +164,6 @@ def _is_flawed_data(above: Row, row: Row, numeric: list[int]) -> bool:
 def _naming_power(row: Row, columns: range) -> tuple[bool, bool, int]:
     """Ranks a row of names above a row of units, a title, and a row of repeated classes."""
     cells = [cell for cell in row.cells if not is_missing(cell)]
-    units = sum(_UNIT.fullmatch(cell) is not None for cell in cells)
+    units = sum(map(is_unit, cells))
     fits = row.filled[-1] == columns[-1] or len(row.cells) == columns.stop
     return 2 * units < len(cells), fits, len({cell.lower() for cell in cells[1:]})

@@ -82,6 +82,7 @@ def number_style(columns: Iterable[list[str]], separator: str) -> NumberStyle | 
     decimal_marks: set[str] = set()
     group_marks: set[str] = set()
     undecided: dict[str, str] = {}
+    ungrouped = False
     for column in columns:
         doubtful, whole_lengths = [], {0}
         for match in filter(None, map(_match, column)):
@@ -94,6 +95,7 @@ def number_style(columns: Iterable[list[str]], separator: str) -> NumberStyle | 
                 group_marks.add(match["group"])
                 decimal_marks |= _MARKS.intersection(digits) - {match["group"]}
         undecided.update({digits[-4]: digits for digits in reversed(doubtful)})
+        ungrouped |= max(whole_lengths) > 3
         # Below 987, and never below 1987, a number like 1,234 has its thousands marked.
         if max(whole_lengths) == 3 and all(len(digits) < 7 for digits in doubtful):
             group_marks |= {digits[-4] for digits in doubtful} - {"." if separator == "," else ""}
@@ -103,4 +105,5 @@ def number_style(columns: Iterable[list[str]], separator: str) -> NumberStyle | 
         return NumberStyle((group_marks & _MARKS).pop())
     if len(undecided) == 2:
         return NumberStyle("." if separator == ";" else ",")
-    return undecided[","] if "," in undecided and separator != ";" else NumberStyle()
+    settled = "," not in undecided or separator == ";" or (ungrouped and separator != ",")
+    return NumberStyle() if settled else undecided[","]

@@ -57,6 +57,9 @@ def test_encodings_and_line_ends(read, encoding, newline):
         PLAIN.replace("\n", ",,\n"),
         "".join(f",{line}\n" for line in PLAIN.splitlines()),
         PLAIN + "\nSource: field book\n\x1a",
+        PLAIN.replace("\n", ",,\n").replace("987,,", "987,,see map"),
+        PLAIN.replace("\nnorth", "\n,[m],%,%\nnorth"),
+        "# " + PLAIN,
         PLAIN + "Total,-0.5,0.375,2237\n",
         PLAIN.replace("\nsouth", "\n\ufeffsite,dépth,450,460\nsouth"),
         PLAIN.replace("é", "e\u0301").replace("north 1", "north\xa01"),
@@ -70,6 +73,15 @@ def test_a_row_of_units_is_no_data(read):
     table = read("# wavelength,grass\nnm,%\n450,12\n460,13\n")
     assert table.names == ("wavelength", "grass")
     assert table.numbers.tolist() == [[450, 12], [460, 13]]
+
+
+def test_notes_around_columns_of_numbers(read):
+    table = read("3\n0.4 0.1\n0.5 0.2\n0.6 0.3\n\nA.ASC\nsieved to 25 um\n")
+    assert (table.names, len(table)) == (("0.4", "0.1"), 2)
+
+
+def test_unmarked_thousands_show_a_comma_to_be_decimal(read):
+    assert read("a\tb\n990\t1,234\n1000\t2,345\n").numbers[:, 1].tolist() == [1.234, 2.345]
 
 
 def test_row_names_as_r_writes_them(read):
