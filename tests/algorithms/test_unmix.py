@@ -2,7 +2,14 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
-from hyperbayes.tests.support.files import band_names, box, read_raster, write_vector
+from hyperbayes.tests.support.files import (
+    band_names,
+    box,
+    read_raster,
+    write_csv_library,
+    write_raster,
+    write_vector,
+)
 from hyperbayes.tests.support.scenes import stripes
 
 
@@ -39,6 +46,35 @@ def test_an_output_that_is_the_input_is_refused(toolbox, inputs):
     with pytest.raises(QgsProcessingException, match="also an input"):
         toolbox.run("unmix", **inputs, ABUNDANCE=inputs["INPUT"])
     assert np.array_equal(read_raster(inputs["INPUT"]), stripes().values)
+
+
+@pytest.mark.parametrize("method", [3, 4, 5])
+def test_each_nonlinear_method_inverts_its_own_model(toolbox, inputs, tmp_path, method):
+    scene = stripes()
+    shares, spectra = scene.abundances * (0.8 if method == 3 else 1), scene.endmembers
+    linear, product = shares @ spectra, spectra[0] * spectra[1]
+    scattered = {
+        3: 0.2 * product,
+        4: 0.7 * shares[..., :1] * shares[..., 1:2] * product,
+        5: 0.3 * linear**2,
+    }
+    values = (linear + scattered[method]).astype(np.float32)
+    values[5:9, 7] = np.nan
+    write_raster(inputs["INPUT"], values, scene.wavelengths)
+    outputs = {"ABUNDANCE": tmp_path / "a.tif", "RESIDUAL": tmp_path / "r.tif"}
+    toolbox.run("unmix", **inputs, **outputs, METHOD=method, TILE_SIZE=16)
+    shares[5:9, 7] = np.nan
+    np.testing.assert_allclose(read_raster(outputs["ABUNDANCE"]), shares, atol=1e-4)
+    assert np.nanmax(read_raster(outputs["RESIDUAL"])) < 1e-5
+
+
+def test_a_large_library_is_warned_of_or_refused(toolbox, inputs, tmp_path):
+    spectra = np.random.default_rng(0).random((30, 21))
+    write_csv_library(inputs["ENDMEMBERS"], spectra, stripes().wavelengths)
+    toolbox.run("unmix", **inputs, ABUNDANCE=tmp_path / "a.tif")
+    assert any("only 21 bands" in warning for warning in toolbox.log.warnings)
+    with pytest.raises(QgsProcessingException, match="the limit is 20"):
+        toolbox.run("unmix", **inputs, METHOD=4, ABUNDANCE=tmp_path / "b.tif")
 
 
 @pytest.mark.parametrize(("method", "expected"), [(0, 0.085), (1, 0.090), (2, 0.050)])

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...progress import SILENT, Progress
 from ..linear_unmixing import fcls
 from .screening import sound_pixels
-from .subspace import signal_subspace
+from .subspace import MOST_MATERIALS, signal_subspace
 from .vertices import pure_pixels
 
 
@@ -39,9 +39,10 @@ def extract(
     _, first, copies = np.unique(
         spectra[sound] @ rng.random(spectra.shape[1]), return_index=True, return_counts=True
     )
-    # Resampling by nearest neighbour repeats pixels, whose shared noise would pass for signal.
     distinct = sound[first]
-    subspace = signal_subspace(spectra[distinct])
+    # Resampling by nearest neighbour repeats pixels, whose shared noise would pass for signal.
+    # But a handful of spectra that fill a scene are its materials.
+    subspace = signal_subspace(spectra[distinct if len(distinct) > MOST_MATERIALS else sound])
     progress.update(0.4)
     count = count or min(subspace.material_count, len(distinct))
     if count > min(len(distinct), spectra.shape[1]):

@@ -8,6 +8,7 @@ materials; here it need only stand out from the eigenvalues that noise alone wou
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,7 @@ _PIXELS_PER_REGRESSOR = 4
 _REFINEMENTS = 4
 _TRACY_WIDOM_QUANTILE = 4.0  # Noise alone passes it about twice in 10,000 scenes.
 _SMOOTH_SHARE = 4
-_MOST_MATERIALS = 20
+MOST_MATERIALS = 20
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Subspace:
         those count that carry more power than the noise of all bands together.
         """
         bands = len(self.noise)
-        most = min(_MOST_MATERIALS, bands // 2, math.isqrt(self.pixels))
+        most = min(MOST_MATERIALS, bands // 2, math.isqrt(self.pixels))
         if self.rank <= most:
             return max(self.rank, 1)
         return max(min(int((self.powers > bands).sum()), most + 1), 2)
@@ -53,16 +54,28 @@ def band_residuals(spectra: Array) -> Array:
 
     With few pixels, a band is predicted from every n-th band only.
     """
-    pixels, bands = spectra.shape
     residuals = np.empty(spectra.shape)
+    for bands, group, precision in _regressions(spectra):
+        unbiased = math.sqrt(len(group) / (len(group) - group.shape[1] + 1))
+        residuals[:, bands] = group @ (unbiased * precision / precision.diagonal())
+    return residuals
+
+
+def leverages(spectra: Array) -> Array:
+    """How far, from 0 to 1, each pixel pulls the regression of `band_residuals` onto itself."""
+    _, group, precision = next(_regressions(spectra))
+    return np.einsum("pb,pb->p", group @ precision, group)
+
+
+def _regressions(spectra: Array) -> Iterator[tuple[slice, Array, Array]]:
+    """Sets of bands that predict one another: their values, and the inverse of their products."""
+    pixels, bands = spectra.shape
     step = min(math.ceil(_PIXELS_PER_REGRESSOR * bands / pixels), bands)
     ridge = pixels * _floor(spectra)
     for first in range(step):
         group = np.ascontiguousarray(spectra[:, first::step])
         precision = np.linalg.inv(group.T @ group + ridge * np.eye(group.shape[1]))
-        unbiased = math.sqrt(pixels / (pixels - group.shape[1] + 1))
-        residuals[:, first::step] = group @ (unbiased * precision / precision.diagonal())
-    return residuals
+        yield slice(first, None, step), group, precision
 
 
 def signal_subspace(spectra: Array) -> Subspace:

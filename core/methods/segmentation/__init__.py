@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import dct, idct
+from scipy.ndimage import convolve1d
 
 from ...arrays import Array
 from ...progress import SILENT, Progress
@@ -23,6 +25,7 @@ _MOST_DIMENSIONS = 12  # Weaker directions of real scenes hold stripes more than
 _FIRST_CLASSES = 36
 _SPARE_CLASSES = 20
 _FIRST_ITERATIONS = 5
+_POWER_WINDOW = 9
 
 
 @dataclass(frozen=True)
@@ -73,19 +76,27 @@ def fit(
     sound = sound_pixels(spectra)
     spectra = spectra[sound]
     subspace = signal_subspace(spectra)
-    axes = subspace.axes[:, : max(subspace.rank, _FEWEST_DIMENSIONS)].T
-    basis = axes[:_MOST_DIMENSIONS] / subspace.noise
+    dimensions = np.clip(subspace.rank, _FEWEST_DIMENSIONS, _MOST_DIMENSIONS)
+    basis = subspace.axes[:, :dimensions].T / subspace.noise
     sample = Sample(spectra @ basis.T, _joint_lattice([valid for _, valid in patches], sound))
     progress.update(0.2)
-    labels, criterion = _first_labels(sample, settings, progress.part(0.2, 0.4))
+    labels, criterion = _first_labels(sample, spectra.shape[1], settings, progress.part(0.2, 0.4))
     arguments = (settings.estimator, settings.iterations, settings.beta, settings.seed)
     found = estimate(sample, labels, *arguments, progress.part(0.4, 1))
     sizes = np.bincount(found.labels)
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     means = np.array([spectra[found.labels == label].mean(axis=0) for label in order])
-    denoised = (means / subspace.noise) @ axes.T @ axes * subspace.noise
+    denoised = _wiener_filtered(means, np.median(subspace.noise) ** 2 / sizes[order])
     sources = found.sources.subset(order)
     return Segmentation(basis, sources, found.beta, denoised, settings, criterion, found.traces)
+
+
+def _wiener_filtered(spectra: Array, variances: Array) -> Array:
+    """Damp the cosines of each spectrum that its noise drowns; only a small, dark class has any."""
+    cosines = dct(spectra, norm="ortho")
+    powers = convolve1d(cosines**2, np.full(_POWER_WINDOW, 1 / _POWER_WINDOW))
+    gains = 1 - variances[:, None] / np.maximum(powers, variances[:, None])
+    return idct(gains * cosines, norm="ortho")
 
 
 def _joint_lattice(masks: Sequence[Array], kept: Array) -> Lattice:
@@ -96,7 +107,9 @@ def _joint_lattice(masks: Sequence[Array], kept: Array) -> Lattice:
     return Lattice(valid)
 
 
-def _first_labels(sample: Sample, settings: Settings, progress: Progress) -> tuple[Array, Array]:
+def _first_labels(
+    sample: Sample, bands: int, settings: Settings, progress: Progress
+) -> tuple[Array, Array]:
     """Labels from merging a finer segmentation, and the criterion for each class count."""
     wanted, seed = settings.classes or 0, settings.seed
     count = max(_FIRST_CLASSES, wanted + _SPARE_CLASSES)
@@ -106,7 +119,7 @@ def _first_labels(sample: Sample, settings: Settings, progress: Progress) -> tup
     smoothed = _renumbered(estimate(sample, labels, *arguments).labels)
     if smoothed.max() + 1 >= wanted:
         labels = smoothed
-    hierarchy = merge_classes(sample, labels, progress.part(0.8, 1))
+    hierarchy = merge_classes(sample, labels, bands, progress.part(0.8, 1))
     count = min(wanted or hierarchy.best_count, len(hierarchy.groups))
     return hierarchy.groups[count - 1][labels], hierarchy.criterion
 

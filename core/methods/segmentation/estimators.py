@@ -65,17 +65,20 @@ def estimate(
     sources = first_sources(sample.points, labels, prior)
     field = _one_hot(sample.image(labels, -1), len(sources.means))
     strength = _FIRST_BETA if beta is None else beta
-    history = []
+    history, scatters, stayed = [], [], []
     for iteration in range(iterations):
         progress.update(iteration / iterations)
         if beta is None and iteration % _BETA_INTERVAL == 0 and 0 < iteration <= iterations // 2:
             strength = estimate_beta([field], sample.lattice.neighbours, strength)
         key = (seed, _FIT_STREAM, iteration)
         sources, field = step(sample, sources, field, prior, strength, estimator, key, rng)
+        current = field[sample.lattice.valid].argmax(axis=1)
         history.append(sources.normalised())
+        scatters.append(_scatter(sources, current))
+        stayed.append(100 * np.mean(current == labels))
     final = _mean(history[iterations // 2 :]) if estimator == GIBBS else history[-1]
-    labels = field[sample.lattice.valid].argmax(axis=1)
-    return Estimate(final, strength, labels, _traces(history, labels))
+    traces = {"Scatter within classes": scatters, "Pixels in their first class, %": stayed}
+    return Estimate(final, strength, current, {k: np.array(v) for k, v in traces.items()})
 
 
 def step(
@@ -152,9 +155,11 @@ def _mean(draws: list[Sources]) -> Sources:
     return Sources(*(np.mean(part, axis=0) for part in parts))
 
 
-def _traces(history: list[Sources], labels: Array) -> dict[str, Array]:
-    log_volumes = np.array([np.linalg.slogdet(state.noise)[1] for state in history])
-    return {
-        "Scatter within classes": np.exp(log_volumes / (2 * len(history[0].noise))),
-        "Spread of the sources": np.array([np.sqrt(s.variances)[labels].mean() for s in history]),
-    }
+def _scatter(sources: Sources, labels: Array) -> float:
+    """The geometric mean standard deviation within classes, noise and source together.
+
+    The data hardly say how much of a change in brightness is which, so apart they drift for long.
+    """
+    along = np.einsum("k,ki,kj->kij", sources.variances, sources.spectra, sources.spectra)
+    log_volumes = np.linalg.slogdet(sources.noise + along)[1]
+    return float(np.exp(log_volumes[labels].mean() / (2 * len(sources.noise))))

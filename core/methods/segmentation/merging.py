@@ -40,8 +40,11 @@ class Hierarchy:
         return int(self.criterion.argmin()) + 1
 
 
-def merge_classes(sample: Sample, labels: Array, progress: Progress) -> Hierarchy:
-    """Merge down to one class. `labels` use every index up to the largest."""
+def merge_classes(sample: Sample, labels: Array, bands: int, progress: Progress) -> Hierarchy:
+    """Merge down to one class. `labels` use every index up to the largest.
+
+    The criterion charges a class for its spectrum on all `bands`, and for its covariance.
+    """
     classes = _Classes(sample, labels)
     count = len(classes.sizes)
     area = _correlation_area(sample, classes.whitened_residuals(sample.points, labels))
@@ -56,7 +59,7 @@ def merge_classes(sample: Sample, labels: Array, progress: Progress) -> Hierarch
         groups.append(joined - (joined > gone))
         classes.join(kept, gone)
     pixels, dimensions = sample.points.shape
-    penalty = dimensions * (dimensions + 3) / 2 * math.log(max(pixels / area, math.e))
+    penalty = (bands + dimensions * (dimensions + 1) / 2) * math.log(max(pixels / area, math.e))
     criterion = 2 * np.array(costs[::-1]) / area + penalty * np.arange(count)
     return Hierarchy(np.array(groups[::-1]), criterion - criterion.min())
 
