@@ -126,8 +126,6 @@ def _model_options() -> list[p.Parameter]:
         ),
         p.advanced(
             p.integer(FIT_PIXELS, tr("Pixels to fit on"), None, 1024, 100_000_000),
-            tr(
-                "A larger image is fitted on patches of about this many pixels, at most 65,536 if not set."
-            ),
+            tr("A larger image is fitted on patches of this many pixels. Up to 65,536 if not set."),
         ),
     ]

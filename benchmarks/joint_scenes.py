@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+from osgeo import ogr
 
 from hyperbayes.benchmarks.support import usgs_spectra
 from hyperbayes.core.arrays import Array
+from hyperbayes.core.io.areas import Area, Areas
+from hyperbayes.core.io.cube import open_cube
+from hyperbayes.core.io.grid import Grid
+from hyperbayes.core.io.libraries import Library
 from hyperbayes.core.stats import potts
+from hyperbayes.tests.support.files import write_raster
 
 # Side in pixels, endmembers, clusters and classes.
 IMAGES = {"Image 1": (100, 3, 3, 2), "Image 2": (200, 9, 12, 5)}
@@ -38,7 +45,7 @@ def simulate(
     classes: int,
     seed: int,
     bands: int = 413,
-    concentration: float = 50.0,
+    concentration: float = 100.0,
 ) -> Simulated:
     """A Potts map of clusters, each with a Dirichlet law of abundances, mixed at 30 dB.
 
@@ -61,6 +68,33 @@ def simulate(
         row += noise_sd * rng.standard_normal(row.shape, np.float32)
     merging = rng.permutation(clusters) % classes
     return Simulated(wavelengths, spectra, labels, merging, abundances, values)
+
+
+def write_scene(scene: Simulated, given: Array, path: Path) -> tuple[Path, Library, Areas]:
+    """The cube's file, its endmembers, and training areas for the label image `given`."""
+    write_raster(path, scene.values, scene.wavelengths, options=("TILED=YES", "INTERLEAVE=BAND"))
+    cube = open_cube(path)
+    names = tuple(f"Spectrum {number + 1}" for number in range(len(scene.endmembers)))
+    return path, Library(names, scene.endmembers, cube.bands, 1.0), areas_of(given, cube.grid)
+
+
+def areas_of(given: Array, grid: Grid) -> Areas:
+    """One feature for each class in a label image, which is negative where there is no label.
+
+    It has a ring for each run of pixels in a row, which the even-odd fill keeps apart.
+    """
+    features = []
+    for label in np.unique(given[given >= 0]).tolist():
+        rows, cols = np.nonzero(np.diff(given == label, prepend=False, append=False))
+        corners = np.array([(0, 0), (0, 1), (1, 1), (1, 0), (0, 0)])
+        polygon = ogr.Geometry(ogr.wkbPolygon)
+        for row, ends in zip(rows[::2], cols.reshape(-1, 2)):
+            ring = ogr.Geometry(ogr.wkbLinearRing)
+            for x, y in zip(*grid.to_map(row + corners[:, 0], ends[corners[:, 1]])):
+                ring.AddPoint_2D(x, y)
+            polygon.AddGeometry(ring)
+        features.append(Area(label, bytes(polygon.ExportToIsoWkb()), {"class": label}))
+    return Areas(tuple(features))
 
 
 def flipped(classes: Array, share: float, rng: np.random.Generator) -> Array:

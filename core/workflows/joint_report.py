@@ -13,7 +13,7 @@ from ..io.plots import matrix_plot, spectra_plot
 from ..io.report import Report
 from ..io.trace_plots import trace_plot
 from ..methods.joint.fitting import Fit, Settings
-from ..methods.joint.selection import best_trial
+from ..methods.joint.selection import best_by_space
 from ..progress import Progress
 from ..stats.convergence import Verdict, assess
 from .mapping import Mapped
@@ -160,9 +160,9 @@ def _add_abundances(report: Report, summary: JointSummary, clusters: Legend) -> 
         "Mean abundances over each cluster's pixels in the map.",
     )
     rows = (
-        [name, f"{pixels:,}", *(f"{share:.2f}" if pixels else "" for share in shares)]
-        for name, pixels, shares in zip(
-            clusters.names, summary.cluster_pixels, summary.cluster_abundances
+        [number, f"{pixels:,}", *(f"{share:.2f}" if pixels else "" for share in shares)]
+        for number, pixels, shares in zip(
+            clusters.values, summary.cluster_pixels, summary.cluster_abundances
         )
     )
     report.table(["Cluster", "Pixels", *library.names], rows)
@@ -176,9 +176,7 @@ def _add_trials(report: Report, fit: Fit) -> None:
         "smoothing. Wrong labels count as misses, so this is not the accuracy of the map."
     )
     rows = []
-    for space in dict.fromkeys(trial.space for trial in fit.trials):
-        own = [trial for trial in fit.trials if trial.space == space]
-        trial = fit.chosen if space == fit.chosen.space else best_trial(own)
+    for trial in best_by_space(fit.trials):
         used = "yes" if trial == fit.chosen else "no"
-        rows.append([space, f"{trial.smoothing:g}", f"{100 * trial.accuracy:.1f}", used])
+        rows.append([trial.space, f"{trial.smoothing:g}", f"{100 * trial.accuracy:.1f}", used])
     report.table(["Latent space", "Smoothing", "Held-out labels matched, %", "Used"], rows)

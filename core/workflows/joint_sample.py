@@ -108,7 +108,7 @@ def read_sample(
 
 
 def _training_cells(pixels: TrainingPixels, bounds: Window, budget: int, seed: int) -> list[Window]:
-    """Cells that hold training pixels. Classes take turns to name one, until the budget is spent."""
+    """Cells that hold training pixels. Classes take turns to name one, within the budget."""
     visits = np.unique(
         np.column_stack([pixels.labels, pixels.rows // _CELL, pixels.cols // _CELL]), axis=0
     )

@@ -10,9 +10,10 @@ import numpy as np
 from ...arrays import Array
 from ...progress import Progress
 from . import conditionals
+from .fields import Hints, new_field
 from .model import Parameters
 from .sites import Sites
-from .sweeps import Hints, Moments, sweep_labels
+from .sweeps import Moments, sweep_labels
 
 MAX_ODDS = 1e12
 
@@ -37,11 +38,9 @@ class Labels:
 
     def hints(self, sites: Sites, estimated: float) -> Hints:
         """W1 of (9), with equal class priors."""
-        odds = np.ones(sites.present.size, np.float32)
         confidence = np.where(np.isnan(self.confidence), estimated, self.confidence)
-        odds[sites.slots] = label_odds(confidence, self.count)
-        odds[sites.slots[self.classes < 0]] = 1
-        return Hints(sites.field(self.classes, self.count), odds)
+        odds = label_odds(confidence, self.count)
+        return Hints(sites.blocks(self.classes, -2), sites.blocks(odds, 1))
 
 
 def label_odds(confidence: Array | float, classes: int) -> Array:
@@ -69,8 +68,8 @@ class Observations:
 class Priors:
     """σ² ~ IG(`variance_shape` ξ, `variance_scale` γ), and s² ~ IG(1, δ) with δ ~ Gamma(*`noise`).
 
-    Means of components are N(0, `mean_variance`), and η ~ Beta(*`confidence`). A pixel without a
-    label counts `unlabelled_weight` times towards Q.
+    Means of components are N(0, `mean_variance`), and η ~ Beta(*`confidence`). Each column of
+    Q is Dirichlet, with every ζ equal to `interaction`.
     """
 
     variance_shape: float
@@ -79,11 +78,10 @@ class Priors:
     interaction: float = 1.0
     noise: tuple[float, float] = (0.0, 0.0)
     confidence: tuple[float, float] = (9.0, 1.0)
-    unlabelled_weight: float = 1.0
 
 
 class Chain:
-    """Starts from `parameters` and each pixel's cluster and class."""
+    """Starts from `parameters`, and from each pixel's cluster and class."""
 
     def __init__(
         self,
@@ -97,34 +95,36 @@ class Chain:
         self.rng = np.random.default_rng(seed)
         self.iteration = 0
         sites, labels = data.sites, data.labels
-        shape = parameters.interaction.shape
-        self.cluster_field = sites.field(start[0], shape[0])
-        self.class_field = sites.field(start[1], shape[1])
+        cluster_count = len(parameters.means)
+        self._clusters = new_field(sites, start[0], cluster_count)
+        self._classes = new_field(sites, start[1], labels.count)
+        self._clusters_tallied = True
         self._planes = sites.planes(data.features)
         self._hints = labels.hints(sites, parameters.confidence)
-        self._unstated = sites.slots[(labels.classes >= 0) & np.isnan(labels.confidence)]
-        counts = np.zeros((*shape, 2))
-        np.add.at(counts, (*start, (labels.classes >= 0).astype(int)), 1)
-        self._moments = Moments(cluster_moments(data.features, start[0], shape[0]), counts)
+        self._unstated = np.sort(sites.slots[(labels.classes >= 0) & np.isnan(labels.confidence)])
+        self._labelled = int(np.sum(labels.classes >= 0))
+        self._moments = Moments(
+            cluster_moments(data.features, start[0], cluster_count),
+            cross_counts(*start, (cluster_count, labels.count)),
+        )
 
     @property
     def clusters(self) -> Array:
-        return self.cluster_field[self.data.sites.slots].astype(int)
+        return self._clusters.labels.take(self.data.sites.slots).astype(int)
 
     @property
     def classes(self) -> Array:
-        return self.class_field[self.data.sites.slots].astype(int)
+        return self._classes.labels.take(self.data.sites.slots).astype(int)
+
+    @property
+    def sizes(self) -> Array:
+        return self._moments.counts.sum(axis=1)
 
     @property
     def moments(self) -> Array:
         """(clusters, features + 1, features + 1): Σ [x, 1][x, 1]ᵀ."""
         sums = self._moments.sums
         return np.tril(sums) + np.tril(sums, -1).transpose(0, 2, 1)
-
-    @property
-    def counts(self) -> Array:
-        """Pixels by (cluster, class, unlabelled or labelled)."""
-        return self._moments.counts
 
     def step(self, cluster_smoothing: float, class_smoothing: float) -> None:
         """One iteration, with β1 and β2."""
@@ -133,7 +133,7 @@ class Chain:
 
     def draw_parameters(self) -> None:
         moments, priors, now = self.moments, self.priors, self.parameters
-        sizes = np.rint(moments[:, -1, -1])
+        sizes = self.sizes
         if self.data.mixing is None:
             sums, squares = moments[:, -1, :-1], np.einsum("kii->ki", moments)[:, :-1]
             noise_variance = 0.0
@@ -154,14 +154,17 @@ class Chain:
         )
         interaction = now.interaction
         if self.data.labels.count > 1:
-            counts = priors.interaction + self.counts @ (priors.unlabelled_weight, 1)
+            counts = priors.interaction + self._moments.counts
             interaction = conditionals.draw_interaction(counts, self.rng)
         confidence = self._draw_confidence()
         self.parameters = Parameters(means, variances, interaction, noise_variance, confidence)
 
     def draw_labels(self, cluster_smoothing: float, class_smoothing: float) -> None:
         sites, now = self.data.sites, self.parameters
-        self._hints.odds[self._unstated] = label_odds(now.confidence, self.data.labels.count)
+        self._hints.odds.put(self._unstated, label_odds(now.confidence, self.data.labels.count))
+        if cluster_smoothing and not self._clusters_tallied:
+            self._clusters = new_field(sites, self.clusters, len(now.means))
+        self._clusters_tallied = bool(cluster_smoothing)
         sweep_labels(
             self._planes,
             sites.neighbours,
@@ -169,25 +172,24 @@ class Chain:
             now.densities(self.data.mixing),
             now.class_mixtures(),
             self._hints,
-            (math.exp(cluster_smoothing), math.exp(class_smoothing)),
+            (float(cluster_smoothing), float(class_smoothing)),
             self.iteration,
-            self.cluster_field,
-            self.class_field,
+            self._clusters,
+            self._classes,
             self._moments,
         )
         self.iteration += 1
 
     def summary(self) -> dict[str, float]:
         """Figures that do not depend on how the clusters are numbered."""
-        now, sizes = self.parameters, self.counts.sum(axis=(1, 2))
+        now, sizes = self.parameters, self.sizes
         spreads = np.sqrt(now.variances.mean(axis=1))
         figures = {"Spread within clusters": float(sizes @ spreads / sizes.sum())}
         if self.data.mixing is not None:
             figures["Noise standard deviation"] = math.sqrt(now.noise_variance)
         if self.data.labels.count > 1:
-            labelled = self._hints.labels < self.data.labels.count
-            agree = self.class_field[labelled] == self._hints.labels[labelled]
-            figures["Share of labels kept"] = float(agree.mean())
+            kept = np.count_nonzero(self._classes.labels == self._hints.labels)
+            figures["Share of labels kept"] = kept / self._labelled
         return figures
 
     def _draw_noise_variance(self, residuals: float) -> float:
@@ -201,7 +203,7 @@ class Chain:
     def _draw_confidence(self) -> float:
         if not len(self._unstated):
             return self.parameters.confidence
-        kept = np.sum(self.class_field[self._unstated] == self._hints.labels[self._unstated])
+        kept = np.count_nonzero((self._classes.labels == self._hints.labels).take(self._unstated))
         right, wrong = self.priors.confidence
         return float(self.rng.beta(right + kept, wrong + len(self._unstated) - kept))
 
@@ -222,7 +224,7 @@ def run_chain(
         summaries.append(chain.summary())
         if settled:
             kept.append(chain.parameters)
-            sizes.append(chain.counts.sum(axis=(1, 2)) + 1e-9)
+            sizes.append(chain.sizes + 1e-9)
         switched_off = settled and chain.data.labels.count > 1
         chain.draw_labels(0.0 if switched_off else smoothing[0], smoothing[1])
     weights = np.array(sizes) / np.sum(sizes, axis=0)
@@ -240,3 +242,9 @@ def cluster_moments(features: Array, clusters: Array, count: int) -> Array:
     extended = np.column_stack([features, np.ones(len(features))])
     members = (extended[clusters == k] for k in range(count))
     return np.array([rows.T @ rows for rows in members])
+
+
+def cross_counts(rows: Array, cols: Array, shape: tuple[int, int]) -> Array:
+    """How often each pair of labels occurs; a pair with a negative label is left out."""
+    pairs = (rows * shape[1] + cols)[(rows >= 0) & (cols >= 0)]
+    return np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape).astype(float)

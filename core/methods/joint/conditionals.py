@@ -51,7 +51,7 @@ def _wishart_roots(freedoms: Array, size: int, rng: np.random.Generator) -> Arra
 def draw_simplex_means(
     means: Array, sums: Array, sizes: Array, variances: Array, rng: np.random.Generator
 ) -> Array:
-    """Move `means` ψ under (26), a pair of coordinates at a time. Empty clusters draw from Dir(1)."""
+    """Move `means` ψ under (26), two coordinates at a time. Empty clusters draw from Dir(1)."""
     filled = np.maximum(sizes, 1)[:, None]
     means = means.copy()
     _move_pairs(means, sums / filled, filled / variances, int(rng.integers(2**62)))

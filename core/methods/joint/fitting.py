@@ -13,8 +13,8 @@ from .chain import run_chain
 from .model import JointModel, Parameters
 from .posterior import label_probabilities
 from .sample import ABUNDANCES, COMPONENTS, Sample
-from .selection import DEFAULT_SMOOTHING, Trial, best_trial, run_trials
-from .start import X, start_chain
+from .selection import CLUSTER_SMOOTHING, DEFAULT_SMOOTHING, Trial, best_trial, run_trials
+from .start import start_chain
 
 _MAX_ESTIMATED_CONFIDENCE = 0.95  # As in the paper: no label is beyond doubt unless one says so.
 _REPAIR_ITERATIONS = 30
@@ -55,7 +55,7 @@ def fit(
         share = progress.part(0, 0.5)
         trials = run_trials(sample, trusted, spaces, settings.smoothing, share, workers)
         chosen = best_trial(trials) if trials else chosen
-    if chosen.space == COMPONENTS and X["again"]:
+    if chosen.space == COMPONENTS:
         trusted = _repaired_classes(sample, trusted, chosen, progress.part(0.5, 0.6))
     model, traces = _fit_one(sample, trusted, chosen, settings, progress.part(0.6, 1))
     if chosen.space == ABUNDANCES:
@@ -76,7 +76,7 @@ def _fit_one(
 ) -> tuple[JointModel, dict[str, Array]]:
     view = sample.view(chosen.space, sample.labels, trusted)
     supervised = sample.labels.count > 1
-    smoothing = (X["b1"], chosen.smoothing) if supervised else (chosen.smoothing, 0.0)
+    smoothing = (CLUSTER_SMOOTHING, chosen.smoothing) if supervised else (chosen.smoothing, 0.0)
     if supervised and chosen.space == ABUNDANCES and settings.smoothing is None:
         # A stiffer field would overrule unlabelled pixels, and Q would learn from its mistakes.
         smoothing = (smoothing[0], min(smoothing[1], DEFAULT_SMOOTHING))
@@ -86,7 +86,7 @@ def _fit_one(
     parameters, traces = run_chain(
         chain, smoothing, settings.iterations, settings.burn_in, progress
     )
-    parameters = _in_order(parameters, chain.counts.sum(axis=(1, 2)), settings.clusters is None)
+    parameters = _in_order(parameters, chain.sizes, settings.clusters is None)
     confidence = min(parameters.confidence, _MAX_ESTIMATED_CONFIDENCE)
     model = JointModel(
         view.space,

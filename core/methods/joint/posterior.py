@@ -6,16 +6,15 @@ Probabilities are means of its conditionals, and the rest follows from them in c
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ...arrays import Array
 from ...progress import SILENT, Progress
 from .chain import Labels
+from .fields import Hints, new_field, sweep_field
 from .model import JointModel
 from .sites import Sites
-from .sweeps import Hints, cluster_likelihoods, sweep_field
+from .sweeps import cluster_likelihoods
 
 HALO = 32
 
@@ -51,15 +50,21 @@ def field_marginals(
     """Marginals of a Potts field under `evidence`; both are (blocks, labels, LANES)."""
     count = evidence.shape[1]
     evidence = np.maximum(evidence / evidence.max(axis=1, keepdims=True), np.float32(1e-25))
-    field = sites.field(evidence.argmax(axis=1).ravel()[sites.slots], count)
+    field = new_field(sites, evidence.argmax(axis=1).take(sites.slots), count)
     marginals = np.zeros_like(evidence)
     burn_in, kept = (_BURN_IN, _DRAWS) if smoothing else (0, 1)
-    boost = math.exp(smoothing)
     for iteration in range(burn_in + kept):
         progress.check()
         if iteration == burn_in:
             marginals[:] = 0
         sweep_field(
-            evidence, sites.neighbours, sites.keys, hints, boost, iteration, field, marginals
+            evidence,
+            sites.neighbours,
+            sites.keys,
+            hints,
+            float(smoothing),
+            iteration,
+            field,
+            marginals,
         )
     return marginals / marginals.sum(axis=1, keepdims=True)

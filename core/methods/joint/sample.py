@@ -87,9 +87,8 @@ class Sample:
         """The labels that their labelled neighbours do not outvote, and -1 elsewhere."""
         classes, count = self.labels.classes, self.labels.count
         known = np.flatnonzero((classes >= 0) & ~(self.labels.confidence <= 1 / count))
-        around = self.sites.field(classes, count)[self.sites.values(self.sites.neighbours)[known]]
-        around = np.column_stack([around, classes[known]])
-        votes = np.sum(around[:, :, None] == around[:, None], axis=2) * (around < count)
+        around = np.column_stack([self.sites.around(classes, -1)[known], classes[known]])
+        votes = np.sum(around[:, :, None] == around[:, None], axis=2) * (around >= 0)
         agreed = np.zeros(len(classes), bool)
         agreed[known] = votes[:, -1] == votes.max(axis=1)
         return self.with_every_class(np.where(agreed, classes, -1))

@@ -16,14 +16,17 @@ from ..classification.folds import Fold, spatial_folds
 from .chain import Labels, run_chain
 from .posterior import field_marginals
 from .sample import Sample
-from .start import X, start_chain
+from .start import start_chain
 from .sweeps import cluster_likelihoods
 
-# The paper's 0.8 on four neighbours. In each list, the earlier value wins a near tie.
-DEFAULT_SMOOTHING = 0.4
-_SMOOTHINGS = (DEFAULT_SMOOTHING, 0.6, 0.2, 0.8, 0.0, 1.2)
+CLUSTER_SMOOTHING = 0.3  # β1 during burn-in.
+DEFAULT_SMOOTHING = 0.4  # The paper's 0.8 on four neighbours.
+
+# In each list, the earlier value wins a near tie.
+_SMOOTHINGS = (DEFAULT_SMOOTHING, 0.6, 0.2, 0.8, 0.0, 1.0)
 _EVIDENCE_WEIGHTS = (1.0, 0.5)
-_ACCURACY_TIE = 0.005
+_SPACE_MARGIN = 0.005  # By which a later space must match more labels.
+_ACCURACY_TIE = 0.001
 _SCORE_TIE = 0.01  # Nats a label.
 _FOLDS = 4
 _ITERATIONS, _BURN_IN = 16, 6
@@ -69,7 +72,7 @@ def run_trials(
         work = partial(_fold_evidence, sample, trusted, space)
         for number, found in enumerate(parallel_map(work, folds, share.part(0, 0.6), workers)):
             evidence[regions == number] = found[regions == number]
-        settings = [Trial(space, s, weight) for weight in X["weights"] for s in smoothings]
+        settings = [Trial(space, s, weight) for weight in _EVIDENCE_WEIGHTS for s in smoothings]
         score = partial(
             _scored, sample, sample.sites.planes(evidence), scored, sample.labels.classes[scored]
         )
@@ -77,7 +80,18 @@ def run_trials(
     return trials
 
 
+def best_by_space(trials: Sequence[Trial]) -> list[Trial]:
+    spaces = dict.fromkeys(trial.space for trial in trials)
+    return [_best([trial for trial in trials if trial.space == space]) for space in spaces]
+
+
 def best_trial(trials: Sequence[Trial]) -> Trial:
+    finalists = best_by_space(trials)
+    highest = max(trial.accuracy for trial in finalists)
+    return next(trial for trial in finalists if trial.accuracy >= highest - _SPACE_MARGIN)
+
+
+def _best(trials: Sequence[Trial]) -> Trial:
     """Of the most accurate settings, the first whose probabilities are about as good as any."""
     highest = max(trial.accuracy for trial in trials)
     accurate = [trial for trial in trials if trial.accuracy >= highest - _ACCURACY_TIE]
@@ -92,7 +106,7 @@ def _fold_evidence(
     kept = trusted.copy()
     kept[np.flatnonzero(trusted >= 0)[~fold.used]] = -1
     view = sample.view(space, replace(sample.labels, classes=kept), kept)
-    smoothing = (X["b1"], DEFAULT_SMOOTHING)
+    smoothing = (CLUSTER_SMOOTHING, DEFAULT_SMOOTHING)
     chain = start_chain(view.data, view.trusted, None, smoothing, sample.seed, progress)
     parameters, _ = run_chain(chain, smoothing, _ITERATIONS, _BURN_IN, progress)
     densities = parameters.densities(view.space.mixing)

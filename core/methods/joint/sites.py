@@ -20,13 +20,12 @@ NEIGHBOURS = 8
 class Sites:
     """Pixels in blocks of `LANES`. A block holds one colour, so none of its pixels touch.
 
-    `slots` (pixels,) is each pixel's place in the flattened blocks, and `present` (blocks, LANES)
-    is false on padding. `neighbours` (blocks, 8, LANES) holds slots; a missing neighbour is the
-    slot after the last. `keys` (blocks, LANES) are random states, set by absolute position.
+    `slots` (pixels,) is each pixel's place in the flattened blocks; other slots are padding.
+    `neighbours` (blocks, LANES, 8) holds slots, and a missing neighbour is the slot after the
+    last. `keys` (blocks, LANES) are random states, set by absolute position.
     """
 
     slots: Array
-    present: Array
     neighbours: Array
     keys: Array
 
@@ -40,38 +39,35 @@ class Sites:
             members = np.flatnonzero(colours == colour)
             slots[members] = size + np.arange(len(members))
             size += -(-len(members) // LANES) * LANES
-        present = np.zeros(size, bool)
-        present[slots] = True
         neighbours, keys = _link(rows, cols, slots, size, seed)
-        return cls(slots, present.reshape(-1, LANES), neighbours, keys)
+        return cls(slots, neighbours, keys)
 
     def planes(self, values: Array) -> Array:
         """`values` (pixels, count) as float32 (blocks, count, LANES)."""
-        padded = np.zeros((self.present.size, values.shape[1]), np.float32)
+        padded = np.zeros((self.keys.size, values.shape[1]), np.float32)
         padded[self.slots] = values
         return np.ascontiguousarray(padded.reshape(-1, LANES, values.shape[1]).transpose(0, 2, 1))
 
     def values(self, planes: Array) -> Array:
         """The inverse of `planes`."""
-        return planes.transpose(0, 2, 1).reshape(self.present.size, -1)[self.slots]
+        return planes.transpose(0, 2, 1).reshape(self.keys.size, -1)[self.slots]
 
-    def field(self, labels: Array, count: int) -> Array:
-        """`labels` (pixels,) by slot. Negative labels and empty slots get the spare `count`."""
-        field = np.full(self.present.size + 1, count, np.uint32)
-        field[self.slots] = np.where(labels < 0, count, labels)
-        return field
+    def blocks(self, values: Array, padding: float) -> Array:
+        """`values` (pixels,) as float32 (blocks, LANES)."""
+        padded = np.full(self.keys.size, padding, np.float32)
+        padded[self.slots] = values
+        return padded.reshape(-1, LANES)
 
-    def pair_counts(self, field: Array, count: int) -> Array:
-        """(count, count): how often each label of `field` lies beside each."""
-        pairs = field[:-1].reshape(-1, 1, LANES) * np.int64(count + 1) + field[self.neighbours]
-        counts = np.bincount(pairs.ravel().astype(np.intp), minlength=(count + 1) ** 2)
-        return counts.reshape(count + 1, -1)[:-1, :-1]
+    def around(self, values: Array, missing: float) -> Array:
+        """(pixels, 8): the `values` (pixels,) of each pixel's neighbours."""
+        by_slot = np.full(self.keys.size + 1, missing, values.dtype)
+        by_slot[self.slots] = values
+        return by_slot[self.neighbours.reshape(-1, NEIGHBOURS)[self.slots]]
 
 
 @kernel
 def _link(rows: Array, cols: Array, slots: Array, size: int, seed: int) -> tuple[Array, Array]:
-    neighbours = np.empty((size // LANES, NEIGHBOURS, LANES), np.uint32)
-    neighbours[:] = size
+    neighbours = np.full((size // LANES, LANES, NEIGHBOURS), size, np.uint32)
     keys = np.zeros((size // LANES, LANES), np.uint64)
     for pixel in range(len(rows)):
         block, lane = divmod(slots[pixel], LANES)
@@ -84,5 +80,5 @@ def _link(rows: Array, cols: Array, slots: Array, size: int, seed: int) -> tuple
             while other < len(rows) - 1 and (rows[other], cols[other]) < wanted:
                 other += 1
             if (rows[other], cols[other]) == wanted:
-                neighbours[slots[pixel] // LANES, index, slots[pixel] % LANES] = slots[other]
+                neighbours[slots[pixel] // LANES, slots[pixel] % LANES, index] = slots[other]
     return neighbours, keys

@@ -9,34 +9,20 @@ from ...arrays import Array
 from ...progress import Progress
 from ...stats.kmeans import kmeans, nearest_centres
 from ...stats.least_squares import nonnegative_least_squares
-from .chain import Chain, Observations, Priors, cluster_moments
+from .chain import Chain, Observations, Priors, cluster_moments, cross_counts
 from .model import Parameters
 from .sites import Sites
-
-X = dict(
-    rounds=2,
-    pilot=8,
-    pb1=1,
-    unl=1.0,
-    zeta=0.2,
-    xi=50.0,
-    per=4,
-    minp=20,
-    free=16,
-    merge=True,
-    b1=0.3,
-    again=True,
-    nm=50,
-    tol=0.01,
-    weights=(1.0, 0.5),
-)
 
 _CLUSTERS_PER_CLASS = 4
 _PIXELS_PER_CLUSTER = 20
 _CLASS_CLUSTERS = 64
 _FREE_CLUSTERS = 16
 _KMEANS_PIXELS = 4000
-_PILOT_ITERATIONS = 12
+_PILOT_ITERATIONS = 8
+_MERGE_ROUNDS = 2
+# Priors for components, which may learn from a handful of labels.
+_SHARED_VARIANCE_WEIGHT = 50.0
+_SPARSE_INTERACTION = 0.2
 
 
 def start_chain(
@@ -55,13 +41,16 @@ def start_chain(
     chain = _chain_from(data, clusters, trusted, seed)
     if count is None and not _spans_scene(data):
         return chain
-    for _ in range(X["rounds"]):
-        for _ in range(X["pilot"]):
+    for _ in range(_MERGE_ROUNDS):
+        for _ in range(_PILOT_ITERATIONS):
             progress.check()
-            chain.step(X["pb1"] * smoothing[0], smoothing[1])
-        pairs = data.sites.pair_counts(chain.cluster_field, len(chain.moments))
-        groups = merged_groups(chain.moments, pairs, chain.counts[..., 1], count)
-        chain = _chain_from(data, groups[chain.clusters], trusted, seed)
+            chain.step(*smoothing)
+        clusters, size = chain.clusters, len(chain.sizes)
+        pairs = cross_counts(clusters[:, None], data.sites.around(clusters, -1), (size, size))
+        classes = np.where(data.labels.classes >= 0, chain.classes, -1)
+        labelled = cross_counts(clusters, classes, (size, data.labels.count))
+        groups = merged_groups(chain.moments, pairs, labelled, count)
+        chain = _chain_from(data, groups[clusters], trusted, seed)
     return chain
 
 
@@ -79,13 +68,13 @@ def _first_clusters(data: Observations, trusted: Array, count: int | None, seed:
         chosen = candidates[rng.permutation(len(candidates))[:_KMEANS_PIXELS]]
         return kmeans(chosen, wanted, seed, restarts=1, iterations=20).centres
 
-    most = min(X["per"], max(_CLASS_CLUSTERS // data.labels.count, 1))
+    most = min(_CLUSTERS_PER_CLASS, max(_CLASS_CLUSTERS // data.labels.count, 1))
     centres = [
-        centres_of(members, int(np.clip(len(members) // X["minp"], 1, most)))
+        centres_of(members, int(np.clip(len(members) // _PIXELS_PER_CLUSTER, 1, most)))
         for members in (points[trusted == label] for label in np.unique(trusted[trusted >= 0]))
     ]
     seeded = sum(map(len, centres))
-    free = X["free"] if _spans_scene(data) else 0
+    free = _FREE_CLUSTERS if _spans_scene(data) else 0
     free = min(max(free, 2 * (count or 0) - seeded), len(points))
     if free:
         need = np.ones(len(points))
@@ -100,10 +89,8 @@ def _first_clusters(data: Observations, trusted: Array, count: int | None, seed:
 
 def _whitened(features: Array, sites: Sites) -> Array:
     """Features in units of what differs between neighbours, which stands for a cluster's spread."""
-    by_slot = np.full((sites.present.size + 1, features.shape[1]), np.nan)
-    by_slot[sites.slots] = features
-    steps = by_slot[sites.values(sites.neighbours)[:, 0]] - features
-    steps = steps[np.isfinite(steps[:, 0])]
+    above = sites.around(np.arange(len(features)), -1)[:, 0]
+    steps = (features[above] - features)[above >= 0].astype(float)
     spread = steps.T @ steps + np.diag(features.var(axis=0))
     spread += (1e-9 * np.trace(spread) or 1.0) * np.eye(len(spread))
     return features @ np.linalg.inv(np.linalg.cholesky(spread / (len(steps) + 1))).T
@@ -117,13 +104,18 @@ def _chain_from(data: Observations, clusters: Array, trusted: Array, seed: int) 
         spread = data.features.var(axis=0) + 1.0
         variances = variances + 1e-2
         means, noise_variance = centres, 0.0
-        priors = Priors(X["xi"], X["xi"] * variances, 10 * spread, X["zeta"])
+        priors = Priors(
+            _SHARED_VARIANCE_WEIGHT,
+            _SHARED_VARIANCE_WEIGHT * variances,
+            10 * spread,
+            _SPARSE_INTERACTION,
+        )
     else:
         gram, products = data.mixing.T @ data.mixing, centres @ data.mixing
         means = nonnegative_least_squares(gram, products, sum_to_one=True)
         noise_variance = data.misfit / (len(clusters) * max(data.bands - len(data.mixing), 1))
         variances = np.full(len(gram), 1e-2)
-        priors = Priors(1.0, np.full(len(gram), 1e-3), unlabelled_weight=X["unl"])
+        priors = Priors(1.0, np.full(len(gram), 1e-3))
     votes = np.full((len(sizes), data.labels.count), 1 / len(sizes))
     np.add.at(votes, (clusters[trusted >= 0], trusted[trusted >= 0]), 1)
     interaction = votes / votes.sum(axis=0)
@@ -160,7 +152,7 @@ def merged_groups(moments: Array, pairs: Array, labelled: Array, count: int | No
 
     for cluster in np.flatnonzero(alive):
         price(cluster)
-    while alive.sum() > (count or 1) and (count or (costs.min() < 0 and X["merge"])):
+    while alive.sum() > (count or 1) and (count or costs.min() < 0):
         one, other = np.unravel_index(costs.argmin(), costs.shape)
         for table in (moments, labelled, pairs, pairs.T):
             table[one] += table[other]

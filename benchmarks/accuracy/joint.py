@@ -1,0 +1,185 @@
+"""`unmixclassify` on simulated scenes, and on real ones with simulated label errors.
+
+Run as `python -m hyperbayes.benchmarks.accuracy.joint`. Every run uses the defaults, and is told
+nothing about the errors.
+"""
+
+from __future__ import annotations
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from sklearn.ensemble import RandomForestClassifier
+
+from hyperbayes.benchmarks.joint_scenes import IMAGES, areas_of, flipped, simulate, write_scene
+from hyperbayes.benchmarks.support import LABELLED_SCENES, data_folder, print_table
+from hyperbayes.core.arrays import Array
+from hyperbayes.core.io.areas import Areas, read_areas
+from hyperbayes.core.io.cube import open_cube
+from hyperbayes.core.io.footprints import Footprints
+from hyperbayes.core.methods.linear_unmixing import fcls
+from hyperbayes.core.stats.metrics import confusion_matrix, kappa
+from hyperbayes.core.workflows import Run
+from hyperbayes.core.workflows.joint import unmix_classify
+from hyperbayes.tests.support.files import read_raster
+
+SEEDS = range(5)
+WRONG = 0.4
+
+
+def _kappa(mapped: Array, truth: Array, scored: Array) -> float:
+    return kappa(confusion_matrix(mapped[scored], truth[scored]))
+
+
+def _rounded(value: float) -> str:
+    return f"{np.floor(1000 * value + 1e-9) / 1000:.3f}"
+
+
+def _mean_and_least(values: Array) -> str:
+    return f"{_rounded(np.mean(values))} ({_rounded(np.min(values))})"
+
+
+def _simulated_run(image: str, concentration: float, seed: int, folder: Path) -> list[float]:
+    scene = simulate(*IMAGES[image], seed, concentration=concentration)
+    side = len(scene.clusters)
+    training = np.tile(np.arange(side)[:, None] < side // 4, side)
+    given = np.where(training, scene.classes, -1)
+    cube, library, areas = write_scene(scene, given, folder / "cube.tif")
+    files = {key: folder / f"{key}.tif" for key in ("output", "abundance", "clusters")}
+    summary = unmix_classify(cube, areas, "class", endmembers=library, seed=seed, **files)
+    clean = _kappa(read_raster(files["output"]), scene.classes, ~training)
+    peer = fcls(scene.values.reshape(side**2, -1), scene.endmembers).reshape(side, side, -1)
+    errors = [
+        np.sqrt(np.mean((a - scene.abundances) ** 2))
+        for a in (read_raster(files["abundance"]), peer)
+    ]
+    # Q, with each fitted cluster counted towards the true cluster that it overlaps most.
+    overlap = np.zeros((len(scene.merging), len(summary.interaction)))
+    np.add.at(overlap, (scene.clusters, read_raster(files["clusters"]) - 1), 1)
+    merged = np.eye(len(overlap))[overlap.argmax(axis=0)].T @ summary.interaction
+    recovered = np.mean((merged.argmax(axis=1) == scene.merging) & merged.any(axis=1))
+    given[training] = flipped(given[training], WRONG, np.random.default_rng(seed))
+    wrong = areas_of(given, open_cube(cube).grid)
+    unmix_classify(cube, wrong, "class", files["output"], endmembers=library, seed=seed)
+    noisy = _kappa(read_raster(files["output"]), scene.classes, ~training)
+    return [clean, noisy, *errors, len(summary.interaction), recovered]
+
+
+def simulated(folder: Path) -> None:
+    rows = []
+    for concentration in (100, 30):
+        for image in IMAGES:
+            runs = np.array([_simulated_run(image, concentration, seed, folder) for seed in SEEDS])
+            clean, noisy, error, peer, clusters, recovered = runs.T
+            rows.append([
+                f"{image}, {concentration}", _mean_and_least(clean), _mean_and_least(noisy),
+                f"{np.max(clean - noisy):.4f}", f"{error.mean():.5f}", f"{peer.mean():.5f}",
+                f"{np.max(error / peer):.3f}", f"{clusters.min():.0f} to {clusters.max():.0f}",
+                f"{recovered.mean():.1%}",
+            ])  # fmt: skip
+    header = ["Scene, concentration", "Kappa", "Kappa, 40 % wrong", "Largest fall"]
+    header += ["Abundance error", "FCLS", "Largest ratio", "Clusters", "True clusters placed by Q"]
+    print_table("Simulated scenes: mean (least) of five", header, rows)
+
+
+def _with_classes(areas: Areas, classes: Array) -> Areas:
+    pairs = zip(areas.features, classes.tolist())
+    return replace(areas, features=tuple(replace(a, attributes={"class": c}) for a, c in pairs))
+
+
+def _real_rows(name: str, folder: Path) -> list[list[str]]:
+    source = data_folder() / name
+    cube, areas = open_cube(source / "cube.tif"), read_areas(source / "disjoint_train.gpkg")
+    tile, truth = cube.read(cube.grid.bounds), read_raster(source / "disjoint_test.tif")
+    classes = np.array(areas.values("class_id"))
+    features = Footprints(areas, cube.grid, classes).burn(cube.grid.bounds)
+    training, scored = (features >= 0) & tile.valid, (truth > 0) & tile.valid
+    right = np.where(training, classes[features], -1)
+
+    def run(pixel_share: float, polygon_share: float, seed: int) -> list[float]:
+        rng = np.random.default_rng(seed)
+        drawn = flipped(classes, polygon_share, rng)
+        given = np.where(training, drawn[features], -1)
+        given[training] = flipped(given[training], pixel_share, rng)
+        labels = areas_of(given, cube.grid) if pixel_share else _with_classes(areas, drawn)
+        unmix_classify(source / "cube.tif", labels, "class", folder / "map.tif", seed=seed)
+        mapped = read_raster(folder / "map.tif")
+        forest = RandomForestClassifier(random_state=seed).fit(
+            tile.values[training], given[training]
+        )
+        peer = kappa(confusion_matrix(forest.predict(tile.values[scored]), truth[scored]))
+        wrong = given != right
+        corrected = np.mean((mapped == right)[wrong]) if wrong.any() else np.nan
+        return [
+            _kappa(mapped, truth, scored),
+            peer,
+            corrected,
+            np.mean((mapped == right)[training & ~wrong]),
+        ]
+
+    rows = []
+    cases = {
+        "none": (0, 0),
+        "40 % of pixels": (WRONG, 0),
+        "20 % of polygons": (0, 0.2),
+        "40 % of polygons": (0, WRONG),
+    }
+    for case, shares in cases.items():
+        ours, peer, corrected, kept = np.array([run(*shares, seed) for seed in SEEDS]).T
+        repaired = _mean_and_least(corrected) if any(shares) else ""
+        rows.append(
+            [
+                name,
+                case,
+                _mean_and_least(ours),
+                _rounded(peer.mean()),
+                repaired,
+                _rounded(kept.mean()),
+            ]
+        )
+    return rows
+
+
+def real(folder: Path) -> None:
+    header = [
+        "Scene",
+        "Flipped",
+        "Kappa",
+        "Random forest",
+        "Wrong labels corrected",
+        "Right labels kept",
+    ]
+    rows = (row for name in LABELLED_SCENES for row in _real_rows(name, folder))
+    print_table("Disjoint splits: mean (least) of five", header, rows)
+
+
+def streaming(folder: Path) -> None:
+    scene = simulate(512, *IMAGES["Image 2"][1:], seed=0, bands=60, concentration=30)
+    training = np.zeros(scene.clusters.shape, bool)
+    training[:90, :90] = training[-90:, -90:] = True
+    given = np.where(training, scene.classes, -1)
+    cube, library, areas = write_scene(scene, given, folder / "cube.tif")
+    layers = []
+    for size in (512, 256, 64):
+        files = {key: folder / f"{key}.tif" for key in ("output", "probability", "abundance")}
+        unmix_classify(cube, areas, "class", endmembers=library, run=Run(tile_size=size), **files)
+        layers.append([size, *map(read_raster, files.values())])
+    rows = [
+        [
+            size,
+            _rounded(_kappa(classes, scene.classes, ~training)),
+            int(np.sum(classes != layers[0][1])),
+            *(float(np.abs(a - b).max()) for a, b in zip(rest, layers[0][2:])),
+        ]
+        for size, classes, *rest in layers
+    ]
+    header = ["Tile size", "Kappa", "Classes that differ", "Probability gap", "Abundance gap"]
+    print_table("512 × 512 pixels, four times the fit's budget, beside one tile", header, rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in (simulated, real, streaming):
+            part(Path(scratch))

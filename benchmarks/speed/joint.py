@@ -1,0 +1,87 @@
+"""The joint model on 600 × 600 × 438 with 7 endmembers, beside the same sampler in NumPy.
+
+Run as `python -m hyperbayes.benchmarks.speed.joint`. NumPy is timed over a tenth of the
+iterations, with the same share of burn-in, and scaled.
+"""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from hyperbayes.benchmarks.baselines.joint_numpy import NumpyChain
+from hyperbayes.benchmarks.joint_scenes import Simulated, simulate, write_scene
+from hyperbayes.benchmarks.speed.harness import Comparison, best_time, print_comparisons
+from hyperbayes.core.blas import single_threaded_blas
+from hyperbayes.core.methods.joint.chain import Chain, Labels, run_chain
+from hyperbayes.core.methods.joint.sample import ABUNDANCES, Sample
+from hyperbayes.core.methods.joint.start import start_chain
+from hyperbayes.core.progress import SILENT
+from hyperbayes.core.stats.components import noise_adjusted_components
+from hyperbayes.core.workflows.joint import unmix_classify
+
+SIDE, BANDS, ENDMEMBERS, CLUSTERS, CLASSES = 600, 438, 7, 12, 6
+ITERATIONS, BURN_IN, SMOOTHING = 300, 50, (0.3, 0.4)
+_SHORTER = 10
+_PEER = f"the same sampler in NumPy, {ITERATIONS // _SHORTER} iterations × {_SHORTER}"
+
+
+def measure(folder: Path) -> list[Comparison]:
+    scene = simulate(SIDE, ENDMEMBERS, CLUSTERS, CLASSES, seed=0, bands=BANDS)
+    chain = _started_chain(scene)
+    peer = NumpyChain(chain, (SIDE, SIDE))
+
+    def run(sampler: Chain, shorter: int = 1) -> None:
+        run_chain(sampler, SMOOTHING, ITERATIONS // shorter, BURN_IN // shorter, SILENT)
+
+    with single_threaded_blas():
+        run(chain, _SHORTER)
+        seconds = best_time(lambda: run(chain), warm=False)
+        peer_seconds = _SHORTER * best_time(lambda: run(peer, _SHORTER), warm=False)
+    threaded_seconds = _SHORTER * best_time(lambda: run(peer, _SHORTER), 2, warm=False)
+    given = np.where(np.arange(SIDE)[:, None] < SIDE // 2, scene.classes, -1)
+    cube, library, areas = write_scene(scene, given, folder / "joint.tif")
+    outputs = {key: folder / f"joint_{key}.tif" for key in ("output", "abundance")}
+    whole = best_time(
+        lambda: unmix_classify(cube, areas, "class", endmembers=library, **outputs), 2
+    )
+    products = CLUSTERS * (ENDMEMBERS * (ENDMEMBERS + 3) // 2 + CLASSES)
+    size = f"{SIDE}×{SIDE}×{BANDS}, {ENDMEMBERS} endmembers, {ITERATIONS} iterations"
+    return [
+        Comparison(
+            f"Joint model, {size}: the chain on every pixel, one thread",
+            _PEER,
+            peer_seconds,
+            seconds,
+            target=10,
+            threads=1,
+            flops=2 * products * SIDE**2 * ITERATIONS,
+        ),
+        Comparison(
+            "`unmixclassify` on that scene, file to file: tune, fit on patches, map",
+            f"{_PEER}, on every pixel, without files or tuning",
+            min(peer_seconds, threaded_seconds),
+            whole,
+            target=10,
+            file=cube,
+        ),
+    ]
+
+
+def _started_chain(scene: Simulated) -> Chain:
+    """The upper half is labelled, as in the paper's scene of this size."""
+    places = np.argwhere(scene.clusters >= 0)
+    given = np.where(places[:, 0] < SIDE // 2, scene.classes.ravel(), -1)
+    labels = Labels(given, np.full(len(given), 0.95), CLASSES)
+    corner = scene.values[:64, :64]
+    unused = noise_adjusted_components([(corner, np.ones(corner.shape[:2], bool))], 1)
+    sample = Sample.of(places, scene.values.reshape(-1, BANDS), labels, scene.endmembers, unused, 0)
+    view = sample.view(ABUNDANCES, labels, given)
+    return start_chain(view.data, given, CLUSTERS, SMOOTHING, 0, SILENT)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        print_comparisons(measure(Path(scratch)))
