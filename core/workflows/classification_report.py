@@ -124,12 +124,12 @@ def _choices(report: Report, selection: Selection) -> None:
         ),
     )
     report.table(
-        ["Field strength β", "Temperature after the field", "Right", "Log loss", ""],
+        ["Field strength β", "Temperature after the field", "Right", "Brier score", ""],
         (
             [
                 *(trial.field.beta, f"{1 / trial.field.sharpness:.3g}"),
                 _percent(np.mean(trial.probabilities.argmax(axis=1) == selection.labels)),
-                *(f"{trial.loss:.3f}", "chosen" if trial.field == selection.field else ""),
+                *(f"{trial.brier:.3f}", "chosen" if trial.field == selection.field else ""),
             ]
             for trial in selection.trials
         ),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -117,9 +117,13 @@ def _doubtful_pixels(
 def _search(
     cube: Cube, classifier: Classifier, view: View, seed: int, window: Window, progress: Progress
 ) -> tuple[_Pool, int] | None:
-    tile = cube.read(window.padded(classifier.halo + 1, cube.grid.bounds))
+    # The mask says where a place may be. What lies outside it is still their context.
+    allowed = True if cube.mask is None else cube.mask.read(window)
+    if not np.any(allowed):
+        return None
+    tile = replace(cube, mask=None).read(window.padded(classifier.halo + 1, cube.grid.bounds))
     inner = window.slices_in(tile.window)
-    rows, cols = np.nonzero(tile.valid[inner])
+    rows, cols = np.nonzero(tile.valid[inner] & allowed)
     if not len(rows):
         return None
     found, described = tile_probabilities(classifier, cube.grid.bounds, tile, progress)

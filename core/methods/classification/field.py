@@ -62,10 +62,10 @@ class Field:
 
 @dataclass(frozen=True)
 class Trial:
-    """A calibrated field with its mean log loss and its probabilities on the held-out pixels."""
+    """A calibrated field with its Brier score and its probabilities on the held-out pixels."""
 
     field: Field
-    loss: float
+    brier: float
     probabilities: Array
 
 
@@ -81,7 +81,9 @@ def try_fields(
     for field in fields:
         weights = field.log_weights(scores, lattice, progress)
         centres = weights.reshape(count, side + 1, side, classes)[:, side // 2, side // 2]
-        sharpness, loss = evidence.sharpness(centres)
+        sharpness, _ = evidence.sharpness(centres)
         calibrated = Field(field.beta, sharpness, field.solver, field.seed)
-        trials.append(Trial(calibrated, loss, softmax(sharpness * centres)))
+        probabilities = softmax(sharpness * centres)
+        errors = probabilities - (evidence.labels[:, None] == np.arange(classes))
+        trials.append(Trial(calibrated, float(np.square(errors).sum() / count), probabilities))
     return trials

@@ -25,7 +25,7 @@ class Plan:
 
     recipes: tuple[Recipe, ...]
     experts: int = 4
-    pixels: int = 3000
+    pixels: int = 2400
     landmarks: int = 720
     folds: int = 6
     chips: int = 900

@@ -11,12 +11,14 @@ from ...arrays import Array
 from ...progress import Progress
 from .candidates import Candidate, Recipe, Validation, untested_expert
 from .experts import Panel
-from .features import View
+from .features import PRINCIPAL, View
 from .field import Field, Trial, try_fields
 from .pooling import Evidence, prior_offsets
 from .sample import Sample
 
 _FIRMNESS = 10.0
+_PLAIN_SHARE = 0.5
+_BETA_COST = 1.5
 _NEGLIGIBLE_WEIGHT = 0.03
 
 
@@ -52,8 +54,8 @@ def select(
     *in_folds, panel = pooled_panels(validation, candidates, weights)
     chips, valid, evidence = _held_out_chips(validation, in_folds, progress)
     trials = try_fields(chips, valid, evidence, fields, progress)
-    # A standard normal prior on β keeps a handful of pixels from choosing a strong field.
-    field = min(trials, key=lambda t: t.loss + t.field.beta**2 / (2 * evidence.worth)).field
+    # By the same token a field must mend some errors to be worth its strength.
+    field = min(trials, key=lambda t: t.brier + _BETA_COST * t.field.beta / evidence.worth).field
     if survey:
         scores = panel.scores(survey, np.arange(len(next(iter(survey.values())))), progress)
         panel = replace(panel, offsets=prior_offsets(scores, np.bincount(validation.sample.labels)))
@@ -79,15 +81,26 @@ def pool_weights(
         weights[np.argmin([candidate.loss for candidate in candidates])] = 1.0
         return weights
     scores = np.array([candidate.scores for candidate in candidates])
+    plain = np.array([candidate.recipe.view == View(PRINCIPAL) for candidate in candidates])
     kept = np.arange(len(candidates))
     while True:
         progress.check()
-        found, _ = evidence.pool(scores[kept], np.full(len(kept), 1 / len(kept)), _FIRMNESS)
+        found, _ = evidence.pool(scores[kept], _expected_weights(plain[kept]), _FIRMNESS)
         useful = int((found >= _NEGLIGIBLE_WEIGHT * found.max()).sum())
         if useful == len(kept) <= size:
             weights[kept] = np.maximum(found, 1e-3)
             return weights
         kept = kept[np.argsort(-found, kind="stable")[: min(useful, len(kept) - 1)]]
+
+
+def _expected_weights(plain: Array) -> Array:
+    """Prior weights, of which the experts on the `plain` spectrum share a fixed part.
+
+    Areas are drawn inside objects, where context is flawless. They cannot show what it costs at
+    borders and on small objects, so it must outdo the spectrum to replace it.
+    """
+    shares = np.where(plain, _PLAIN_SHARE, 1 - _PLAIN_SHARE) / (plain == plain[:, None]).sum(axis=0)
+    return shares / shares.sum()
 
 
 def pooled_panels(
