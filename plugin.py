@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from qgis.gui import QgisInterface
-from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QAction
 
 from .algorithms.provider import HyperBayesProvider
@@ -68,7 +67,7 @@ class HyperBayesPlugin:
             from .ui.dock import TrainingDock
 
             self.dock = TrainingDock(self.iface)
-            self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
+            self.dock.place()
             self.dock.visibilityChanged.connect(self._tick_action)
             self.dock.check_numba()
         self.dock.setUserVisible(visible)

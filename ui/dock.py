@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import Qgis, QgsMapLayer, QgsMessageLog, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgisInterface, QgsDockWidget
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QFrame, QScrollArea, QSplitter, QStackedWidget, QTabWidget, QWidget
+from qgis.PyQt.QtWidgets import QDockWidget, QSplitter, QStackedWidget, QTabWidget, QWidget
 
 from ..algorithms.support.text import tr
 from .class_list import ClassList
@@ -24,7 +24,7 @@ from .spectra_panel import SpectraPanel
 from .stored_state import read_state, write_state
 from .training_bar import TrainingBar
 from .welcome import Welcome
-from .widgets import STRETCH, Note, page, row
+from .widgets import STRETCH, Note, Scroller, page, row
 
 
 class TrainingDock(QgsDockWidget):
@@ -105,6 +105,23 @@ class TrainingDock(QgsDockWidget):
             shortcut.setEnabled(False)
             shortcut.deleteLater()
 
+    def place(self) -> None:
+        """On the right, as a tab of a panel there: a small screen has no room for two.
+
+        With none in view it joins Processing's results, which open after the first report.
+        """
+        window, right = self.session.iface.mainWindow(), Qt.DockWidgetArea.RightDockWidgetArea
+        others = [
+            other
+            for other in window.findChildren(QDockWidget)
+            if window.dockWidgetArea(other) == right and not other.isFloating()
+        ]
+        hosts = [other for other in others if other.isVisible()]
+        hosts += [other for other in others if other.objectName() == "ResultsViewer"]
+        self.session.iface.addDockWidget(right, self)
+        if hosts:
+            window.tabifyDockWidget(hosts[0], self)
+
     def check_numba(self) -> None:
         offer_numba(self.session.iface, self.session.areas_changed.emit)
 
@@ -124,14 +141,11 @@ class TrainingDock(QgsDockWidget):
         unmix = _split(page(self.endmembers), self.unmix_views)
         self.tabs = _tabs({tr("Train"): train, tr("Unmix"): unmix})
         self.pages = QStackedWidget()
-        self.pages.addWidget(self.welcome)
+        self.pages.addWidget(Scroller(self.welcome))
         runs = row(self.classify, self.unmix, STRETCH, self.more)
-        self.pages.addWidget(page(self.tabs, self.status, runs))
+        self.pages.addWidget(page(Scroller(self.tabs), self.status, runs))
         self.pages.widget(1).layout().setContentsMargins(0, 0, 0, 0)
-        scroll = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
-        scroll.setWidget(page(self.image_bar, self.pages))
-        scroll.setMinimumWidth(scroll.widget().minimumSizeHint().width())
-        self.setWidget(scroll)
+        self.setWidget(page(self.image_bar, self.pages))
         self.classes.number_keys(train)
 
     def _connect(self) -> None:

@@ -11,8 +11,10 @@ from qgis.PyQt.QtCore import QLocale
 from qgis.PyQt.QtWidgets import QDoubleSpinBox, QWidget
 
 from ..algorithms.support.text import tr
+from ..core.io.areas import Areas
+from ..core.io.legend import class_key
 from ..core.progress import Progress
-from .classes import Key
+from .classes import Key, TrainingClass
 from .map_tools import ClickTool, PolygonTool
 from .places import from_map, from_wkb, map_crs, reprojected
 from .session import Session
@@ -67,6 +69,7 @@ class DrawingBar(QWidget):
         self._session, self._require_training = session, require_training
         self._lane = session.lane()
         self._seed: _Seed | None = None
+        self._waiting = False  # For the training areas, which are read again after each edit.
         self._to_stack = Connections()
         self.draw = button(tr("Draw"), tr("Draw a polygon"), icon="mActionCapturePolygon")
         self.grow = button(tr("Grow"), tr("Grow a region from a click"), icon="mActionSelectRadius")
@@ -87,6 +90,7 @@ class DrawingBar(QWidget):
         self.tolerance.valueChanged.connect(self._grow)
         session.training_changed.connect(self._follow_training)
         session.image_changed.connect(self._drop_seed)
+        session.areas_changed.connect(lambda: self._waiting and self._grow())
         session.selection_changed.connect(self._show_class)
         session.classes_changed.connect(self._show_class)
         session.connections.add(session.canvas.destinationCrsChanged, self._polygons.discard)
@@ -94,9 +98,7 @@ class DrawingBar(QWidget):
 
     def put_down(self) -> None:
         """Leave the map tools, keeping a sketch that is under way."""
-        if self._session.training is not None:
-            self._polygons.finish()
-        self._polygons.discard()
+        self._polygons.finish()
         for tool in (self._polygons, self._clicks):
             tool.switch(False)
 
@@ -130,6 +132,7 @@ class DrawingBar(QWidget):
         self.undo.setEnabled(stack is not None and stack.index() > 0)
         self.redo.setEnabled(stack is not None and stack.index() < stack.count())
         self.save.setEnabled(stack is not None and not stack.isClean())
+        self._session.said.emit("")
         if self._seed is not None and self._seed.grown:
             self._drop_seed()
 
@@ -154,47 +157,54 @@ class DrawingBar(QWidget):
         return None if entry is None else entry.key
 
     def _drawn(self, geometry: QgsGeometry) -> None:
-        with self._session.editing():
-            name = self._add(geometry, map_crs(self._session.canvas), self._current_key())
-            self._session.said.emit(tr("Added a polygon to {}.").format(name))
-
-    def _add(
-        self, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem, key: Key | None
-    ) -> str:
-        training = self._session.training
-        if training is None:
-            return ""
-        return training.add_polygon(reprojected(geometry, crs, training.layer.crs()), key).name
+        if (training := self._session.training) is not None:
+            with self._session.editing():
+                entry = _add(training, geometry, map_crs(self._session.canvas), self._current_key())
+                self._session.said.emit(tr("Added a polygon to {}.").format(entry.name))
 
     def _clicked(self, point: QgsPointXY) -> None:
         with self._session.reporting():
             x, y = from_map(self._session.canvas, point, self._session.crs)
+            self._lane.cancel()
             self._seed = _Seed(x, y, self._current_key())
             self._grow()
 
     def _grow(self) -> None:
-        cube, seed, tolerance = self._session.cube, self._seed, self.tolerance.value() or None
-        if cube is None or seed is None:
+        cube, areas, training = self._session.cube, self._session.areas, self._session.training
+        seed, tolerance = self._seed, self.tolerance.value() or None
+        self._waiting = areas is None
+        if cube is None or areas is None or training is None or seed is None:
             return
 
         def work(_: Progress) -> Region:
             from ..core.workflows.interactive.picking import pixel_at
             from ..core.workflows.interactive.regions import grow_region
 
-            return grow_region(cube, *pixel_at(cube, seed.x, seed.y), tolerance)
+            others = tuple(
+                area
+                for area in areas.features
+                if class_key(area.attributes[training.field]) not in (seed.key, None)
+            )
+            return grow_region(cube, *pixel_at(cube, seed.x, seed.y), tolerance, Areas(others))
 
         self._lane.submit(work, self._grown)
 
     def _grown(self, region: Region) -> None:
-        seed, self._seed = self._seed, None
-        if seed is None:
+        training, seed, self._seed = self._session.training, self._seed, None
+        if training is None or seed is None:
             return
         with self._session.editing():
             if seed.grown:
                 self._step_history(-1)
-            name = self._add(from_wkb(region.wkb), self._session.crs, seed.key)
-            self._seed = replace(seed, grown=True)
+            entry = _add(training, from_wkb(region.wkb), self._session.crs, seed.key)
+            self._seed = replace(seed, key=entry.key, grown=True)
             self.tolerance.last_used = region.tolerance
             count, angle = QLocale().toString(region.pixels), QLocale().toString(region.tolerance)
-            text = tr("{}: {} pixel(s) within {}°.").format(name, count, angle)
-            self._session.said.emit(f"{text} {tr('Cut off at its largest size.') * region.clipped}")
+            text = tr("{}: {} px within {}°.").format(entry.name, count, angle)
+            self._session.said.emit(f"{text} {tr('Cut off at the limit.') * region.clipped}")
+
+
+def _add(
+    training: Training, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem, key: Key | None
+) -> TrainingClass:
+    return training.add_polygon(reprojected(geometry, crs, training.layer.crs()), key)

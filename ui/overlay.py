@@ -106,8 +106,8 @@ class Overlay(QgsMapCanvasItem):
         painter.setOpacity(self._strength)
         painter.drawImage(QRectF(whole.col, whole.row, whole.width, whole.height), self.image)
         painter.setOpacity(1)
-        pen = QPen(QColor(20, 20, 20), 1)
-        pen.setCosmetic(True)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.strokePath(self._outlines, pen)
+        for colour in ("black", "white"):  # A line and its shadow show on any colour.
+            painter.strokePath(self._outlines, QPen(QColor(colour), 0))
+            painter.setTransform(painter.transform() * QTransform.fromTranslate(-1, -1))
         painter.restore()

@@ -75,7 +75,7 @@ class _Painter:
 
 
 def _doubt_colours() -> list[QColor]:
-    """The ramp of the uncertainty layer."""
+    """The colours of the uncertainty layer."""
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in RAMPS["doubt"]])
     places = np.linspace(0, len(stops) - 1, _SHADES)
     channels = [np.interp(places, np.arange(len(stops)), channel) for channel in stops.T]
@@ -208,10 +208,10 @@ class PreviewBar(QWidget):
         image = painting.images[self.mode]
         self.overlay.cover(image, painting.outlines, grid, preview.window, self._session.crs)
         text = tr("Unsure of {:.0f} % of the view.").format(100 * painting.unsure_share)
-        if self.mode == UNCERTAINTY:
-            text += " " + tr("Draw where it is dark red.")
         if preview.step > 1:
-            text += " " + tr("Zoom in for every pixel.")
+            text += " " + tr("Zoom in for detail.")
+        elif self.mode == UNCERTAINTY:
+            text += " " + tr("Red is least sure.")
         self.note.say(text, tr("Unsure: more than one chance in four that the class is wrong."))
         self.painted.emit()
 

@@ -72,6 +72,7 @@ class SpectraPanel(QWidget):
         self._lane = session.lane(quiet=True)
         self.statistics: ClassStatistics | None = None
         self.measured: list[TrainingClass] = []
+        self._warned: list[str] = []
         self.view, self.worst = ChartView(session), Note()
         page(self.view, self.worst, into=self)
         self.pairs = Table([tr("Class"), tr("Class"), tr("Distance"), tr("Verdict")], (0, 1), (2,))
@@ -107,7 +108,13 @@ class SpectraPanel(QWidget):
 
             return class_statistics(cube, areas, training.field, progress)
 
-        self._lane.submit(work, self._show)
+        self._lane.submit(work, self._measured)
+
+    def _measured(self, statistics: ClassStatistics) -> None:
+        self._show(statistics)
+        if news := [warning for warning in self._lane.warnings if warning not in self._warned]:
+            self._session.said.emit(" ".join(news))
+        self._warned = self._lane.warnings
 
     def _show(self, statistics: ClassStatistics | None) -> None:
         self.statistics, self.measured = statistics, []

@@ -31,6 +31,8 @@ class Welcome(QWidget):
         super().__init__()
         self._session = session
         self._lane = session.lane(tr("Simulating the sample scene"))
+        # The map has its size only once it has replaced QGIS's welcome page.
+        self._zoom = session.delayed(self._zoom_to_image, 100)
         self.headline = paragraph()
         self.headline.setStyleSheet("font-weight: bold")
         steps = paragraph(
@@ -99,10 +101,15 @@ class Welcome(QWidget):
                 node.setItemVisibilityChecked(layer is not truth)
             if not session.project.crs().isValid():
                 session.project.setCrs(image.crs())
-            session.canvas.setReferencedExtent(QgsReferencedRectangle(image.extent(), image.crs()))
-            session.canvas.refresh()
             session.set_image(image)
             session.set_training(training, ID_FIELD)
+            self._zoom.start()
+
+    def _zoom_to_image(self) -> None:
+        if (image := self._session.image) is not None:
+            canvas = self._session.canvas
+            canvas.setReferencedExtent(QgsReferencedRectangle(image.extent(), image.crs()))
+            canvas.refresh()
 
 
 def _fill(layer: QgsVectorLayer, areas: Areas) -> None:

@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import (
     QHeaderView,
     QLabel,
     QLayout,
+    QScrollArea,
     QSizePolicy,
     QToolButton,
     QTreeWidget,
@@ -127,6 +128,20 @@ class Note(QLabel):
         QPainter(self).drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, shown)
 
 
+class Scroller(QScrollArea):
+    """Scrolls only up and down, when another panel takes the room."""
+
+    def __init__(self, content: QWidget) -> None:
+        super().__init__(widgetResizable=True, frameShape=QScrollArea.Shape.NoFrame)
+        self.setWidget(content)
+
+    def minimumSizeHint(self) -> QSize:
+        width = (
+            self.widget().minimumSizeHint().width() + self.verticalScrollBar().sizeHint().width()
+        )
+        return QSize(width, super().minimumSizeHint().height())
+
+
 class Table(QTreeWidget):
     """A flat list whose `wide` columns share the spare width. Those in `numbers` align right."""
 
@@ -185,12 +200,16 @@ class NameTable(Table):
         blocked = self.blockSignals(True)
         for item, colour in zip(self.fill(rows), colours):
             item.setIcon(0, swatch(colour))
-            item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
         self.blockSignals(blocked)
 
     def edit_name(self) -> None:
         if self.currentItem() is not None:
             self.editItem(self.currentItem(), 1)
+
+    def _append(self) -> QTreeWidgetItem:
+        item = super()._append()
+        item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
+        return item
 
     def keyPressEvent(self, event: Any) -> None:
         if event.key() == Qt.Key.Key_F2:

@@ -35,6 +35,7 @@ showTips=false
 [core]
 NewsFeed\\httpsfeedqgisorg\\disabled=true
 [app]
+askToSaveMemoryLayers=false
 plugin_installer\\checkOnStart=false
 news-feed\\items\\httpsfeedqgisorg\\disabled=true
 [plugins]
@@ -94,6 +95,7 @@ def play(file, name, folder, arguments):
         return await runpy.run_path(file)[name](desk, **arguments)
 
     def step(steps):
+        faulthandler.dump_traceback_later(desk.patience, file=2, exit=True)  # If QGIS hangs.
         try:
             if errors:
                 steps.throw(AssertionError(f"A slot failed:\n{errors[0]}"))
@@ -144,7 +146,7 @@ class Desktop:
         deadline = time.monotonic() + self.patience
         while not (value := condition()):
             if time.monotonic() > deadline:
-                raise TimeoutError(f"Waited in vain for:\n{inspect.getsource(condition)}")
+                raise TimeoutError(f"Waited {self.patience} s in vain.")
             await _turn()
         return value
 
@@ -157,8 +159,10 @@ class Desktop:
                 return await self.settle()
 
     async def open_dock(self):
-        await self.click(self.iface.pluginToolBar().widgetForAction(self.plugin.action))
-        await self.until(lambda: self.plugin.dock and self.plugin.dock.isVisible())
+        """Open the dock, or bring its tab to the front."""
+        if not self.plugin.action.isChecked():
+            await self.click(self.iface.pluginToolBar().widgetForAction(self.plugin.action))
+        await self.until(lambda: self.plugin.dock and self.plugin.dock.isUserVisible())
         await self.settle()
         return self.plugin.dock
 
@@ -213,7 +217,7 @@ class Desktop:
         """Press Run in a Processing dialog, close it when done, and return the results."""
         from qgis.PyQt.QtWidgets import QDialogButtonBox
 
-        buttons, ended = dialog.findChild(QDialogButtonBox, "buttonBox"), []
+        buttons, ended = dialog.buttonBox(), []
         dialog.algorithmFinished.connect(lambda *outcome: ended.append(outcome))
         await self.click(buttons.button(QDialogButtonBox.StandardButton.Ok))
         [(succeeded, results)] = await self.until(lambda: ended)

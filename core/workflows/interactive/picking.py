@@ -17,6 +17,7 @@ from ...io.footprints import Footprints
 from ...io.gdal_access import FilePath
 from ...io.libraries import Library, fit_to_cube, read_library, write_library
 from ...io.libraries.resampling import resampled
+from ...io.libraries.writing import require_library_name
 from ...io.staging import Staging
 from ...io.training import sample_footprints
 from ...progress import Progress
@@ -60,6 +61,7 @@ def load_library(file: FilePath, cube: Cube, progress: Progress) -> Library:
 
 
 def save_library(file: FilePath, library: Library) -> None:
+    require_library_name(file)
     with Staging([file]) as staging:
         write_library(staging.path(file), library)
 

@@ -9,7 +9,10 @@ from osgeo import gdal, ogr
 from scipy import ndimage
 
 from ...arrays import Array
+from ...errors import InputError
+from ...io.areas import Areas
 from ...io.cube import Cube
+from ...io.footprints import Footprints
 from ...io.grid import Grid
 from ...tiling import Window
 from .picking import pixel_spectrum
@@ -18,6 +21,7 @@ REACH = 64  # Pixels from the seed. Many modest polygons train better than one t
 _NEIGHBOURHOOD = 2
 _TOLERANCE_IN_TYPICAL_ANGLES = 1.5
 _SMALLEST_TOLERANCE = 0.1
+_HOLE_IN_TOLERANCES = 2  # Noise riddles a region with near misses; a real object stays a hole.
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,12 @@ class Region:
     clipped: bool
 
 
-def grow_region(cube: Cube, row: int, col: int, tolerance: float | None = None) -> Region:
-    """The pixels joined to a seed by their sides, all within `tolerance` degrees of it.
+def grow_region(
+    cube: Cube, row: int, col: int, tolerance: float | None = None, taken: Areas | None = None
+) -> Region:
+    """The pixels joined to a seed by their sides, within `tolerance` degrees of it.
 
+    It goes round `taken`, since pixels under two classes would be lost to both.
     Noise alone sets dark pixels many degrees apart and bright ones hardly one, so the default
     tolerance follows the angles between the seed and the pixels around it.
     """
@@ -41,15 +48,24 @@ def grow_region(cube: Cube, row: int, col: int, tolerance: float | None = None) 
     tile = cube.read(centre.padded(REACH, cube.grid.bounds))
     angles = np.where(tile.valid, _angles(tile.values, seed), np.inf)
     place = row - tile.window.row, col - tile.window.col
+    if taken is not None:
+        angles[Footprints(taken, cube.grid).burn(tile.window) >= 0] = np.inf
+    if np.isinf(angles[place]):
+        raise InputError("That pixel is in a polygon of another class. Click outside it.")
     angles[place] = np.inf
     if tolerance is None:
         around = angles[centre.padded(_NEIGHBOURHOOD, tile.window).slices_in(tile.window)]
         tolerance = _usual_tolerance(around[np.isfinite(around)])
     angles[place] = 0
-    parts, _ = ndimage.label(angles <= tolerance)
-    inside = parts == parts[place]
+    enclosed = ndimage.binary_fill_holes(_joined_to(place, angles <= tolerance))
+    inside = _joined_to(place, enclosed & (angles <= _HOLE_IN_TOLERANCES * tolerance))
     clipped = bool(np.abs(np.argwhere(inside) - place).max() == REACH)
     return Region(_outline(inside, tile.window, cube.grid), int(inside.sum()), tolerance, clipped)
+
+
+def _joined_to(place: tuple[int, int], allowed: Array) -> Array:
+    parts, _ = ndimage.label(allowed)
+    return parts == parts[place]
 
 
 def _angles(values: Array, seed: Array) -> Array:
