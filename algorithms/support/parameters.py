@@ -80,7 +80,9 @@ def is_raster_file(parameter: Parameter, value: object) -> bool:
 
     The core opens more, such as an ENVI header, and tells what to do with a raw sensor product.
     """
-    return parameter.type() == "raster" and isinstance(value, str) and os.path.isfile(value)
+    if parameter.type() != "raster" or not isinstance(value, str):
+        return False
+    return os.path.isfile(value) or value.upper().startswith(("HDF5:", "NETCDF:"))
 
 
 def training(optional: bool = False) -> list[Parameter]:
@@ -101,7 +103,12 @@ def training(optional: bool = False) -> list[Parameter]:
 def endmembers(optional: bool = False) -> list[Parameter]:
     return [
         explained(
-            QgsProcessingParameterFile(ENDMEMBERS, tr("Endmember library"), optional=optional),
+            QgsProcessingParameterFile(
+                ENDMEMBERS,
+                tr("Endmember library"),
+                optional=optional,
+                fileFilter=tr("All files (*)"),
+            ),
             tr("One spectrum a material. It is resampled and scaled to the image."),
         ),
         advanced(
@@ -196,4 +203,4 @@ def library_output(name: str, label: str, optional: bool = False) -> Parameter:
 
 
 def _model_filter() -> str:
-    return tr("HyperBayes models (*.hbm);;All files (*.*)")
+    return tr("HyperBayes models (*.hbm);;All files (*)")

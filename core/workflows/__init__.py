@@ -9,13 +9,21 @@ from importlib import import_module
 from typing import Any
 
 _MODULES = {
-    "..errors": ("Cancelled", "HyperBayesError", "InputError", "OutputError"),
+    "..errors": (
+        "Cancelled",
+        "ClusterError",
+        "HyperBayesError",
+        "InputError",
+        "MissingDependency",
+        "OutputError",
+    ),
     "..progress": ("Listener", "Progress"),
     "..io.areas": ("Area", "Areas", "read_areas"),
     "..io.bands": ("Bands",),
     "..io.cube": ("Scene",),
     "..io.libraries": ("Library", "read_library"),
     ".mapping": ("Run",),
+    ".classification": ("classify", "apply_classifier"),
     ".unmixing": ("unmix",),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}

@@ -16,6 +16,7 @@ from ..io.grid import Grid
 from ..io.layers import ClassLayer, Layer, LayerWriter, ValueLayer, provenance, share_layer
 from ..io.legend import Legend
 from ..io.libraries import Library, write_library
+from ..io.libraries.writing import require_library_name
 from ..methods import simulation
 from ..pool import interruptible
 from .mapping import DEFAULT_RUN, Run, stage
@@ -50,6 +51,8 @@ def sample_scene(
     run: Run = DEFAULT_RUN,
 ) -> SampleScene:
     """Write the simulated cube, and those of its library, look-up table and truth asked for."""
+    if endmembers:
+        require_library_name(endmembers)
     grid = _grid()
     spectra = simulation.analytic_spectra(_WAVELENGTHS)
     names = tuple(f"{name} (analytic)" for name in simulation.MATERIALS)

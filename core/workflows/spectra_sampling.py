@@ -6,11 +6,13 @@ from collections import Counter
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..io.areas import Areas, read_areas
 from ..io.cube import Scene
 from ..io.gdal_access import FilePath
 from ..io.libraries import Library, write_library
+from ..io.libraries.writing import require_library_name
 from ..io.training import Training, read_training
 from ..pool import interruptible
 from .mapping import DEFAULT_RUN, Run, open_scene, stage
@@ -37,6 +39,7 @@ def sample_spectra(
         raise InputError(f"Unknown grouping '{one_per}'. Choose from {', '.join(GROUPINGS)}.")
     if pixels_per_class < 1:
         raise InputError("The number of pixels a class must be at least 1.")
+    require_library_name(output)
     cube, areas = open_scene(scene, run), read_areas(training)
     with stage(cube.files + areas.files, [], [output]) as staging:
         sample = interruptible(
@@ -51,7 +54,7 @@ def sample_spectra(
     return library
 
 
-def _grouped(sample: Training, one_per: str) -> tuple[tuple[str, ...], np.ndarray]:
+def _grouped(sample: Training, one_per: str) -> tuple[tuple[str, ...], Array]:
     pixels = sample.pixels
     member = {"class": pixels.labels, "feature": pixels.features}.get(
         one_per, np.arange(len(pixels))
