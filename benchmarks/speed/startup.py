@@ -1,0 +1,73 @@
+"""What loading the plugin adds to QGIS, and what each method's first run spends on compiling."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from hyperbayes.benchmarks.speed.scale import run_fresh
+from hyperbayes.benchmarks.support import print_table
+
+LOAD = """
+import sys, time
+from qgis.core import QgsApplication
+import qgis.gui
+application = QgsApplication([], True)
+application.initQgis()
+from qgis.testing.mocked import get_iface
+iface = get_iface()
+start = time.perf_counter()
+import hyperbayes
+plugin = hyperbayes.classFactory(iface)
+plugin.initGui()
+print(time.perf_counter() - start, flush=True)
+plugin.unload()
+"""
+
+
+def load_seconds() -> float:
+    environment = {**os.environ, "QT_QPA_PLATFORM": "offscreen"}
+    command = [sys.executable, "-c", LOAD]
+    return float(subprocess.run(command, env=environment, capture_output=True).stdout.split()[-1])
+
+
+def jobs(folder: Path) -> dict[str, dict[str, Any]]:
+    files = {"TRAINING": "areas.gpkg", "ENDMEMBERS": "e.csv", "TABLE": "t.csv", "OUTPUT": "in.tif"}
+    made = {name: folder / file for name, file in files.items()}
+    run_fresh("samplescene", made)
+    scene, out = {"INPUT": made["OUTPUT"]}, folder / "out.tif"
+    training = {**scene, "TRAINING": made["TRAINING"], "CLASS_FIELD": "class_id", "OUTPUT": out}
+    unmixing = {**scene, "ENDMEMBERS": made["ENDMEMBERS"], "ABUNDANCE": out}
+    model = {**scene, "MODEL": folder / "model.hbm"}
+    return {
+        "classify": training,
+        "unmix": unmixing,
+        "unmixnonlinear": unmixing,
+        "unmixclassify": training,
+        "extractendmembers": {**scene, "OUTPUT": folder / "out.csv"},
+        "segment": {**scene, "OUTPUT": out},
+        "trainregression": {**model, "TRAINING": made["TABLE"], "TARGET_FIELDS": ["soil_cover"]},
+        "applyregression": {**model, "OUTPUT": out},
+    }
+
+
+def compile_row(folder: Path, name: str, parameters: dict[str, Any]) -> list[str]:
+    os.environ["HYPERBAYES_CACHE"] = str(folder / f"cache-{name}")
+    first, second = (run_fresh(name, parameters)[0] for _ in range(2))
+    return [name, f"{first:.1f}", f"{second:.1f}", f"{first - second:.1f}"]
+
+
+def main() -> None:
+    print(f"\nLoading the plugin: {min(load_seconds() for _ in range(3)):.3f} s")
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = (compile_row(Path(scratch), *job) for job in jobs(Path(scratch)).items())
+        header = ["Algorithm", "First run, s", "After a restart, s", "Compiling, s"]
+        print_table("An empty kernel cache, on the sample scene", header, rows)
+
+
+if __name__ == "__main__":
+    main()
