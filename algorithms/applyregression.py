@@ -18,6 +18,7 @@ BETA = "BETA"
 CLIP = "CLIP"
 RANGES = "RANGES"
 ADAPT_NOISE = "ADAPT_NOISE"
+POOL_NEIGHBOURS = "POOL_NEIGHBOURS"
 OUTPUT_SD = "OUTPUT_SD"
 COMPONENT = "COMPONENT"
 APPLICABILITY = "APPLICABILITY"
@@ -60,6 +61,10 @@ class ApplyRegression(Algorithm):
                 p.flag(ADAPT_NOISE, tr("Allow for the image's noise"), True),
                 tr("Widens the model when the image is noisier than the training spectra."),
             ),
+            p.advanced(
+                p.flag(POOL_NEIGHBOURS, tr("Pool neighbours against noise"), True),
+                tr("Noisy pixels borrow from neighbours that are alike. Off when β is 0."),
+            ),
             *p.scene_options(),
             p.raster_output(p.OUTPUT, tr("Parameters"), optional=False),
             p.raster_output(OUTPUT_SD, tr("Standard deviations"), ticked=True),
@@ -83,6 +88,7 @@ class ApplyRegression(Algorithm):
             beta=call.number(BETA),
             clip={**trained, **_ranges(call.text(RANGES))},
             adapt_noise=call.flag(ADAPT_NOISE),
+            pool_neighbours=call.flag(POOL_NEIGHBOURS),
             run=call.run(),
         )
 

@@ -15,6 +15,7 @@ _CHUNK = 4096
 _NOISE_AXIS = 64  # So far down the principal axes, there is only noise.
 _SIGNAL_IN_NOISE = 1.7
 _FEWEST_AXES = 12
+_CLEARLY_NOISIER = 1.5
 _QUIET = 1e-3  # Noise below this share of the signal's deviation never costs a band its weight.
 
 
@@ -110,6 +111,14 @@ def band_noise(spectra: Array) -> Array:
             break
         sample = sample[usual]
     return variances
+
+
+def excess_noise(scene: Array, training: Array) -> Array:
+    """How far each band's noise variance in a scene passes that of the training spectra.
+
+    It is zero throughout unless the scene is clearly the noisier.
+    """
+    return np.maximum(scene - training, 0) * (np.median(scene - _CLEARLY_NOISIER * training) > 0)
 
 
 def _even_sample(spectra: Array) -> Array:

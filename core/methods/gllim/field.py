@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ...arrays import Array
@@ -32,35 +30,29 @@ def on_lattice(scores: Array, valid: Array) -> Array:
 def smoothed_shares(
     scores: Array, lattice: Lattice, field: PottsParameters, progress: Progress = SILENT
 ) -> Array:
-    """Equation 33: the marginals (pixels, K) of the valid pixels. `scores` are overwritten."""
-    scores += field.alpha.astype(scores.dtype)
-    image = on_lattice(scores, lattice.valid)
+    """Equation 33: the marginals (pixels, K) of the valid pixels, from their log p(y | k)."""
+    image = on_lattice(scores + field.alpha.astype(scores.dtype), lattice.valid)
     marginals = mean_field(image, lattice, field.beta, SWEEPS, progress=progress)
-    if not lattice.valid.all():
-        return marginals[lattice.valid]
-    image[:] = marginals
-    return scores
+    del image
+    return marginals[lattice.valid]
 
 
 def scene_field(
-    scores: Sequence[Array],
-    lattices: Sequence[Lattice],
+    scores: Array,
+    lattice: Lattice,
     weights: Array,
     beta: float | None,
     progress: Progress = SILENT,
 ) -> PottsParameters:
     """Section III-C: α, and β unless it is given, from log p(y | k) on patches of a scene."""
-    images = [on_lattice(part, lattice.valid) for part, lattice in zip(scores, lattices)]
+    image = on_lattice(scores, lattice.valid)
     expected = np.log(weights)
     field = PottsParameters(beta or 0.0, expected)
     for done in range(_ROUNDS):
         progress.update(done / _ROUNDS)
-        marginals = [
-            mean_field(image + field.alpha.astype("f4"), lattice, field.beta, SWEEPS)
-            for image, lattice in zip(images, lattices)
-        ]
+        marginals = mean_field(image + field.alpha.astype("f4"), lattice, field.beta, SWEEPS)
         field = estimate_field(
-            marginals, NEIGHBOURS, field, False, beta is not None, expected, _ENTRIES
+            [marginals], NEIGHBOURS, field, False, beta is not None, expected, _ENTRIES
         )
     weak = beta is None and field.beta < _WEAK_BETA
     return PottsParameters(0.0, field.alpha) if weak else field

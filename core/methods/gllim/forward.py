@@ -110,8 +110,9 @@ class Forward:
         return axes, self.whiteners.reshape(-1, known), shifts, target_shifts, self.signs, constants
 
     def least_distances(self, log_densities: Array) -> Array:
-        """Each row's squared Mahalanobis distance to its closest component, from log p(y | k)."""
-        return 2 * (self.log_norms.astype(log_densities.dtype) - log_densities).min(axis=1)
+        """Each row's squared Mahalanobis distance, per feature, to its closest component."""
+        halves = (self.log_norms.astype(log_densities.dtype) - log_densities).min(axis=1)
+        return 2 * halves / self.centres.shape[1]
 
     def moments(self, features: Array, shares: Array) -> tuple[Array, Array]:
         """Posterior mean (equation 35) and variance, (rows, T), given `shares` (rows, K)."""

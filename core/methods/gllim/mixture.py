@@ -60,10 +60,19 @@ class Mixture:
         return replace(kept, weights=kept.weights / kept.weights.sum())
 
     def with_more_noise(self, covariance: Array) -> Mixture:
-        """The model after noise is added: (D,), or (D, D) to full noise."""
+        """The model after noise is added: variances, or to full noise a matrix.
+
+        Entries past the mixture's own features are ignored.
+        """
+        covariance = covariance[(slice(self.feature_count),) * covariance.ndim]
         if self.has_full_noise and covariance.ndim == 1:
             covariance = np.diag(covariance)
         return replace(self, noise=self.noise + covariance)
+
+    def on_axes(self, axes: Array) -> Mixture:
+        """The model of the features' coordinates on `axes` (D, count), from diagonal noise."""
+        noise = (axes.T * self.noise[:, None]) @ axes
+        return replace(self, slopes=axes.T @ self.slopes, offsets=self.offsets @ axes, noise=noise)
 
     def expected_features(self, targets: Array) -> Array:
         """The mean of equation 6, (rows, D), for `targets` (rows, T)."""

@@ -57,7 +57,7 @@ def maximise(
     counts, means, covariances = _centred(sums[alive], constraint)
     size = known + latent_maps.shape[1]
     inputs, cross = covariances[:, :size, :size].copy(), covariances[:, :size, size:]
-    spreads = _floored(inputs[:, :known, :known], _SPREAD_FLOOR)
+    spreads = floored(inputs[:, :known, :known], _SPREAD_FLOOR)
     inputs[:, known:, known:] += latent_covariances[alive]
     slopes = transposed(np.linalg.solve(inputs + 1e-10 * np.eye(size), cross))
     if full:
@@ -83,7 +83,7 @@ def constrained(noise: Array, weights: Array, constraint: Constraint) -> Array:
     elif constraint.ridge:
         noise = noise + constraint.ridge * np.eye(shape[1])
     else:
-        noise = _floored(noise, _NOISE_FLOOR)
+        noise = floored(noise, _NOISE_FLOOR)
     return np.broadcast_to(noise, shape)
 
 
@@ -98,10 +98,10 @@ def _centred(sums: Array, constraint: Constraint) -> tuple[Array, Array, Array]:
     return counts, means, scatter / (counts + constraint.pooling)[:, None, None]
 
 
-def _floored(covariances: Array, floor: float) -> Array:
+def floored(covariances: Array, floor: float) -> Array:
     """Raising the eigenvalues, rather than adding to them, still maximises the likelihood."""
     values, vectors = np.linalg.eigh(covariances)
-    return (vectors * np.maximum(values, floor)[:, None]) @ transposed(vectors)
+    return (vectors * np.maximum(values, floor)[..., None, :]) @ transposed(vectors)
 
 
 def _latent_posterior(mixture: Mixture) -> tuple[Array, Array]:

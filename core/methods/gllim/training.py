@@ -11,11 +11,12 @@ from ...pool import interruptible, parallel_map
 from ...progress import SILENT, Progress
 from .basis import Basis, band_noise
 from .candidates import Design, Rows, Settings, designs
-from .ensemble import Ensemble, Posterior, no_field, posterior
+from .ensemble import Ensemble
 from .folds import Fold, make_folds
 from .forward import Forward
 from .mixture import Mixture
 from .stacking import HeldOut, stack
+from .steps import normalise
 
 _USUAL_SHARE = 0.99
 _MARGIN = 2.0  # On squared distances: "unlike anything" lies well past the usual.
@@ -57,15 +58,21 @@ def train(
     units: Array,
     settings: Settings,
     places: Array | None = None,
+    added_noise: Array | None = None,
     progress: Progress = SILENT,
     workers: int | None = None,
 ) -> Trained:
-    """`units` are as in `folds`. With `places` on a lattice, EM learns with the field."""
+    """`units` are as in `folds`. With `places` on a lattice, EM learns with the field.
+
+    `added_noise` is a variance for each band. It is drawn for the held-out spectra only; the
+    fitted models take it exactly, which wastes nothing of a clean table.
+    """
     constant = np.ptp(targets, axis=0) == 0
     means = np.where(constant, targets[0], targets.mean(axis=0))
     scales = np.where(constant, 0.0, targets.std(axis=0))
     data = Rows(spectra, (targets - means) / np.where(constant, 1, scales), places)
-    trainer = _Trainer(settings, workers)
+    added = np.zeros(spectra.shape[1]) if added_noise is None else added_noise
+    trainer = _Trainer(settings, added, workers)
     basis, rows = trainer.projected(data, spectra, progress.part(0, 0.02))
     searched = 0.4 if trainer.needs_bic else 0.02
     tried = trainer.designs(basis, rows, progress.part(0.02, searched))
@@ -81,7 +88,7 @@ def train(
     candidates = [(design, ridge) for design in tried for ridge in design.ridges]
     picked = np.flatnonzero(stacked.weights.any(axis=1))
     choices = tuple(Choice(*candidates[index], stacked.weights[index]) for index in picked)
-    members, weights = trainer.members(rows, choices, progress.part(edges[-2], 1))
+    members, weights = trainer.members(basis, rows, choices, progress.part(edges[-2], 1))
     ensemble = Ensemble(
         basis=basis.leading(max(member.feature_count for member in members)),
         members=members,
@@ -89,7 +96,7 @@ def train(
         target_means=means,
         target_scales=scales,
         sd_factors=stacked.sd_factors,
-        noise=interruptible(lambda _: band_noise(spectra), progress.part(1, 1)),
+        noise=interruptible(lambda _: band_noise(spectra), progress.part(1, 1)) + added,
         distance_limit=_limit(trial.distances[picked[0]], _LEAST_DISTANCE_LIMIT),
         leftover_limit=_limit(trial.leftovers[picked[0]], _LEAST_LEFTOVER_LIMIT),
     )
@@ -102,8 +109,17 @@ def _limit(held_out: Array, least: float) -> float:
     return max(_MARGIN * float(np.quantile(held_out, _USUAL_SHARE)), least)
 
 
-def _ridged(mixture: Mixture, ridge: float) -> Mixture:
-    return mixture.with_more_noise(np.full(mixture.feature_count, ridge))
+def _noisier(mixture: Mixture, added: Array, ridge: float) -> Mixture:
+    return mixture.with_more_noise(added).with_more_noise(np.full(mixture.feature_count, ridge))
+
+
+def _posterior(mixture: Mixture, features: Array) -> tuple[Array, ...]:
+    """Mean, variance and least distance."""
+    forward, own = Forward.of(mixture), features[:, : mixture.feature_count]
+    shares = forward.log_densities(own)
+    distances = forward.least_distances(shares)
+    normalise(shares, np.log(mixture.weights))
+    return *forward.moments(own, shares), distances
 
 
 @dataclass(frozen=True)
@@ -111,6 +127,7 @@ class _Trainer:
     """Each step runs on the pool."""
 
     settings: Settings
+    added_noise: Array
     workers: int | None
 
     @property
@@ -141,26 +158,28 @@ class _Trainer:
 
     def trial(self, data: Rows, fold: Fold, tried: list[Design], progress: Progress) -> _Trial:
         basis, rows = self.projected(data, data.features[fold.training], progress.part(0, 0))
-        training, features = rows.subset(fold.training), rows.features[fold.tested]
+        training, spectra = rows.subset(fold.training), data.features[fold.tested]
+        generator = np.random.default_rng([self.settings.seed, fold.tested[0]])
+        spectra = spectra + np.sqrt(self.added_noise) * generator.standard_normal(spectra.shape)
+        features, added = basis.features(spectra), basis.feature_noise(self.added_noise)
 
-        def judge(job: tuple[Design, int], inner: Progress) -> list[Posterior]:
+        def judge(job: tuple[Design, int], inner: Progress) -> list[tuple[Array, ...]]:
             mixture = job[0].fit(training, job[1], inner)
-            forwards = (Forward.of(_ridged(mixture, ridge)) for ridge in job[0].ridges)
-            return [posterior(forward, no_field(mixture), features) for forward in forwards]
+            return [_posterior(_noisier(mixture, added, r), features) for r in job[0].ridges]
 
         jobs = [job for design in tried for job in self._jobs(design)]
         results = iter(list(parallel_map(judge, jobs, progress, self.workers)))
         candidates = []
         for design in tried:
-            leftover = basis.leftover(data.features[fold.tested], features[:, : design.features])
+            leftover = basis.leftover(spectra, features[:, : design.features])
             for views in zip(*(next(results) for _ in range(design.fits))):
-                means = np.array([view.mean for view in views])
-                variance = np.mean([view.variance for view in views], axis=0) + means.var(axis=0)
-                candidates.append((means.mean(axis=0), variance, views[0].distance, leftover))
+                means, variances, distances = map(np.array, zip(*views))
+                variance = variances.mean(axis=0) + means.var(axis=0)
+                candidates.append((means.mean(axis=0), variance, distances[0], leftover))
         return _Trial(*map(np.array, zip(*candidates)))
 
     def members(
-        self, rows: Rows, choices: tuple[Choice, ...], progress: Progress
+        self, basis: Basis, rows: Rows, choices: tuple[Choice, ...], progress: Progress
     ) -> tuple[tuple[Mixture, ...], Array]:
         """The chosen candidates' mixtures, and the weights of each."""
 
@@ -170,7 +189,8 @@ class _Trainer:
         jobs = list(dict.fromkeys(job for choice in choices for job in self._jobs(choice.design)))
         fitted = dict(zip(jobs, list(parallel_map(fit, jobs, progress, self.workers))))
         parts = [(choice, job) for choice in choices for job in self._jobs(choice.design)]
-        members = tuple(_ridged(fitted[job], choice.ridge) for choice, job in parts)
+        added = basis.feature_noise(self.added_noise)
+        members = tuple(_noisier(fitted[job], added, choice.ridge) for choice, job in parts)
         return members, np.array([choice.weights / choice.design.fits for choice, _ in parts])
 
     def _jobs(self, design: Design) -> list[tuple[Design, int]]:

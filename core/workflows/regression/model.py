@@ -15,8 +15,9 @@ from ...io.models import read_model, write_model
 from ...io.sensor import Sensor
 from ...methods.gllim.basis import Basis
 from ...methods.gllim.candidates import MAX_COMPONENTS
-from ...methods.gllim.ensemble import Ensemble, Predictor
+from ...methods.gllim.ensemble import Ensemble
 from ...methods.gllim.mixture import Mixture
+from ...methods.gllim.predictor import Predictor
 
 _KIND = "regression"
 _BASIS_ARRAYS = ("mean", "scales", "axes", "variances")
@@ -153,4 +154,7 @@ def _require_consistent(model: RegressionModel) -> None:
         raise ValueError("its arrays do not fit together")
     if any((array <= 0).any() for array in positive):
         raise ValueError("a weight or a variance is not positive")
-    Predictor.of(ensemble)  # Raises LinAlgError, a ValueError, unless covariances are definite.
+    try:
+        Predictor.of(ensemble)
+    except np.linalg.LinAlgError as error:
+        raise ValueError("a covariance is not positive definite") from error

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from ...arrays import Array
 from ...io.plots import panels, plain
 from ...io.report import Report
 from ...methods.gllim.candidates import Settings
@@ -20,7 +21,9 @@ _MOST_POINTS = 1500
 _INSIDE, _OUTSIDE, _GUIDE = "#3b75c4", "#c8443c", "#5b6773"
 
 
-def training_report(samples: Samples, trained: Trained, settings: Settings) -> Report:
+def training_report(
+    samples: Samples, trained: Trained, settings: Settings, added_noise: Array
+) -> Report:
     report, held, names = Report("Regression model"), trained.held_out, samples.names
     if weak := [name for name, error in zip(names, held.nrmse) if error > _WEAK_NRMSE]:
         report.verdict(
@@ -55,11 +58,13 @@ def training_report(samples: Samples, trained: Trained, settings: Settings) -> R
         _coverage(held, names),
         "Interval coverage. Above the diagonal the intervals are too wide; below, too narrow.",
     )
-    _describe_model(report, samples, trained, settings)
+    _describe_model(report, samples, trained, settings, added_noise)
     return report
 
 
-def _describe_model(report: Report, samples: Samples, trained: Trained, settings: Settings) -> None:
+def _describe_model(
+    report: Report, samples: Samples, trained: Trained, settings: Settings, added_noise: Array
+) -> None:
     bands = samples.sensor.bands
     report.heading("Model")
     report.facts(
@@ -68,6 +73,7 @@ def _describe_model(report: Report, samples: Samples, trained: Trained, settings
             ("Samples", f"{len(samples.targets):,}"),
             ("Bands", f"{len(bands)} ({bands.span})"),
             ("Value of reflectance 1", f"{samples.sensor.divisor:g}"),
+            ("Noise added (median SD)", float(np.sqrt(np.median(added_noise)))),
             ("Bands normalised", "yes" if settings.normalise else "no"),
             ("Learnt with the Markov field", "no" if samples.places is None else "yes"),
             ("Seed", settings.seed),

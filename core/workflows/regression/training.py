@@ -10,25 +10,25 @@ from functools import partial
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
 from ...io.areas import Areas
 from ...io.cube import Cube, Scene
 from ...io.gdal_access import FilePath
 from ...io.tables import Table, read_table
 from ...limits import MAX_MODEL_BYTES, require_at_most
-from ...methods.gllim.basis import band_noise
+from ...methods.gllim.basis import band_noise, excess_noise
 from ...methods.gllim.candidates import MAX_COMPONENTS, MAX_FITS, MAX_LATENT, Settings
-from ...methods.gllim.ensemble import excess_noise
 from ...methods.gllim.steps import NOISE_SHAPES, Constraint
 from ...methods.gllim.training import train
 from ...pool import interruptible
 from ...progress import Progress
 from ..mapping import DEFAULT_RUN, Run, open_scene, stage
-from .mapping import scene_noise
 from .model import RegressionModel, write_regression_model
 from .raster_samples import raster_samples
 from .report import training_report
 from .samples import Samples, require_usable, table_samples
+from .scene import scene_noise
 
 NOISE_MODELS = ("auto", *NOISE_SHAPES, *(f"shared_{shape}" for shape in NOISE_SHAPES))
 _ROWS_A_COMPONENT = 3
@@ -72,7 +72,7 @@ def train_regression(
     inputs = [*(cube.files if cube else ()), *_files(training), *_files(value_raster)]
     with stage(inputs, [], [model, report]) as staging:
 
-        def gather(inner: Progress) -> Samples:
+        def gather(inner: Progress) -> tuple[Samples, Array]:
             if training is None:
                 samples = raster_samples(value_raster, fields, cube, inner)  # type: ignore[arg-type]
             else:
@@ -80,14 +80,14 @@ def train_regression(
                 options = (group_field, cube, table_scale, seed, inner.part(0.7, 1))
                 samples = table_samples(table, fields, *options)
             require_usable(samples, inner)
-            return _with_noise(samples, added_noise, cube, seed, inner.part(1, 1))
+            return samples, _noise_to_add(samples, added_noise, cube, inner.part(1, 1))
 
-        samples = interruptible(gather, progress.part(0, 0.1))
+        samples, noise = interruptible(gather, progress.part(0, 0.1))
         _require_room(samples, settings)
         count, bands = samples.spectra.shape
         progress.info(f"Training on {count:,} spectra of {bands} bands from {samples.source}.")
-        data = (samples.spectra, samples.targets, samples.units)
-        trained = train(*data, settings, samples.places, progress.part(0.1, 0.95), run.workers)
+        data = (samples.spectra, samples.targets, samples.units, settings, samples.places, noise)
+        trained = train(*data, progress.part(0.1, 0.95), run.workers)
         ranges = np.column_stack([samples.targets.min(axis=0), samples.targets.max(axis=0)])
         figures = (trained.held_out.nrmse, trained.held_out.coverage())
         result = RegressionModel(samples.names, ranges, *figures, samples.sensor, trained.ensemble)
@@ -99,7 +99,7 @@ def train_regression(
         size = staging.path(model).stat().st_size
         require_at_most(size, MAX_MODEL_BYTES, "bytes in the model", "Ask for fewer components.")
         if report:
-            draw = partial(training_report, samples, trained, settings)
+            draw = partial(training_report, samples, trained, settings, noise)
             interruptible(lambda _: draw(), progress.part(0.95, 1)).write(staging.path(report))
     return replace(result, files=(os.fspath(model),))
 
@@ -163,20 +163,15 @@ def _files(source: Table | Areas | FilePath | None) -> tuple[FilePath, ...]:
     return (source,) if source else ()
 
 
-def _with_noise(
-    samples: Samples, deviation: float | None, cube: Cube | None, seed: int, progress: Progress
-) -> Samples:
-    spectra = samples.spectra
-    variances = np.full(spectra.shape[1], (deviation or 0.0) ** 2)
+def _noise_to_add(
+    samples: Samples, deviation: float | None, cube: Cube | None, progress: Progress
+) -> Array:
+    """The variance for each band."""
+    variances = np.full(samples.spectra.shape[1], (deviation or 0.0) ** 2)
     if deviation is None and cube is not None and samples.from_table:
         shared = cube.subset(np.isin(cube.bands.numbers, samples.sensor.bands.numbers))
-        variances = excess_noise(scene_noise(shared, progress), band_noise(spectra))
+        variances = excess_noise(scene_noise(shared, progress), band_noise(samples.spectra))
     if variances.any():
-        deviations = np.sqrt(variances).astype(np.float32)
-        progress.info(
-            f"Noise with a deviation of {np.median(deviations):.2g} is added to the spectra."
-        )
-        generator = np.random.default_rng(seed)
-        for rows in np.array_split(spectra, len(spectra) // 4096 + 1):
-            rows += deviations * generator.standard_normal(rows.shape, np.float32)
-    return samples
+        typical = np.sqrt(np.median(variances))
+        progress.info(f"Noise with a deviation of {typical:.2g} is added to the spectra.")
+    return variances
