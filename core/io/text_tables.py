@@ -35,8 +35,8 @@ class TextTable:
     `texts` has the cells of the first column and of each column of text. `strays` has the line
     and text of the first cell in each column that is neither a number nor a missing-value mark.
     `lines` is each row's line in the file. `headings` are all the rows of names and units above
-    the data, and `titles` the other lines there. With no `headings`, `names` is a row of
-    numbers: wavelengths, or the first data of a table without a header.
+    the data. With none, `names` is mostly numbers: wavelengths, or the first data of a table
+    without a header.
     """
 
     path: str
@@ -46,7 +46,6 @@ class TextTable:
     strays: Mapping[int, tuple[int, str]]
     lines: Array
     headings: tuple[tuple[str, ...], ...]
-    titles: tuple[str, ...]
     style: NumberStyle
 
     def __len__(self) -> int:
@@ -280,6 +279,5 @@ class _Body:
             strays=self.strays,
             lines=np.array(self.lines),
             headings=tuple(tuple(map(row.at, layout.columns)) for row in layout.headings),
-            titles=tuple(" ".join(filter(None, row.cells)) for row in layout.titles),
             style=self.style,
         )

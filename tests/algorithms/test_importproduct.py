@@ -5,7 +5,7 @@ import netCDF4
 import numpy as np
 import pytest
 from osgeo import gdal
-from qgis.core import QgsProcessingException, QgsRasterLayer
+from qgis.core import QgsProcessingException
 
 from hyperbayes.core.errors import Cancelled
 from hyperbayes.core.io.cube import open_cube
@@ -175,7 +175,7 @@ def unmix(toolbox, image, folder):
 def test_an_analysis_of_a_raw_product_points_to_the_importer(toolbox, tmp_path, build, name):
     source = name.format(build(tmp_path).path)
     with pytest.raises(QgsProcessingException, match="Import sensor product"):
-        unmix(toolbox, source if name == "{}" else QgsRasterLayer(source), tmp_path)
+        unmix(toolbox, source, tmp_path)
 
 
 def test_an_unknown_cube_with_its_bands_last_is_not_read_sideways(toolbox, tmp_path):

@@ -36,7 +36,6 @@ class Row:
 class Layout:
     """`header` is one of the `headings`; without any, it is the first row of numbers."""
 
-    titles: list[Row]
     headings: list[Row]
     header: Row
     body: list[Row]
@@ -112,11 +111,10 @@ def find_layout(rows: list[Row]) -> Layout:
         while start and _is_mostly_gaps(rows[start - 1], columns):
             start -= 1
         start = min(start, len(rows) - 1)
-        return Layout(rows[:start], [], rows[start], rows[start + 1 :], columns, numeric)
+        return Layout([], rows[start], rows[start + 1 :], columns, numeric)
     above = [rows[index] for index in headings]
     header = max(reversed(above), key=lambda row: _naming_power(row, columns))
-    titles = [row for index, row in enumerate(rows[: headings[-1]]) if index not in headings]
-    return Layout(titles, above, header, rows[headings[-1] + 1 :], columns, numeric)
+    return Layout(above, header, rows[headings[-1] + 1 :], columns, numeric)
 
 
 def _columns(rows: list[Row]) -> tuple[range, list[int]]:
@@ -126,7 +124,7 @@ def _columns(rows: list[Row]) -> tuple[range, list[int]]:
     typical = rich[len(rich) // 2 :]
     ends = sorted(row.filled[-1] for row in typical)
     start = min(row.filled[0] for row in typical)
-    columns = range(start, max(ends[len(ends) // 2], start) + 1)
+    columns = range(start, max(ends[(len(ends) - 1) // 2], start) + 1)
     numeric = []
     for column in columns:
         cells = [cell for row in typical if not is_missing(cell := row.at(column))]

@@ -57,7 +57,7 @@ def test_encodings_and_line_ends(read, encoding, newline):
         PLAIN.replace("\n", ",,\n"),
         "".join(f",{line}\n" for line in PLAIN.splitlines()),
         PLAIN + "\nSource: field book\n\x1a",
-        PLAIN.replace("\n", ",,\n").replace("987,,", "987,,see map"),
+        PLAIN.replace("\n", ",,\n").replace("1250,,", "1250,,see map"),
         PLAIN.replace("\nnorth", "\n,[m],%,%\nnorth"),
         "# " + PLAIN,
         PLAIN + "Total,-0.5,0.375,2237\n",
@@ -108,7 +108,7 @@ def test_marks_for_a_missing_value(read, mark):
         (PLAIN + "east,1,2,3\n" * 3 + "west, far,1,2,3\n", "Line 7 .* has 5 cells"),
         (PLAIN + "east,1,2,3\n" * 3 + '"west,1,2,3\neast,1,2,3\n', "quotation marks"),
         ("wavelength,grass\n450,0,12\n460,0,13\n", "names 2 columns, but the rows have 3"),
-        ("a b c\n1 2 3\n4 5 6\n7 8\n", "Line 4"),
+        ("a b c\n1 2 3\n4 5\n6 7 8\n9 8 7\n", "Line 3"),
         ("a\tb\n1\t1,234\n2\t2,345\n", "decimals or thousands"),
     ],
 )
