@@ -11,7 +11,6 @@ from qgis.core import (
     QgsFillSymbol,
     QgsLineSymbol,
     QgsMarkerSymbol,
-    QgsProcessingFeatureSource,
     QgsProcessingUtils,
     QgsRendererCategory,
     QgsSymbol,
@@ -59,7 +58,7 @@ class CheckLabels(Algorithm):
             "old training data, or when a map confuses classes that should differ.\n"
             "Each feature is classified by a model that has learnt from the others. 'agreement' "
             "is the share of its pixels that come out as drawn, 'looks_like' the class that fits "
-            "best, and 'suspicion' the probability that its class is wrong. Review them by "
+            "best, and 'suspicion' a score from 0 to 1 that its class is wrong. Review them by "
             "'rank', from 1.\n"
             "Red is suspect. Orange (doubtful) disagrees too, but may just be a variant that no "
             "other feature shows. Yellow is mixed. A class's only example, in blue, has nothing "
@@ -85,10 +84,9 @@ class CheckLabels(Algorithm):
             field, seed = call.text(p.CLASS_FIELD), call.integer(p.SEED)
             checks = check_labels(scene, areas, field, seed=seed, run=call.run())
             added = {c.feature_id: [getattr(c, name) for name in COLUMNS] for c in checks}
-            unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
             rows = (
                 (feature.geometry(), feature.attributes() + added[feature.id()])
-                for feature in source.getFeatures(QgsFeatureRequest(), unchecked)
+                for feature in source.getFeatures(QgsFeatureRequest())
                 if feature.id() in added
             )
             style = partial(_style_by_verdict, fields[len(source.fields())].name())

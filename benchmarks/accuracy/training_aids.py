@@ -19,7 +19,7 @@ from hyperbayes.core.workflows.classifier_sample import learn_features
 from hyperbayes.core.workflows.label_check import SUSPECT, check_labels
 from hyperbayes.core.workflows.training_suggestions import suggest_training
 
-_CORRUPTIONS = 10
+_CORRUPTIONS = 20
 _SEEDS = 5
 _ROUNDS = 3
 _A_ROUND = 20

@@ -49,11 +49,16 @@ def read_sample(
     kept, landmarks = thinned(pixels, plan, generator)
     pixels = pixels.subset(kept)
     centres = _first(generator.random(len(pixels)), plan.chips)
-    places = np.column_stack([pixels.rows, pixels.cols])
+    places = pixels_at(pixels)
     around, chips = _chips(places, centres, plan.chip_radius)
     described, valid = describe_places(cube, space, plan.views, around, run)
     chips = np.where(valid[chips], chips, -1)
     return Sample(places, pixels.features, pixels.labels, landmarks, described, centres, chips)
+
+
+def pixels_at(pixels: TrainingPixels) -> Array:
+    """Their rows and columns, (pixels, 2)."""
+    return np.column_stack([pixels.rows, pixels.cols])
 
 
 def thinned(

@@ -3,27 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.special import expit
 
 from ..arrays import Array
 from ..io.areas import Areas, read_areas
 from ..io.cube import Cube, Scene
 from ..io.gdal_access import FilePath
-from ..io.training import Training, TrainingPixels, rank_within, read_training
+from ..io.training import TrainingPixels, rank_within, read_training
 from ..methods.classification.candidates import Validation
-from ..methods.classification.features import FeatureSpace, View
+from ..methods.classification.features import View
 from ..methods.classification.folds import Fold, touching_groups
+from ..methods.classification.lookalikes import lookalike_log_odds
 from ..methods.classification.plans import REVIEW
-from ..methods.classification.review import Judgement, judge, review_folds, trusted_pixels
+from ..methods.classification.review import (
+    SUSPECT_FROM,
+    Judgement,
+    judge,
+    review_folds,
+    trusted_features,
+)
 from ..methods.classification.sample import Sample
 from ..methods.classification.selection import pool_weights, pooled_panels
 from ..pool import interruptible
 from ..progress import Progress
 from .classifier_fit import fit_candidates, require_seed
-from .classifier_sample import describe_places, learn_features, thinned
+from .classifier_sample import describe_places, learn_features, pixels_at, thinned
 from .mapping import DEFAULT_RUN, Run, open_scene
 
 SUSPECT = "suspect"
@@ -35,16 +43,15 @@ NOT_CHECKED = "not checked"
 
 _PIXELS_A_FEATURE = 48
 _PIXELS_A_CLASS = 4000
-_ROUNDS = 3
-_DISTRUST = 0.3
+_ROUNDS = 2
 
 
 @dataclass(frozen=True)
 class LabelCheck:
     """What the other features say of one. Only `feature_id` and `verdict` are set if not checked.
 
-    `agreement` is the share of its sampled `pixels` that are classified as drawn, `suspicion` the
-    probability that its class is wrong, and `rank` 1 for the most suspect feature.
+    `agreement` is the share of its sampled `pixels` that are classified as drawn, `suspicion` a
+    score from 0 to 1 that its class is wrong, and `rank` 1 for the most suspect feature.
     """
 
     feature_id: int
@@ -72,34 +79,60 @@ def check_labels(
     per_class = _PIXELS_A_CLASS + len(areas.features)  # Features take turns, so each gets a pixel.
     read = partial(read_training, cube, areas, class_field, per_class, seed)
     found = interruptible(read, run.progress.part(0, 0.15))
+    pixels, groups = _few_of_each(found.pixels, seed)
     space = learn_features(cube, run.part(0.15, 0.25))
-    judgement, alone = review(cube, space, found.pixels, seed, run.part(0.25, 1))
-    checks = _checks(areas, found, judgement, alone)
+    judged, features, counts = np.unique(pixels.features, return_inverse=True, return_counts=True)
+    pixels = replace(pixels, features=features)
+    described, _ = describe_places(
+        cube, space, REVIEW.views, pixels_at(pixels), run.part(0.25, 0.4)
+    )
+    judgement = _review(pixels, groups, described, seed, run.part(0.4, 1))
+    checks = [LabelCheck(feature.id) for feature in areas.features]
+    names, drawn = found.legend.names, found.footprints.labels[judged]
+    for rank, index in enumerate(np.argsort(-judgement.suspicion, kind="stable"), start=1):
+        checks[judged[index]] = LabelCheck(
+            areas.features[judged[index]].id,
+            _verdict(judgement, index),
+            int(counts[index]),
+            names[drawn[index]],
+            names[judgement.looks_like[index]],
+            float(judgement.agreement[index]),
+            float(judgement.suspicion[index]),
+            rank,
+        )
     suspects = sum(check.verdict == SUSPECT for check in checks)
-    run.progress.info(f"{suspects} of {len(checks)} features probably have the wrong class.")
+    run.progress.info(f"{suspects} of {len(checks)} features are suspect.")
     return checks
 
 
-def review(
-    cube: Cube, space: FeatureSpace, pixels: TrainingPixels, seed: int, run: Run
-) -> tuple[Judgement, set[int]]:
-    """Judge in rounds, each without the suspects of the last. Also gives the only examples."""
-    generator = np.random.default_rng(seed)
-    groups = touching_groups(_places(pixels), pixels.features, pixels.labels)
-    few = rank_within(pixels.features, generator.random(len(pixels))) < _PIXELS_A_FEATURE
-    pixels, groups = pixels.subset(few), groups[few]
-    described, _ = describe_places(cube, space, REVIEW.views, _places(pixels), run.part(0, 0.2))
-    trusted = np.ones(len(pixels), bool)
-    for share in np.linspace(0.2, 1, _ROUNDS, endpoint=False):
-        numbers, alone = review_folds(_places(pixels), groups, pixels.labels, trusted, REVIEW.folds)
-        step = run.part(share, share + 0.8 / _ROUNDS)
-        scores = _held_out_scores(pixels, described, numbers, trusted, seed, step)
-        judgement = judge(scores, pixels.features, pixels.labels)
-        former = trusted
-        trusted = trusted_pixels(judgement, pixels.features, pixels.labels, _DISTRUST)
+def _few_of_each(pixels: TrainingPixels, seed: int) -> tuple[TrainingPixels, Array]:
+    """Some pixels of each feature, and their groups of touching features."""
+    groups = touching_groups(pixels_at(pixels), pixels.features, pixels.labels)
+    luck = np.random.default_rng(seed).random(len(pixels))
+    few = rank_within(pixels.features, luck) < _PIXELS_A_FEATURE
+    return pixels.subset(few), groups[few]
+
+
+def _review(
+    pixels: TrainingPixels, groups: Array, described: Mapping[View, Array], seed: int, run: Run
+) -> Judgement:
+    """Judge in rounds, each of which learns without the suspects of the one before."""
+    features = pixels.features
+    first = np.unique(features, return_index=True)[1]
+    drawn = pixels.labels[first]
+    plain = [points for view, points in described.items() if not view.level]
+    compare = partial(lookalike_log_odds, plain, features, drawn)
+    log_odds = interruptible(compare, run.progress.part(0, 0))
+    trusted = trusted_features(expit(log_odds), drawn)[features]
+    for number in range(_ROUNDS):
+        folds, alone = review_folds(pixels_at(pixels), groups, pixels.labels, trusted, REVIEW.folds)
+        step = run.part(number / _ROUNDS, (number + 1) / _ROUNDS)
+        scores = _held_out_scores(pixels, described, folds, trusted, seed, step)
+        judgement = judge(scores, features, drawn, log_odds, alone[first])
+        former, trusted = trusted, trusted_features(judgement.suspicion, drawn)[features]
         if np.array_equal(former, trusted):
             break
-    return judgement, set(pixels.features[alone].tolist())
+    return judgement
 
 
 def _held_out_scores(
@@ -115,7 +148,7 @@ def _held_out_scores(
     kept = np.flatnonzero(trusted)[kept]
     own = {view: points[kept] for view, points in described.items()}
     sample = Sample(
-        _places(pixels)[kept], pixels.features[kept], pixels.labels[kept], landmarks, own
+        pixels_at(pixels)[kept], pixels.features[kept], pixels.labels[kept], landmarks, own
     )
     # A pixel that cannot be held out is given its own class, and nothing more.
     scores = np.eye(sample.classes, dtype=np.float32)[pixels.labels]
@@ -135,35 +168,9 @@ def _held_out_scores(
     return interruptible(score, run.progress.part(1, 1))
 
 
-def _places(pixels: TrainingPixels) -> Array:
-    return np.column_stack([pixels.rows, pixels.cols])
-
-
-def _checks(
-    areas: Areas, training: Training, judgement: Judgement, alone: set[int]
-) -> list[LabelCheck]:
-    names = training.legend.names
-    checks = [LabelCheck(feature.id) for feature in areas.features]
-    judged = np.flatnonzero(judgement.pixels)
-    ranked = judged[np.argsort(-judgement.suspicion[judged], kind="stable")].tolist()
-    for rank, index in enumerate(ranked, start=1):
-        agreement, suspicion = float(judgement.agreement[index]), float(judgement.suspicion[index])
-        checks[index] = LabelCheck(
-            areas.features[index].id,
-            _verdict(agreement, suspicion, index in alone),
-            int(judgement.pixels[index]),
-            names[training.footprints.labels[index]],
-            names[judgement.looks_like[index]],
-            agreement,
-            suspicion,
-            rank,
-        )
-    return checks
-
-
-def _verdict(agreement: float, suspicion: float, alone: bool) -> str:
-    if agreement < 0.5:
-        return SUSPECT if suspicion >= 0.5 else DOUBTFUL
-    if alone:
+def _verdict(judgement: Judgement, index: int) -> str:
+    if judgement.agreement[index] < 0.5:
+        return SUSPECT if judgement.suspicion[index] > SUSPECT_FROM else DOUBTFUL
+    if judgement.alone[index]:
         return ONLY_EXAMPLE
-    return CONSISTENT if agreement >= 0.8 else MIXED
+    return CONSISTENT if judgement.agreement[index] >= 0.8 else MIXED

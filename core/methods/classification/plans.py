@@ -69,13 +69,11 @@ QUICK = Plan(
     chips=200,
     chip_radius=2,
 )
-# Wide kernels cannot bend around one mislabelled area, and many folds leave most areas to learn.
+# Many folds leave nearly all features to learn from.
 REVIEW = Plan(
-    tuple(Recipe(view, _WIDE) for view in AUTOMATIC.views),
+    tuple(Recipe(view, _MIDDLE) for view in (_SPECTRUM, View(NOISE_ADJUSTED), _NEAR, _FAR)),
     landmarks=300,
     folds=30,
-    chips=0,
-    chip_radius=0,
 )
 PLANS = {
     "automatic": AUTOMATIC,

@@ -5,26 +5,30 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ...arrays import Array
 from .folds import cut_across
+from .lookalikes import feature_means
 from .pooling import softmax
 
-_PRIOR_WRONG = 0.1
+SUSPECT_FROM = 0.5
+_CLASSIFIER_SAY = 6.0
+_LENIENCE = 4.0
 
 
 @dataclass(frozen=True)
 class Judgement:
-    """One entry for each feature number up to the highest that has pixels.
+    """One entry a feature.
 
-    `agreement` is the share of its `pixels` that are classified as drawn, `looks_like` the class
-    most probable for it as a whole, and `suspicion` the probability that its class is wrong.
+    `agreement` is the share of its pixels that are classified as drawn, `looks_like` its most
+    probable class, and `suspicion` a score from 0 to 1. If `alone`, it is its class's only example.
     """
 
-    pixels: Array
     agreement: Array
     looks_like: Array
     suspicion: Array
+    alone: Array
 
 
 def review_folds(
@@ -47,28 +51,22 @@ def review_folds(
     return numbers, alone
 
 
-def judge(scores: Array, features: Array, labels: Array) -> Judgement:
-    """Sum up calibrated out-of-fold `scores` (pixels, classes) by feature.
+def judge(scores: Array, features: Array, drawn: Array, log_odds: Array, alone: Array) -> Judgement:
+    """Add calibrated out-of-fold `scores` (pixels, classes) to the lookalikes' `log_odds`.
 
-    The pixels of one feature are far from independent, so their mean counts as one observation.
-    A wrong class is taken to be any of the others with equal chance.
+    The classifier's say is bounded, since it also rejects right features of a kind that is new
+    to it. Of an only example it has seen a part, so there it has no say.
     """
-    pixels = np.bincount(features)
-    shares = 1 / pixels[features]
-    means = np.column_stack([np.bincount(features, shares * column) for column in scores.T])
-    drawn = np.zeros(len(pixels), int)
-    drawn[features] = labels
-    probabilities = softmax(means)
-    own = probabilities[np.arange(len(pixels)), drawn]
-    wrong = _PRIOR_WRONG * (1 - own) / (scores.shape[1] - 1)
-    agreement = np.bincount(features, scores.argmax(axis=1) == labels) / np.maximum(pixels, 1)
-    suspicion = wrong / (wrong + (1 - _PRIOR_WRONG) * own)
-    return Judgement(pixels, agreement, means.argmax(axis=1), suspicion)
+    probabilities = feature_means(softmax(scores), features)
+    own = probabilities[np.arange(len(drawn)), drawn]
+    suspicion = expit(log_odds + _CLASSIFIER_SAY * (1 - np.where(alone, 0.5, own)) - _LENIENCE)
+    right = scores.argmax(axis=1) == drawn[features]
+    agreement = feature_means(right[:, None], features)[:, 0]
+    return Judgement(agreement, probabilities.argmax(axis=1), suspicion, alone)
 
 
-def trusted_pixels(judgement: Judgement, features: Array, labels: Array, limit: float) -> Array:
-    """Those of features with a suspicion up to `limit`, and of each class's least suspect one."""
-    suspicion = judgement.suspicion[features]
-    lowest = np.ones(labels.max() + 1)
-    np.minimum.at(lowest, labels, suspicion)
-    return suspicion <= np.maximum(lowest[labels], limit)
+def trusted_features(suspicion: Array, drawn: Array) -> Array:
+    """Those that are not suspect, and each class's least suspect one."""
+    lowest = np.ones(drawn.max() + 1)
+    np.minimum.at(lowest, drawn, suspicion)
+    return suspicion <= np.maximum(lowest[drawn], SUSPECT_FROM)
