@@ -28,13 +28,13 @@ _OGR_MAX_COLUMNS = 2000
 class TableSource:
     """What lies behind a source parameter. It is found on the main thread.
 
-    `text_file` is set for delimited text that QGIS reads through OGR, or cannot read. If it is
-    meant `whole`, our own reader takes it: OGR knows neither title rows nor UTF-16.
+    `own_file` is a file of a kind that we read ourselves, which QGIS opens through OGR or not at
+    all. If it is meant `whole`, our reader takes it: OGR knows neither title rows nor UTF-16.
     """
 
     label: str = ""
     files: tuple[str, ...] = ()
-    text_file: str = ""
+    own_file: str = ""
     whole: bool = False
 
     @classmethod
@@ -53,20 +53,20 @@ class TableSource:
             hint = QgsProcessingUtils.LayerHint.Vector
             layer = QgsProcessingUtils.mapLayerFromString(value, context, True, hint)
         if not isinstance(layer, QgsVectorLayer):
-            file = _text_file(value) if isinstance(value, str) else ""
-            return cls(text_file=file, whole=bool(file) and not narrowed)
-        file = _text_file(layer.source()) if layer.providerType() == "ogr" else ""
+            file = _own_file(value) if isinstance(value, str) else ""
+            return cls(own_file=file, whole=bool(file) and not narrowed)
+        file = _own_file(layer.source()) if layer.providerType() == "ogr" else ""
         joined = len(layer.fields()) != len(layer.dataProvider().fields())
         changed = layer.subsetString() or layer.isModified() or layer.isSpatial() or joined
         return cls(layer.name(), layer_files(layer), file, bool(file) and not (narrowed or changed))
 
     def read(self, call: Call, name: str) -> Table | str:
-        """The path of a whole text file, or else the features, in INPUT's CRS."""
+        """The path of a whole file, or else the features, in INPUT's CRS."""
         from ...core.io.tables import table_of_rows
-        from .sources import plain_value
+        from .sources import crs_wkt, plain_value
 
         if self.whole:
-            return self.text_file
+            return self.own_file
         source, request = call.source(name), QgsFeatureRequest()
         if call.crs.isValid():
             request.setDestinationCrs(call.crs, call.context.transformContext())
@@ -80,7 +80,9 @@ class TableSource:
             if row.id() != header_id
         )
         count, progress = max(source.featureCount(), 0), call.progress.part(0, 0)
-        return replace(table_of_rows(self.label, names, rows, count, progress), files=self.files)
+        table = table_of_rows(self.label, names, rows, count, progress)
+        crs = "" if call.crs.isValid() else crs_wkt(source.sourceCrs())
+        return replace(table, crs=crs, files=self.files)
 
     def _names(self, names: list[str], call: Call) -> tuple[list[str], int | None]:
         """The true column names, and the id of the feature that is in truth the header.
@@ -89,9 +91,9 @@ class TableSource:
         """
         from ...core.io.text_tables import read_text_table
 
-        if not self.text_file or (names[:1] != ["field_1"] and len(names) < _OGR_MAX_COLUMNS):
+        if not self.own_file or (names[:1] != ["field_1"] and len(names) < _OGR_MAX_COLUMNS):
             return names, None
-        header = list(read_text_table(self.text_file, call.progress.part(0, 0)).names)
+        header = list(read_text_table(self.own_file, call.progress.part(0, 0)).names)
         if len(header) > len(names):
             raise InputError(
                 f"QGIS sees only {len(names):,} of the {len(header):,} columns of '{self.label}'. "
@@ -100,8 +102,8 @@ class TableSource:
         return (header + names[len(header) :], 1) if names[0] == "field_1" else (names, None)
 
 
-def _text_file(source: str) -> str:
-    from ...core.io.tables import TEXT_SUFFIXES
+def _own_file(source: str) -> str:
+    from ...core.io.tables import OWN_SUFFIXES
 
     path = source.split("|")[0]
-    return path if path.lower().endswith(TEXT_SUFFIXES) and Path(path).is_file() else ""
+    return path if path.lower().endswith(OWN_SUFFIXES) and Path(path).is_file() else ""

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,11 @@ from hyperbayes.tests.support.files import read_raster, write_raster
 
 TRAINING_ROWS = 10_000
 IMAGES = 3
+FIELDS: dict[str, dict[str, Any]] = {
+    "β = 0": {"beta": 0},
+    "Potts field alone": {"pool_neighbours": False},
+    "field and pooling": {},
+}
 
 # Takes training spectra, targets and the folds to tune on, and predicts the test spectra.
 Peer = Callable[[Array, Array, Any, Array], Array]
@@ -94,10 +100,10 @@ def trained(table: Table, names: list[str], **options: Any) -> RegressionModel:
         return train_regression(table, names, Path(folder) / "model.hbm", **options)
 
 
-def canopy_model(known: int = 5, rows: int = TRAINING_ROWS, **options: Any) -> RegressionModel:
-    spectra, targets, names, wavelengths = canopy()
-    columns = [*names, *(f"{wavelength:.1f}" for wavelength in wavelengths)]
-    return trained(Table(columns, np.hstack([targets, spectra])[:rows]), names[:known], **options)
+def canopy_model(known: int = 5, **options: Any) -> RegressionModel:
+    table = read_table(data_folder() / "regression" / "canopy_table.npz")
+    first = Table(table.names, table.numbers[:TRAINING_ROWS])
+    return trained(first, canopy()[2][:known], **options)
 
 
 def figures(label: str, values: Array) -> list[str]:
@@ -137,7 +143,7 @@ def latent_section() -> None:
     print_table("Two of five parameters hidden: NRMSE", ["", *names[:3], "mean"], rows)
 
 
-def region_image(seed: int) -> tuple[Array, Array, float]:
+def region_image(seed: int) -> tuple[Array, Array]:
     """Section IV-B: 12 squares, each of a test row and its 15 nearest, under noise at 6 dB."""
     spectra, targets = (values[TRAINING_ROWS:] for values in canopy()[:2])
     generator = np.random.default_rng(seed)
@@ -148,7 +154,7 @@ def region_image(seed: int) -> tuple[Array, Array, float]:
     chosen = nearest[rows, cols, generator.integers(16, size=rows.shape)]
     noise = float(np.sqrt((spectra[chosen] ** 2).mean() / 10**0.6))
     image = spectra[chosen] + generator.normal(0, noise, (*chosen.shape, spectra.shape[1]))
-    return image.astype(np.float32), targets[chosen], noise
+    return image.astype(np.float32), targets[chosen]
 
 
 def field_section() -> None:
@@ -161,21 +167,24 @@ def field_section() -> None:
     with tempfile.TemporaryDirectory() as folder:
         cube, mean, sd = (Path(folder) / f"{name}.tif" for name in ("cube", "mean", "sd"))
         for seed in range(IMAGES):
-            image, truth, _ = region_image(seed)
+            image, truth = region_image(seed)
             write_raster(cube, image, wavelengths)
             for label, model in models.items():
-                for beta, field in ((0, "β = 0"), (None, "field")):
-                    apply_regression(cube, model, mean, sd=sd, beta=beta)
+                for field, options in FIELDS.items():
+                    apply_regression(cube, model, mean, sd=sd, **options)
                     found = read_raster(mean)
                     results.setdefault(f"{label}, {field}", []).append(nrmse(found, truth))
                     if label == "Defaults":
                         covered = coverage(found, read_raster(sd), truth)
                         results.setdefault(f"Coverage: {label}, {field}", []).append(covered)
-    rows = [figures(label, np.mean(results[label], axis=0)) for label in sorted(results)]
+    rows = [
+        figures(label, np.mean(results[label], axis=0))
+        for label in sorted(results, key=lambda k: k[0])
+    ]
     print_table(f"{IMAGES} images of 12 regions at 6 dB: NRMSE", ["", *names, "mean"], rows)
-    for label in models:
-        gains = np.less(results[f"{label}, field"], results[f"{label}, β = 0"])
-        print(f"\n{label}: the field lowers {gains.sum()} of {gains.size} errors.")
+    for label, field in product(models, list(FIELDS)[1:]):
+        gains = np.less(results[f"{label}, {field}"], results[f"{label}, β = 0"])
+        print(f"\n{label}, {field}: {gains.sum()} of {gains.size} errors fall.")
 
 
 def cross_validate(title: str, table: Table, names: list[str], groups: Array) -> None:

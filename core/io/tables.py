@@ -17,14 +17,15 @@ from ..arrays import Array
 from ..errors import InputError
 from ..limits import MAX_BANDS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, require_at_most
 from ..progress import SILENT, Progress
-from .areas import Area, Areas
+from .areas import Area, Areas, layer_crs
+from .array_tables import read_npz
 from .bands import Bands
 from .gdal_access import FilePath, gdal_errors
 from .text.numbers import NumberStyle, blank_fill_values, is_missing
 from .text_tables import read_text_table
 from .wavelengths import spectral_columns
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".psv")
+OWN_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".npz")  # All else is left to OGR.
 _ROW_LABEL = re.compile(r"|(f|object|sample_?|plot_?)?id|index|row|no|nr|unnamed: 0", re.IGNORECASE)
 _ISO_TIME = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)([T ]\d\d:\d\d(?::\d\d)?)?")
 
@@ -135,7 +136,7 @@ def _loosely(name: str) -> str:
 
 
 def read_table(source: Table | Areas | FilePath, progress: Progress = SILENT) -> Table:
-    """Read delimited text, or the first layer of a vector file. A `Table` passes through."""
+    """Read delimited text, a NumPy archive or a vector file. A `Table` passes through."""
     if isinstance(source, Table):
         return source
     if isinstance(source, Areas):
@@ -144,7 +145,9 @@ def read_table(source: Table | Areas | FilePath, progress: Progress = SILENT) ->
         table = table_of_rows(source.name, names, rows, len(source.features), progress)
         return replace(table, crs=source.crs, files=source.files)
     path = os.fspath(source)
-    if not path.lower().endswith(TEXT_SUFFIXES):
+    if path.lower().endswith(".npz"):
+        return Table(*read_npz(path), os.path.basename(path), files=(path,))
+    if not path.lower().endswith(OWN_SUFFIXES):
         return _read_layer(path, progress)
     text = read_text_table(path, progress)
     strays = {column: (f"Line {line}", cell) for column, (line, cell) in text.strays.items()}
@@ -216,9 +219,3 @@ def _rows(layer: Any) -> Iterator[tuple[list[Any], bytes]]:
         geometry = feature.GetGeometryRef()
         cells = [feature.GetField(index) for index in range(feature.GetFieldCount())]
         yield cells, b"" if geometry is None else bytes(geometry.ExportToIsoWkb())
-
-
-def layer_crs(layer: Any) -> str:
-    reference = layer.GetSpatialRef()
-    undefined = reference is None or (reference.GetName() or "").startswith("Undefined")
-    return "" if undefined else str(reference.ExportToWkt())

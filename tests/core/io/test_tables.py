@@ -85,6 +85,28 @@ def test_real_tables_have_the_right_wavelengths_and_scale(data, file, field, sha
     np.testing.assert_allclose(samples.spectra, stored / scale, rtol=1e-6)
 
 
+def test_a_numpy_archive_is_a_table(tmp_path):
+    source, path = canopies.table(12), tmp_path / "t.npz"
+    arrays = {"y": source.numbers[:, 2:], "t": source.numbers[:, :2], "names": canopies.NAMES}
+    np.savez(path, wavelength_nm=canopies.WAVELENGTHS, notes=np.array({}), **arrays)
+    assert tuple(read_table(path).names) == source.names
+    np.testing.assert_array_equal(read_table(path).numbers, source.numbers)
+    np.savez(path, **arrays)
+    with pytest.raises(InputError, match="Cannot tell the spectra"):
+        read_table(path)
+
+
+@given(st.lists(st.tuples(st.integers(0, 10**4), st.integers(0, 255)), min_size=1, max_size=3))
+def test_a_damaged_archive_is_read_or_refused(tmp_path, edits):
+    np.savez(tmp_path / "t.npz", wl=[500, 600, 700], y=np.ones((2, 3)), lai=[1, 2])
+    data = bytearray((tmp_path / "t.npz").read_bytes())
+    for place, value in edits:
+        data[place % len(data)] = value
+    (tmp_path / "t.npz").write_bytes(data)
+    with suppress(InputError):
+        assert read_table(tmp_path / "t.npz").numbers.shape[0] == 2
+
+
 CELLS = st.one_of(
     st.sampled_from(["", "NA", "inf", "1e400", "2024-02-30", "2024-01-02", "1,5", "500", "cover"]),
     st.text(max_size=5),

@@ -1,0 +1,93 @@
+"""GLLiM beside xllim, on one thread each: K = 50 with diagonal noise, on the canopy table."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from hyperbayes.benchmarks.speed.harness import Comparison, best_time, print_comparisons
+from hyperbayes.benchmarks.support import ROOT, data_folder
+from hyperbayes.core.blas import single_threaded_blas
+from hyperbayes.core.methods.gllim.em import first_mixture, partition, run_em
+from hyperbayes.core.methods.gllim.forward import Forward
+from hyperbayes.core.methods.gllim.steps import Constraint, maximise, normalise
+from hyperbayes.core.stats.jit import cache_root
+
+XLLIM = "xllim==2.0.11"
+COMPONENTS = 50
+ROWS = 10_000
+PEER_PIXELS = 200
+# Without the last two, xllim spends most of its time getting memory from the system.
+PEER_SETTINGS = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**31),
+}
+
+
+def xllim_python() -> Path:
+    """xllim needs numpy 2, so it gets an environment of its own, kept in the cache folder."""
+    folder = cache_root() / "benchmarks" / XLLIM.replace("==", "-")
+    python, ready = folder / "bin" / "python", folder / "ready"
+    if not ready.exists():
+        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", XLLIM], check=True)
+        ready.touch()
+    return python
+
+
+def peer_seconds(file: Path) -> tuple[float, float]:
+    """One iteration, and one pixel."""
+    script = ROOT / "benchmarks" / "baselines" / "xllim_timing.py"
+    command = [xllim_python(), "-I", script, file, str(COMPONENTS)]
+    environment = {**os.environ, **PEER_SETTINGS}
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=environment)
+    iteration, prediction = map(float, done.stdout.split()[-2:])
+    return iteration, prediction / PEER_PIXELS
+
+
+def measure(folder: Path) -> list[Comparison]:
+    table = np.load(data_folder() / "regression" / "canopy_table.npz")
+    spectra, targets = (table[key].astype(float) for key in ("reflectance", "parameters"))
+    spectra, targets = ((a - a.mean(axis=0)) / a.std(axis=0) for a in (spectra, targets[:ROWS]))
+    spectra, tested = spectra[:ROWS], spectra[ROWS:]
+    np.savez(folder / "gllim.npz", targets=targets, spectra=spectra, tested=tested[:PEER_PIXELS])
+    peer_iteration, peer_pixel = peer_seconds(folder / "gllim.npz")
+    constraint = Constraint("diagonal")
+
+    def iterate() -> None:
+        shares = Forward.of(mixture).log_densities(spectra, targets)
+        normalise(shares, np.log(mixture.weights))
+        maximise(spectra, targets, shares, constraint, mixture)
+
+    def predict() -> None:
+        forward = Forward.of(mixture)
+        shares = forward.log_densities(tested)
+        normalise(shares, np.log(mixture.weights))
+        forward.moments(tested, shares)
+
+    with single_threaded_blas():
+        start = first_mixture(spectra, targets, partition(targets, COMPONENTS, 0), constraint)
+        mixture = run_em(spectra, targets, start, constraint, iterations=2).mixture
+        iteration, pixel = best_time(iterate, 9), best_time(predict, 9) / len(tested)
+    # Each component needs one axis a target, and two more for the distance under diagonal noise.
+    flops = 2 * spectra.shape[1] * COMPONENTS * (targets.shape[1] + 2)
+    rows = [
+        ("GLLiM, K = 50, one EM iteration", peer_iteration, iteration, 3, flops * ROWS),
+        ("GLLiM, K = 50, prediction of one pixel", peer_pixel, pixel, 1000, flops),
+    ]
+    return [
+        Comparison(work, "xllim", peer, own, target, threads=1, flops=needed, double_precision=True)
+        for work, peer, own, target, needed in rows
+    ]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        print_comparisons(measure(Path(scratch)))
