@@ -18,7 +18,8 @@ from .priors import VariancePrior, starting_point
 from .propagation import ROUNDS, Approximation, approximate, learn_variances
 
 _SMOOTHNESS, _NOISE, _ENERGY = "Smoothness α3", "Noise deviation", "Mean nonlinear energy"
-_SMOOTHNESS_TOLERANCE = 0.2  # A fifth more or less of α3 does not show in the maps.
+# Drifts, as shares, that are too small to show in the maps.
+_SMOOTHNESS_TOLERANCE, _NOISE_TOLERANCE, _ENERGY_TOLERANCE = 0.2, 0.03, 0.1
 _ABUNDANCE_FLOOR = 0.2
 _MOST_UNSETTLED = 0.05
 
@@ -60,7 +61,7 @@ def fit(
     if settings.fast:
         traces = {_NOISE: np.sqrt(noise), _SMOOTHNESS: start.smoothness}
         burn_in = ROUNDS // 2
-        checks = assess({_NOISE: traces[_NOISE]}, burn_in).checks
+        checks = assess({_NOISE: traces[_NOISE]}, burn_in, _NOISE_TOLERANCE).checks
         checks += assess({_SMOOTHNESS: start.smoothness}, burn_in, _SMOOTHNESS_TOLERANCE).checks
         return Fit(run.model, start.posterior, traces, burn_in, Verdict(checks))
     chain = run.chain(start, prior)
@@ -128,8 +129,8 @@ def _judged(
     verdicts = [
         # α3 is held after burn-in, so it must have come to rest by then.
         assess({_SMOOTHNESS: smoothness[:burn_in]}, burn_in // 2, _SMOOTHNESS_TOLERANCE),
-        assess({_NOISE: deviation}, burn_in),
-        assess({_ENERGY: energy}, burn_in, floor=chain.model.noise_variance.sum()),
+        assess({_NOISE: deviation}, burn_in, _NOISE_TOLERANCE),
+        assess({_ENERGY: energy}, burn_in, _ENERGY_TOLERANCE, chain.model.noise_variance.sum()),
         # A drift of a tenth of the error bars is of no account.
         assess(abundances, burn_in, floor=max(_ABUNDANCE_FLOOR, 10 * error_bar)),
     ]

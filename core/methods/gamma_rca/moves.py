@@ -60,7 +60,7 @@ def sweep(
         pull = smoothness * load(support, block)
         ratio = sqrt(_bounded_level(pull / load(gammas, 0)) / level)
         slack = 0.0 - log(load(uniforms, 2 * size))
-        _rescale(precision, factor, materials, product, ratio, slack, slope, axis, x)
+        rescale(precision, factor, materials, product, ratio, slack, slope, axis, x)
         level = (pull + 0.5 * dot(x, x, materials, size)) / load(gammas, 1)  # (32)
         store(levels, block, _bounded_level(level))
 
@@ -134,7 +134,7 @@ def _slice(gradient: Lanes, curvature: Lanes, share: Lanes) -> tuple[Lanes, Lane
 
 
 @kernel
-def _rescale(
+def rescale(
     precision: Array,
     factor: Array,
     materials: int,

@@ -94,9 +94,9 @@ def approximate(
     workers: int,
 ) -> Approximation:
     ladder = Ladder(model)
-    tables = each(partial(_likelihood, model, ladder), batches, progress.part(0, 0.6), workers)
-    corners = Corners(field, ladder, np.concatenate(tables))
-    del tables
+    likelihood = np.empty((len(field.corners), len(ladder.fine)))
+    each(partial(_tabulate, model, ladder, likelihood), batches, progress.part(0, 0.6), workers)
+    corners = Corners(field, ladder, likelihood)
     trace = np.full(ROUNDS, model.smoothness)
     # A loose field finds each region's level quickly, from wherever it starts.
     corners.relax(min(model.smoothness, 1.0), 3 * _SWEEPS_A_ROUND)
@@ -113,12 +113,12 @@ def approximate(
     return Approximation(Posterior.joined(posteriors), np.concatenate(levels), trace)
 
 
-def _likelihood(model: Model, ladder: Ladder, batch: Batch) -> Array:
+def _tabulate(model: Model, ladder: Ladder, likelihood: Array, batch: Batch) -> None:
     """Going down the ladder, the sites of one rung are a close enough start for the next."""
     state = Sites(batch, model)
     state.refine(np.full(batch.count, MAX_LEVEL))
     squares = [state.refine(np.full(batch.count, level)) for level in np.exp(ladder.rungs[::-1])]
-    return ladder.likelihood(np.column_stack(squares[::-1]))
+    likelihood[batch.span] = ladder.likelihood(np.column_stack(squares[::-1]))
 
 
 def _mixture(

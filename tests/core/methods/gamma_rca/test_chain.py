@@ -6,19 +6,22 @@ then form trees, from which the prior can be drawn exactly.
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from scipy import special, stats
 
 from hyperbayes.core.methods.gamma_rca import Model, Pixels, Settings
+from hyperbayes.core.methods.gamma_rca.algebra import factorise, scratch
 from hyperbayes.core.methods.gamma_rca.batches import Batch
 from hyperbayes.core.methods.gamma_rca.chain import Chain, Walkers
 from hyperbayes.core.methods.gamma_rca.field import Field
 from hyperbayes.core.methods.gamma_rca.model import interaction_basis
+from hyperbayes.core.methods.gamma_rca.moves import rescale
 from hyperbayes.core.methods.gamma_rca.priors import VariancePrior
 from hyperbayes.core.progress import SILENT
 from hyperbayes.core.stats.convergence import effective_size
-from hyperbayes.core.stats.lanes import unpacked
+from hyperbayes.core.stats.lanes import load, packed, unpacked
 
 PINNED = 0.05
 ENDMEMBERS = np.array([[0.2, 0.5, 0.8, 0.6], [0.7, 0.6, 0.3, 0.1]])
@@ -99,3 +102,32 @@ def test_variance_draws_keep_the_joint_distribution():
     for trace, expected in zip(logs.T, np.log(prior.scale) - special.digamma(shape)):
         assert abs(trace.mean() - expected) < 4 * deviation / np.sqrt(effective_size(trace))
         assert trace.std() == pytest.approx(deviation, rel=0.15)
+
+
+@numba.njit
+def rescale_all(precision, products, ratios, slacks, unknowns):
+    factor, work, axis = scratch(25), scratch(5), scratch(5)
+    factorise(precision, np.ones_like(work), factor, work)
+    for n in range(len(unknowns)):
+        ratio, slack = load(ratios, n), load(slacks, n)
+        rescale(precision, factor, 2, products[n], ratio, slack, work, axis, unknowns[n])
+
+
+def test_the_scaling_move_alone_keeps_the_joint_distribution():
+    """Within a sweep, the other moves would repair much of an error in this one."""
+    generator, count = np.random.default_rng(0), 2**16
+    levels = PINNED / generator.gamma(2, size=count)
+    scales = np.sqrt(np.c_[np.tile(MODEL.abundance_variance, (count, 1)), levels, levels, levels])
+    start = np.abs(generator.normal(0, scales))
+    spectra, unknowns = observe(MODEL, start, generator), packed(start)
+    products = packed(spectra @ (MODEL.basis / NOISE).T)
+    for _ in range(30):
+        before, proposed = unknowns.copy(), PINNED / generator.gamma(2, size=count)
+        slacks = generator.exponential(size=count)
+        rescale_all(MODEL.precision, products, np.sqrt(proposed / levels), slacks, unknowns)
+        levels = np.where((unknowns != before)[:, -1].ravel(), proposed, levels)
+    moved = unpacked(unknowns, count)
+    assert np.mean(moved[:, -1] != start[:, -1]) > 0.9
+    misfit = ((spectra - moved @ MODEL.basis) ** 2 / NOISE).sum(axis=1)
+    assert stats.kstest(misfit, stats.chi2(4).cdf).pvalue > 1e-3
+    assert stats.kstest(PINNED / levels, stats.gamma(2).cdf).pvalue > 1e-3
