@@ -69,7 +69,6 @@ class HyperBayesPlugin:
             self.dock = TrainingDock(self.iface)
             self.dock.place()
             self.dock.visibilityChanged.connect(self._tick_action)
-            self.dock.check_numba()
         self.dock.setUserVisible(visible)
         self._tick_action()
 

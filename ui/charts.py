@@ -77,13 +77,22 @@ def spectra_chart(
     axes = spectrum_axes(figure, look, bands, 0, look.height)
     axis, (lines, spreads) = broken_at_gaps(bands, np.array([means, deviations]))
     for index, (line, spread, colour) in enumerate(zip(lines, spreads, colours)):
-        strong = index in stressed
+        strong, colour = index in stressed, _legible(colour, look.ink)
         axes.plot(axis, line, color=colour, linewidth=2 if strong else 1.1, zorder=2 + strong)
         if strong or len(lines) <= _MOST_SPREADS:
             shade = {"color": colour, "alpha": 0.3 if strong else 0.14, "linewidth": 0}
             axes.fill_between(axis, line - spread, line + spread, **shade)
     lowest = np.nanmin(lines, initial=0)
     axes.set_ylim(lowest, 1.08 * np.nanmax(lines + spreads, initial=max(reach, 1e-6)))
+
+
+def _legible(colour: str, ink: str) -> str:
+    """A colour too near the background, which is the opposite of `ink`, moves away from it."""
+    channels, pen = (np.array(list(bytes.fromhex(text[1:7]))) for text in (colour, ink))
+    far_end = 255 if pen.mean() > 127 else 0
+    if abs(channels @ (0.3, 0.59, 0.11) - far_end) > (165 if far_end else 200):
+        channels = channels + 0.3 * (far_end - channels)
+    return f"#{bytes(channels.astype(np.uint8)).hex()}"
 
 
 def spectrum_axes(figure: Any, look: Look, bands: Bands, top: float, bottom: float) -> Any:

@@ -53,6 +53,7 @@ class TrainingDock(QgsDockWidget):
         self._lay_out()
         self._connect()
         self.restore()
+        session.delayed(self._check_numba).start()
 
     def restore(self) -> None:
         """Take up the project's state. What it leaves open is guessed from its layers."""
@@ -111,9 +112,10 @@ class TrainingDock(QgsDockWidget):
         With none in view it joins Processing's results, which open after the first report.
         """
         window, right = self.session.iface.mainWindow(), Qt.DockWidgetArea.RightDockWidgetArea
+        direct = Qt.FindChildOption.FindDirectChildrenOnly
         others = [
             other
-            for other in window.findChildren(QDockWidget)
+            for other in window.findChildren(QDockWidget, options=direct)
             if window.dockWidgetArea(other) == right and not other.isFloating()
         ]
         hosts = [other for other in others if other.isVisible()]
@@ -122,7 +124,7 @@ class TrainingDock(QgsDockWidget):
         if hosts:
             window.tabifyDockWidget(hosts[0], self)
 
-    def check_numba(self) -> None:
+    def _check_numba(self) -> None:
         offer_numba(self.session.iface, self.session.areas_changed.emit)
 
     def _lay_out(self) -> None:
@@ -157,7 +159,7 @@ class TrainingDock(QgsDockWidget):
         self.tabs.currentChanged.connect(self._update_activity)
         session.image_changed.connect(self._update_activity)
         session.said.connect(self.status.say)
-        session.numba_missed.connect(self.check_numba)
+        session.numba_missed.connect(self._check_numba)
         session.connections.add(project.layersAdded, self._layers_added)
         session.connections.add(project.cleared, self.restore)
         session.connections.add(project.writeProject, self._project_written)

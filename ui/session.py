@@ -66,6 +66,7 @@ class Session(QObject):
         self.cube: Cube | None = None
         self.training: Training | None = None
         self.areas: Areas | None = None
+        self.classes: list[TrainingClass] = []
         self.selection: list[Key] = []
         self._lanes: list[Lane] = []
         self._delays: list[QTimer] = []
@@ -121,10 +122,6 @@ class Session(QObject):
         return QgsCoordinateReferenceSystem() if self.image is None else self.image.crs()
 
     @property
-    def classes(self) -> list[TrainingClass]:
-        return [] if self.training is None else self.training.classes
-
-    @property
     def current_class(self) -> TrainingClass | None:
         """The class that new polygons get: the first one selected, or else the first of all."""
         classes = {entry.key: entry for entry in self.classes}
@@ -153,8 +150,8 @@ class Session(QObject):
         if not same_layer:
             self.keep_work(stop_editing=True)
         self._to_training.clear()
-        self.training, self.selection = None, []
-        if layer is not None and layer.fields().lookupField(field) >= 0:
+        self.training, self.classes, self.selection = None, [], []
+        if layer is not None and layer.fields().indexOf(field) >= 0:
             self.training = Training(layer, field)
             self.training.owns_edits = former is not None and same_layer and former.owns_edits
             self._watch(layer)
@@ -181,7 +178,8 @@ class Session(QObject):
         changes = (layer.layerModified, layer.dataChanged, layer.crsChanged, layer.afterRollBack)
         for signal in (*changes, layer.subsetStringChanged, layer.afterCommitChanges):
             self._to_training.add(signal, self._edited)
-        self._to_training.add(layer.rendererChanged, self._restyled)
+        for signal in (layer.rendererChanged, layer.styleChanged):
+            self._to_training.add(signal, self._restyled)
         self._to_training.add(layer.updatedFields, self._check_field)
         self._to_training.add(layer.editingStopped, self._disown)
 
@@ -190,7 +188,7 @@ class Session(QObject):
             self.training.owns_edits = False
 
     def _check_field(self) -> None:
-        if self.training and self.training.layer.fields().lookupField(self.training.field) < 0:
+        if self.training and self.training.layer.fields().indexOf(self.training.field) < 0:
             self.set_training(self.training.layer, "")
 
     def _forget(self, removed: list[str]) -> None:
@@ -221,6 +219,10 @@ class Session(QObject):
 
     def _restyled(self) -> None:
         self._edited()
+        self._list_classes()
+
+    def _list_classes(self) -> None:
+        self.classes = [] if self.training is None else self.training.classes
         self.classes_changed.emit()
 
     def _edited(self) -> None:
@@ -247,5 +249,5 @@ class Session(QObject):
     def _areas_read(self, result: Any) -> None:
         if self.training is not None:
             self.areas, self.training.drawn = result
-            self.classes_changed.emit()
+            self._list_classes()
             self.areas_changed.emit()

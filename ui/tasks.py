@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import threading
 import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -39,6 +41,36 @@ class _Job:
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
+
+
+class _QuickTurns:
+    """Shortens Python's turns between threads while work runs.
+
+    Each call into QGIS gives up the interpreter lock. Beside a worker, the GUI thread would
+    wait 5 ms to get it back, and one edit makes hundreds of such calls.
+    """
+
+    _SECONDS = 0.0003
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders, self._former = 0, 0.0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._holders += 1
+            if self._holders == 1:
+                self._former = sys.getswitchinterval()
+                sys.setswitchinterval(self._SECONDS)
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                sys.setswitchinterval(self._former)
+
+
+_quick_turns = _QuickTurns()
 
 
 class _Task(QgsTask):
@@ -121,8 +153,9 @@ class Lane(QObject):
         result, error, progress = None, None, Progress(job)
         try:
             progress.check()
-            # A cancelled task must leave QGIS's thread pool at once: the map is drawn there too.
-            result = interruptible(job.work, progress) if job.task else job.work(progress)
+            with _quick_turns:
+                # A cancelled task must leave QGIS's thread pool at once: the map is drawn there.
+                result = interruptible(job.work, progress) if job.task else job.work(progress)
         except HyperBayesError as raised:
             error = raised
         except Exception as raised:

@@ -45,8 +45,8 @@ class TrainingBar(QWidget):
             "", tr("Create a training layer"), self.create_layer, "mActionNewGeoPackageLayer"
         )
         layout = row(QLabel(tr("Areas")), self.layers, self.fields, self.new)
-        layout.setStretchFactor(self.layers, 3)
-        layout.setStretchFactor(self.fields, 2)
+        layout.setStretchFactor(self.layers, 6)
+        layout.setStretchFactor(self.fields, 5)
         self.setLayout(layout)
         self.layers.layerChanged.connect(self._layer_chosen)
         self.fields.fieldChanged.connect(self._field_chosen)

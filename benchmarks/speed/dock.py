@@ -5,7 +5,6 @@ python -m hyperbayes.benchmarks.speed.dock
 
 from __future__ import annotations
 
-import statistics
 import tempfile
 import time
 from collections.abc import Awaitable, Callable
@@ -21,6 +20,10 @@ VIEW = 512
 _REPEATS = 7
 _POLYGONS_A_CLASS = 3
 _SIDE = 6
+
+
+def _clocks() -> np.ndarray:
+    return np.array([time.perf_counter(), time.process_time()])
 
 
 class Watch:
@@ -48,10 +51,10 @@ class Bench:
         self.desk, self.transform = desk, transform
         self.watch = Watch()
         self.rows: list[list[Any]] = []
-        self.caused = self.painted = 0.0
+        self.caused = self.painted = _clocks()
 
     def at(self, row: float, col: float) -> tuple[float, float]:
-        return tuple(gdal.ApplyGeoTransform(self.transform, col, row))
+        return tuple(gdal.ApplyGeoTransform(self.transform, float(col), float(row)))
 
     def look_at(self, row: int, col: int, side: int = VIEW) -> None:
         from qgis.core import QgsRectangle
@@ -62,11 +65,11 @@ class Bench:
         self.desk.canvas.refresh()
 
     def note_cause(self) -> None:
-        self.caused = time.perf_counter()
+        self.caused = _clocks()
 
     def note_painting(self) -> None:
         self.desk.canvas.viewport().repaint()
-        self.painted = time.perf_counter()
+        self.painted = _clocks()
 
     async def measure(self, name: str, act: Callable[[int], Awaitable | None], times: int) -> None:
         await self.desk.settle()
@@ -77,10 +80,11 @@ class Bench:
             if (action := act(turn)) is not None:
                 await action
             await self.desk.settle()
-            waits += [self.painted - self.caused] * (self.painted > self.caused)
-        seconds = [
-            round(summary(waits), 3) if waits else "" for summary in (statistics.median, max)
-        ]
+            waits += [self.painted - self.caused] * int(self.painted[0] > self.caused[0])
+        seconds = ["", "", ""]
+        if waits:
+            wall, cpu = np.transpose(waits)
+            seconds = [f"{value:.2f}" for value in (np.median(wall), wall.max(), np.median(cpu))]
         self.rows.append([name, times, *seconds, round(1000 * self.watch.longest)])
 
 
@@ -160,7 +164,14 @@ def main() -> None:
         f"A {VIEW}×{VIEW} view, {count} polygons of {count // _POLYGONS_A_CLASS} classes, "
         f"{THREADS} cores. Targets: 1 s after an edit (bold), and no stall over 100 ms."
     )
-    header = ["Action", "Times", "Preview, median s", "Preview, longest s", "Longest stall, ms"]
+    header = [
+        "Action",
+        "Times",
+        "Preview, median s",
+        "Longest s",
+        "Median CPU s",
+        "Longest stall, ms",
+    ]
     print_table(title, header, rows)
 
 

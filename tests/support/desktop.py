@@ -64,7 +64,8 @@ def run_in_qgis(scenario, folder, theme="default", linked=True, timeout=1200, **
     command += ["--noversioncheck", "--profiles-path", str(folder), "--code", str(script)]
     # QGIS's Python takes its packages from the first python3 on the path.
     environment = {**os.environ, "QT_QPA_PLATFORM": "xcb", "PATH": os.defpath}
-    environment.pop("QGIS_CUSTOM_CONFIG_PATH", None)
+    for name in ("QGIS_CUSTOM_CONFIG_PATH", "PYTHONDONTWRITEBYTECODE"):
+        environment.pop(name, None)
     log, outcome = folder / "qgis.log", folder / "outcome.json"
     with log.open("w") as output:
         process = subprocess.Popen(

@@ -49,14 +49,17 @@ async def reload_plugin(desk):
     from qgis import utils
     from qgis.PyQt.QtCore import QObject
 
+    registry = desk.application.processingRegistry()
+    algorithms = len(registry.algorithms())
     assert utils.unloadPlugin("hyperbayes")
     await desk.settle()
     for name in ("HyperBayesDock", "HyperBayesPanelAction"):
         assert desk.window.findChild(QObject, name) is None
     assert not [item for item in desk.canvas.scene().items() if item.zValue() == -5]
-    assert desk.application.processingRegistry().providerById("hyperbayes") is None
+    assert registry.providerById("hyperbayes") is None
     assert utils.loadPlugin("hyperbayes")
     assert utils.startPlugin("hyperbayes")
+    assert len(registry.algorithms()) == algorithms
 
 
 async def draw_three_classes(desk, dock):
@@ -255,6 +258,14 @@ async def rough_handling(desk):
     dock.review.places.click()
     await reload_plugin(desk)
     assert "".join(saved_classes(file)) == "accaccacca"
+
+    # Unloading during a run from the dock's dialog stops it.
+    dock = await desk.open_dock()
+    await desk.click(dock.classify)
+    dialog = await desk.dialog(PROCESSING_DIALOG)
+    dialog.runButton().click()
+    await reload_plugin(desk)
+    assert desk.project.count() == 2
 
     # Layers go during a task, and the dock takes no other in their place.
     dock = desk.plugin.dock
