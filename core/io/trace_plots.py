@@ -25,6 +25,7 @@ def trace_plot(traces: Mapping[str, Array], burn_in: int = 0) -> bytes:
         else:
             axes.ticklabel_format(axis="y", useOffset=False)
         axes.set_title(plain(names[index]), fontsize="medium")
+        axes.locator_params(axis="x", integer=True)
         axes.set_xlabel("Iteration")
 
     return panels(len(names), draw, columns=2 if len(names) == 4 else 3, height=2.3)

@@ -37,19 +37,18 @@ class Verdict:
     def sentence(self, subject: str = "The chain", remedy: str = "Run more iterations.") -> str:
         """The verdict for a log or a report."""
         if self.settled:
-            return f"{subject} has settled: no trace still drifts."
+            return f"{subject} has settled: no trace drifts enough to matter."
         moving = ", ".join(check.name for check in self.checks if not check.settled)
         return f"{subject} has not settled. Still drifting: {moving}. {remedy}"
 
-    def table(self) -> tuple[list[str], list[list[object]]]:
-        """A header and rows for `Report.table`."""
-        header = ["Trace", "Mean", "Split R-hat", "Effective draws", "Drift, %", "Settled"]
-        return header, [
+    def table(self, drawn: bool = True) -> tuple[list[str], list[list[object]]]:
+        """A header and rows for `Report.table`. Only `drawn` traces have an R-hat worth showing."""
+        header = ["Split R-hat", "Effective draws"] if drawn else []
+        return ["Trace", "Mean", *header, "Drift, %", "Settled"], [
             [
                 check.name,
                 check.mean,
-                f"{check.r_hat:.2f}",
-                f"{check.effective_size:.0f}",
+                *([f"{check.r_hat:.2f}", f"{check.effective_size:.0f}"] if drawn else []),
                 f"{100 * check.drift:.2f}",
                 "yes" if check.settled else "no",
             ]

@@ -96,4 +96,4 @@ def _add_traces(report: Report, fitted: Fit, settings: Settings) -> None:
             f"halves disagree on {fitted.unsettled_share:.1%} of the single abundances."
         )
     report.figure(trace_plot(fitted.traces, fitted.burn_in), caption)
-    report.table(*fitted.verdict.table())
+    report.table(*fitted.verdict.table(drawn=not settings.fast))

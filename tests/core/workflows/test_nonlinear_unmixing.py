@@ -62,7 +62,8 @@ def test_a_small_scene_does_not_depend_on_tiles_or_workers(tmp_path):
 def test_a_large_scene_gets_the_fast_engine_unless_little_is_unmasked(tmp_path, in_patches):
     cube, library = halves(50, 76).write(tmp_path)
     log = Recorder()
-    unmixed(tmp_path, cube, library, run=log.run())
+    unmixed(tmp_path, cube, library, report=tmp_path / "report.html", run=log.run())
+    assert "The fast engine has settled" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert recorded(tmp_path / "level.tif")["engine"] == "fast"
     assert any("large, so the fast engine" in message for message in log.infos)
     assert log.fractions == sorted(log.fractions)
