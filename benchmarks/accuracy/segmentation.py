@@ -23,7 +23,7 @@ SEEDS = range(5)
 
 
 def own_model_rows(folder: Path) -> Iterator[list[object]]:
-    """The paper's two scene sizes, and a full sensor's bands. The class count is left to the criterion."""
+    """The paper's two scene sizes, and one with 200 bands. The criterion finds the count."""
     for classes, size, bands in ((4, 64, 32), (8, 128, 64), (6, 80, 200)):
         library = np.array(list(usgs_spectra(np.linspace(400, 2450, bands)).values()))
         for estimator in ESTIMATORS:

@@ -73,6 +73,7 @@ def _criterion_plot(criterion: Array, used: int) -> bytes:
         axes.plot(np.arange(1, len(criterion) + 1), criterion, "o-", color="#3b75c4", markersize=3)
         axes.axvline(used, color="#d9822b", linewidth=1)
         axes.set_yscale("symlog", linthresh=1000)
+        axes.set_ylim(bottom=-50)
         axes.xaxis.get_major_locator().set_params(integer=True)
         axes.set(xlabel="Classes", ylabel="BIC")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -16,27 +16,17 @@ from ...stats.least_squares import project
 from ...stats.potts import Lattice
 from ..extraction.screening import sound_pixels
 from ..extraction.subspace import signal_subspace
-from .estimators import MEAN_FIELD, Sample, estimate, separate
+from .estimators import MEAN_FIELD, Sample, Settings, estimate, separate
 from .merging import merge_classes
-from .sources import Sources
+from .sources import Prior, Sources
 
 _FEWEST_DIMENSIONS = 3
 _MOST_DIMENSIONS = 12  # Weaker directions of real scenes hold stripes more than materials.
 _FIRST_CLASSES = 36
 _SPARE_CLASSES = 20
 _FIRST_ITERATIONS = 5
+_NOISE_FLOOR = 0.1  # Of the mean variance within classes.
 _POWER_WINDOW = 9
-
-
-@dataclass(frozen=True)
-class Settings:
-    """None leaves the class count and β to the data."""
-
-    classes: int | None = None
-    estimator: str = MEAN_FIELD
-    beta: float | None = None
-    iterations: int = 100
-    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -80,9 +70,11 @@ def fit(
     basis = subspace.axes[:, :dimensions].T / subspace.noise
     sample = Sample(spectra @ basis.T, _joint_lattice([valid for _, valid in patches], sound))
     progress.update(0.2)
-    labels, criterion = _first_labels(sample, spectra.shape[1], settings, progress.part(0.2, 0.4))
-    arguments = (settings.estimator, settings.iterations, settings.beta, settings.seed)
-    found = estimate(sample, labels, *arguments, progress.part(0.4, 1))
+    labels, prior = _fine_labels(sample, settings, progress.part(0.2, 0.35))
+    hierarchy = merge_classes(sample, labels, prior, spectra.shape[1], progress.part(0.35, 0.4))
+    count = min(settings.classes or hierarchy.best_count, len(hierarchy.groups))
+    labels, criterion = hierarchy.groups[count - 1][labels], hierarchy.criterion
+    found = estimate(sample, labels, prior, settings, progress.part(0.4, 1))
     sizes = np.bincount(found.labels)
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     means = np.array([spectra[found.labels == label].mean(axis=0) for label in order])
@@ -107,21 +99,20 @@ def _joint_lattice(masks: Sequence[Array], kept: Array) -> Lattice:
     return Lattice(valid)
 
 
-def _first_labels(
-    sample: Sample, bands: int, settings: Settings, progress: Progress
-) -> tuple[Array, Array]:
-    """Labels from merging a finer segmentation, and the criterion for each class count."""
-    wanted, seed = settings.classes or 0, settings.seed
+def _fine_labels(sample: Sample, settings: Settings, progress: Progress) -> tuple[Array, Prior]:
+    """Too many classes, and a prior that keeps Σ from being very narrow in any direction.
+
+    Else a faint but steady gradient, such as a sensor's smile, outweighs the materials.
+    """
+    wanted = settings.classes or 0
     count = max(_FIRST_CLASSES, wanted + _SPARE_CLASSES)
-    clusters = kmeans(sample.points, count, seed, restarts=1, progress=progress.part(0, 0.4))
-    labels = _renumbered(clusters.labels)
-    arguments = (MEAN_FIELD, _FIRST_ITERATIONS, settings.beta, seed, progress.part(0.4, 0.8))
-    smoothed = _renumbered(estimate(sample, labels, *arguments).labels)
-    if smoothed.max() + 1 >= wanted:
-        labels = smoothed
-    hierarchy = merge_classes(sample, labels, bands, progress.part(0.8, 1))
-    count = min(wanted or hierarchy.best_count, len(hierarchy.groups))
-    return hierarchy.groups[count - 1][labels], hierarchy.criterion
+    found = kmeans(sample.points, count, settings.seed, restarts=1, progress=progress.part(0, 0.5))
+    labels = _renumbered(found.labels)
+    brief = replace(settings, estimator=MEAN_FIELD, iterations=_FIRST_ITERATIONS)
+    first = estimate(sample, labels, Prior.vague(sample.points), brief, progress.part(0.5, 1))
+    prior = Prior.vague(sample.points, _NOISE_FLOOR * first.sources.noise.diagonal().mean())
+    smoothed = _renumbered(first.labels)
+    return smoothed if smoothed.max() + 1 >= wanted else labels, prior
 
 
 def _renumbered(labels: Array) -> Array:

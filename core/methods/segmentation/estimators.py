@@ -24,6 +24,17 @@ _FIT_STREAM, _MAP_STREAM = range(2)
 
 
 @dataclass(frozen=True)
+class Settings:
+    """None leaves the class count and β to the data."""
+
+    classes: int | None = None
+    estimator: str = MEAN_FIELD
+    beta: float | None = None
+    iterations: int = 100
+    seed: int = 0
+
+
+@dataclass(frozen=True)
 class Sample:
     """The `points` of a lattice's valid pixels, in row order."""
 
@@ -48,20 +59,15 @@ class Estimate:
 
 
 def estimate(
-    sample: Sample,
-    labels: Array,
-    estimator: str,
-    iterations: int,
-    beta: float | None,
-    seed: int,
-    progress: Progress,
+    sample: Sample, labels: Array, prior: Prior, settings: Settings, progress: Progress
 ) -> Estimate:
     """Alternate between labels with sources, and the parameters, from the `labels` given.
 
-    Without `beta`, it follows the labels by pseudo-likelihood through the first half of the
+    Where β is not set, it follows the labels by pseudo-likelihood through the first half of the
     iterations. Gibbs sampling returns the means of the second half.
     """
-    prior, rng = Prior.vague(sample.points), np.random.default_rng(seed)
+    estimator, iterations, beta = settings.estimator, settings.iterations, settings.beta
+    rng = np.random.default_rng(settings.seed)
     sources = first_sources(sample.points, labels, prior)
     field = _one_hot(sample.image(labels, -1), len(sources.means))
     strength = _FIRST_BETA if beta is None else beta
@@ -70,7 +76,7 @@ def estimate(
         progress.update(iteration / iterations)
         if beta is None and iteration % _BETA_INTERVAL == 0 and 0 < iteration <= iterations // 2:
             strength = estimate_beta([field], sample.lattice.neighbours, strength)
-        key = (seed, _FIT_STREAM, iteration)
+        key = (settings.seed, _FIT_STREAM, iteration)
         sources, field = step(sample, sources, field, prior, strength, estimator, key, rng)
         current = field[sample.lattice.valid].argmax(axis=1)
         history.append(sources.normalised())

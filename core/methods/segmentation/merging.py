@@ -40,12 +40,14 @@ class Hierarchy:
         return int(self.criterion.argmin()) + 1
 
 
-def merge_classes(sample: Sample, labels: Array, bands: int, progress: Progress) -> Hierarchy:
+def merge_classes(
+    sample: Sample, labels: Array, prior: Prior, bands: int, progress: Progress
+) -> Hierarchy:
     """Merge down to one class. `labels` use every index up to the largest.
 
     The criterion charges a class for its spectrum on all `bands`, and for its covariance.
     """
-    classes = _Classes(sample, labels)
+    classes = _Classes(sample, labels, prior)
     count = len(classes.sizes)
     area = _correlation_area(sample, classes.whitened_residuals(sample.points, labels))
     groups, costs = [np.arange(count)], [0.0]
@@ -67,13 +69,13 @@ def merge_classes(sample: Sample, labels: Array, bands: int, progress: Progress)
 class _Classes:
     """Sizes, means, scatters and contacts, and the log-likelihood that joining any two loses."""
 
-    def __init__(self, sample: Sample, labels: Array) -> None:
+    def __init__(self, sample: Sample, labels: Array, prior: Prior) -> None:
         points = sample.points
         members = [points[labels == label] for label in range(labels.max() + 1)]
         self.sizes = np.array([len(group) for group in members], float)
         self.means = np.array([group.mean(axis=0) for group in members])
         self.scatters = np.array([(g - m).T @ (g - m) for g, m in zip(members, self.means)])
-        floor = Prior.vague(points).scatter * np.eye(points.shape[1])
+        floor = prior.scatter * np.eye(points.shape[1])
         self.pooled = (self.scatters.sum(axis=0) + floor) / len(points)
         self.contacts = _contacts(sample.image(labels, -1), self.sizes)
         self.spectral_costs = np.array([self._costs_with(k) for k in range(len(members))])

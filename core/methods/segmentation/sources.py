@@ -49,9 +49,11 @@ class Prior:
     scale: float = 1e-4
 
     @classmethod
-    def vague(cls, points: Array) -> Prior:
+    def vague(cls, points: Array, floor: float = 0.0) -> Prior:
+        """One that leaves all to the `points`, except that it adds the variance `floor` to Σ."""
         weight = 1 / (1 + points.var(axis=0).sum())
-        return cls(points.mean(axis=0), weight, 1 + _ROUNDING * float(np.vdot(points, points)))
+        scatter = 1 + floor * len(points) + _ROUNDING * float(np.vdot(points, points))
+        return cls(points.mean(axis=0), weight, scatter)
 
 
 @dataclass(frozen=True)
