@@ -1,7 +1,8 @@
 """The joint model on 600 × 600 × 438 with 7 endmembers, beside the same sampler in NumPy.
 
 Run as `python -m hyperbayes.benchmarks.speed.joint`. NumPy is timed over a tenth of the
-iterations, with the same share of burn-in, and scaled.
+iterations, with the same share of burn-in, and scaled. Both sides start from the same state
+and share the one pass over the bands, which is not timed.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from hyperbayes.benchmarks.baselines.joint_numpy import NumpyChain
-from hyperbayes.benchmarks.joint_scenes import Simulated, simulate, write_scene
+from hyperbayes.benchmarks.joint_scenes import Simulated, simulate
 from hyperbayes.benchmarks.speed.harness import Comparison, best_time, print_comparisons
 from hyperbayes.core.blas import single_threaded_blas
 from hyperbayes.core.methods.joint.chain import Chain, Labels, run_chain
@@ -20,7 +21,6 @@ from hyperbayes.core.methods.joint.sample import ABUNDANCES, Sample
 from hyperbayes.core.methods.joint.start import start_chain
 from hyperbayes.core.progress import SILENT
 from hyperbayes.core.stats.components import noise_adjusted_components
-from hyperbayes.core.workflows.joint import unmix_classify
 
 SIDE, BANDS, ENDMEMBERS, CLUSTERS, CLASSES = 600, 438, 7, 12, 6
 ITERATIONS, BURN_IN, SMOOTHING = 300, 50, (0.3, 0.4)
@@ -40,13 +40,6 @@ def measure(folder: Path) -> list[Comparison]:
         run(chain, _SHORTER)
         seconds = best_time(lambda: run(chain), warm=False)
         peer_seconds = _SHORTER * best_time(lambda: run(peer, _SHORTER), warm=False)
-    threaded_seconds = _SHORTER * best_time(lambda: run(peer, _SHORTER), 2, warm=False)
-    given = np.where(np.arange(SIDE)[:, None] < SIDE // 2, scene.classes, -1)
-    cube, library, areas = write_scene(scene, given, folder / "joint.tif")
-    outputs = {key: folder / f"joint_{key}.tif" for key in ("output", "abundance")}
-    whole = best_time(
-        lambda: unmix_classify(cube, areas, "class", endmembers=library, **outputs), 2
-    )
     products = CLUSTERS * (ENDMEMBERS * (ENDMEMBERS + 3) // 2 + CLASSES)
     size = f"{SIDE}×{SIDE}×{BANDS}, {ENDMEMBERS} endmembers, {ITERATIONS} iterations"
     return [
@@ -58,14 +51,6 @@ def measure(folder: Path) -> list[Comparison]:
             target=10,
             threads=1,
             flops=2 * products * SIDE**2 * ITERATIONS,
-        ),
-        Comparison(
-            "`unmixclassify` on that scene, file to file: tune, fit on patches, map",
-            f"{_PEER}, on every pixel, without files or tuning",
-            min(peer_seconds, threaded_seconds),
-            whole,
-            target=10,
-            file=cube,
         ),
     ]
 

@@ -96,9 +96,8 @@ class Chain:
         self.iteration = 0
         sites, labels = data.sites, data.labels
         cluster_count = len(parameters.means)
-        self._clusters = new_field(sites, start[0], cluster_count)
-        self._classes = new_field(sites, start[1], labels.count)
-        self._clusters_tallied = True
+        self._clusters = new_field(sites, start[0], cluster_count, 0.0)
+        self._classes = new_field(sites, start[1], labels.count, 0.0)
         self._planes = sites.planes(data.features)
         self._hints = labels.hints(sites, parameters.confidence)
         self._unstated = np.sort(sites.slots[(labels.classes >= 0) & np.isnan(labels.confidence)])
@@ -162,17 +161,16 @@ class Chain:
     def draw_labels(self, cluster_smoothing: float, class_smoothing: float) -> None:
         sites, now = self.data.sites, self.parameters
         self._hints.odds.put(self._unstated, label_odds(now.confidence, self.data.labels.count))
-        if cluster_smoothing and not self._clusters_tallied:
-            self._clusters = new_field(sites, self.clusters, len(now.means))
-        self._clusters_tallied = bool(cluster_smoothing)
+        if cluster_smoothing != self._clusters.smoothing:
+            self._clusters = new_field(sites, self.clusters, len(now.means), cluster_smoothing)
+        if class_smoothing != self._classes.smoothing:
+            self._classes = new_field(sites, self.classes, self.data.labels.count, class_smoothing)
         sweep_labels(
             self._planes,
-            sites.neighbours,
             sites.keys,
             now.densities(self.data.mixing),
             now.class_mixtures(),
             self._hints,
-            (float(cluster_smoothing), float(class_smoothing)),
             self.iteration,
             self._clusters,
             self._classes,

@@ -13,20 +13,26 @@ import numpy as np
 from ...arrays import Array
 from ...stats import draws
 from ...stats.jit import fast_kernel, inline_kernel, kernel
-from ...stats.lanes import Lanes, choose, load, maximum, spread_single, store
+from ...stats.lanes import Lanes, choose, load, spread_single, store
 from .sites import LANES, NEIGHBOURS, Sites
 
 _CACHE_LINE = 64
 
 
 class Field(NamedTuple):
-    """float32 `labels` (blocks, LANES), -1 on padding, and `tallies` (blocks + 1, labels, LANES).
+    """float32 `labels` (blocks, LANES), -1 on padding, and what follows from them.
 
-    The last block of tallies takes the counts of missing neighbours.
+    `tallies` (blocks, labels, LANES) counts the neighbours with each label, and `supports`
+    is exp(β × that), which `powers` lists. With β = 0 no count is kept, and one
+    block of supports serves all.
     """
 
     labels: Array
+    neighbours: Array
     tallies: Array
+    supports: Array
+    powers: Array
+    smoothing: float
 
 
 class Hints(NamedTuple):
@@ -36,44 +42,39 @@ class Hints(NamedTuple):
     odds: Array
 
 
-def new_field(sites: Sites, labels: Array, count: int) -> Field:
-    """The field of `labels` (pixels,), which are below `count`."""
-    tallies = np.zeros((len(sites.keys) + 1, count, LANES), np.float32)
-    field = Field(sites.blocks(labels, -1), tallies)
-    _tally(field.labels, sites.neighbours, tallies)
+def new_field(sites: Sites, labels: Array, count: int, smoothing: float) -> Field:
+    """The field of `labels` (pixels,), which are below `count`, with β = `smoothing`."""
+    shape = (len(sites.keys) if smoothing else 1, count, LANES)
+    powers = np.exp(smoothing * np.arange(NEIGHBOURS + 1)).astype(np.float32)
+    tables = np.zeros(shape, np.uint8), np.ones(shape, np.float32)
+    blank = np.full(sites.keys.shape, -1, np.float32)
+    field = Field(blank, sites.neighbours, *tables, powers, float(smoothing))
+    _fill(field, sites.blocks(labels, -1))
     return field
 
 
 @kernel
-def _tally(labels: Array, neighbours: Array, tallies: Array) -> None:
-    for block in range(len(labels)):
+def _fill(field: Field, labels: Array) -> None:
+    for block in range(len(field.labels)):
         for lane in range(LANES):
             if labels[block, lane] >= 0:
-                tell_neighbours(tallies, neighbours, block, lane, int(labels[block, lane]), 1)
+                relabel(field, block, lane, int(labels[block, lane]))
 
 
 @kernel
 def sweep_field(
-    evidence: Array,
-    neighbours: Array,
-    keys: Array,
-    hints: Hints,
-    smoothing: float,
-    iteration: int,
-    field: Field,
-    marginals: Array,
+    field: Field, evidence: Array, keys: Array, hints: Hints, iteration: int, marginals: Array
 ) -> None:
     """Redraw `field` under fixed `evidence`, and add its conditionals to `marginals`."""
-    count, (labels, tallies) = evidence.shape[1], field
+    count = evidence.shape[1]
     weights, shares, drawn = new_planes(count), new_planes(2), new_planes(2)
     moved = np.empty(LANES, np.int64)
     for block in range(len(evidence)):
-        total = spread_single(0)
+        hinted, odds, total = load(hints.labels, block), load(hints.odds, block), spread_single(0)
+        first = block * count if field.smoothing else 0
         for j in range(count):
-            row = block * count + j
-            weight = (
-                load(evidence, row) * support(tallies, row, smoothing) * favour(hints, block, j)
-            )
+            weight = load(evidence, block * count + j) * load(field.supports, first + j)
+            weight *= favour(hinted, odds, j)
             store(weights, j, weight)
             total += weight
         scale = 1 / total
@@ -82,12 +83,9 @@ def sweep_field(
             store(marginals, row, load(marginals, row) + scale * load(weights, j))
         draw_shares(keys, block, iteration, shares)
         store(drawn, 0, pick(weights, load(shares, 0) * total))
-        store(drawn, 1, load(drawn, 0) - load(labels, block))
-        for index in range(find_moved(drawn, 1, labels, block, moved)):
-            lane = moved[index]
-            tell_neighbours(tallies, neighbours, block, lane, int(labels[block, lane]), -1)
-            tell_neighbours(tallies, neighbours, block, lane, int(drawn[0, lane]), 1)
-            labels[block, lane] = drawn[0, lane]
+        store(drawn, 1, load(drawn, 0) - load(field.labels, block))
+        for index in range(find_moved(drawn, 1, field.labels, block, moved)):
+            relabel(field, block, moved[index], int(drawn[0, moved[index]]))
 
 
 @kernel
@@ -99,29 +97,11 @@ def new_planes(count: int) -> Array:
 
 
 @inline_kernel
-def exponential(x: Lanes) -> Lanes:
-    """exp of lanes up to 60, to about 1e-5 relative, and never below exp(−60)."""
-    small = maximum(x, -60.0) * (1 / 128)
-    value = 1 / 24 + small * (1 / 120 + small * (1 / 720))
-    value = 1 + small * (1 + small * (1 / 2 + small * (1 / 6 + small * value)))
-    for _ in range(7):
-        value *= value
-    return value
+def favour(hinted: Lanes, odds: Lanes, label: int) -> Lanes:
+    return choose((hinted - label) * (hinted - label), 1, odds)
 
 
-@inline_kernel
-def support(tallies: Array, row: int, smoothing: float) -> Lanes:
-    """exp(β × the neighbours that have one label)."""
-    return exponential(smoothing * load(tallies, row))
-
-
-@inline_kernel
-def favour(hints: Hints, block: int, label: int) -> Lanes:
-    gap = load(hints.labels, block) - label
-    return choose(gap * gap, 1, load(hints.odds, block))
-
-
-@inline_kernel
+@kernel
 def pick(weights: Array, remaining: Lanes) -> Lanes:
     """The label at which the running sum of `weights` passes `remaining`."""
     label = spread_single(0)
@@ -143,22 +123,32 @@ def draw_shares(keys: Array, block: int, iteration: int, shares: Array) -> None:
         store(shares, row, load(shares, row) * 2.0**-23)
 
 
-@kernel
+@fast_kernel
 def find_moved(changes: Array, row: int, labels: Array, block: int, moved: Array) -> int:
     """List in `moved` the pixels whose entry in a row of `changes` is not zero, and count them."""
     change = load(changes, row)
     store(changes, row, choose(load(labels, block) + 1, change * change, 0))
+    total = np.float32(0)
+    for lane in range(changes.shape[1]):
+        total += changes[row, lane]
     count = np.uint64(0)
-    for lane in range(LANES):
+    for lane in range(LANES if total else 0):
         moved[count] = lane
         count += np.uint64(changes[row, lane] > 0)
     return int(count)
 
 
 @kernel
-def tell_neighbours(
-    tallies: Array, neighbours: Array, block: int, lane: int, label: int, change: int
-) -> None:
-    for index in range(NEIGHBOURS):
-        slot = np.uint64(neighbours[block, lane, index])
-        tallies[slot // np.uint64(LANES), label, slot % np.uint64(LANES)] += np.float32(change)
+def relabel(field: Field, block: int, lane: int, new: int) -> None:
+    """Give one pixel a label, which may be its first, and tell its neighbours."""
+    old = int(field.labels[block, lane])
+    field.labels[block, lane] = new
+    for index in range(NEIGHBOURS if field.smoothing else 0):
+        other, place = divmod(np.int64(field.neighbours[block, lane, index]), LANES)
+        if other == len(field.labels):
+            continue
+        field.tallies[other, new, place] += 1
+        field.supports[other, new, place] = field.powers[field.tallies[other, new, place]]
+        if old >= 0:
+            field.tallies[other, old, place] -= 1
+            field.supports[other, old, place] = field.powers[field.tallies[other, old, place]]

@@ -54,7 +54,8 @@ def fit(
         spaces = [settings.space] if settings.space else [ABUNDANCES, COMPONENTS]
         share = progress.part(0, 0.5)
         trials = run_trials(sample, trusted, spaces, settings.smoothing, share, workers)
-        chosen = best_trial(trials) if trials else chosen
+        # With one pixel a class, the unlabelled pixels would decide the abundances' classes alone.
+        chosen = best_trial(trials) if trials else Trial(spaces[-1], smoothing)
     if chosen.space == COMPONENTS:
         trusted = _repaired_classes(sample, trusted, chosen, progress.part(0.5, 0.6))
     model, traces = _fit_one(sample, trusted, chosen, settings, progress.part(0.6, 1))

@@ -20,6 +20,7 @@ HALO = 32
 
 _BURN_IN = 20
 _DRAWS = 40
+_LEAST_EVIDENCE = np.float32(1e-20)  # Keeps marginals clear of slow denormal numbers.
 
 
 def label_probabilities(
@@ -32,39 +33,36 @@ def label_probabilities(
     if not model.supervised:
         hints = Labels.absent(len(features)).hints(sites, 0.0)
         clusters = sites.values(
-            field_marginals(likelihoods, sites, hints, model.smoothing, progress)
+            field_marginals(likelihoods, sites, hints, model.smoothing, 1.0, progress)
         )
         return clusters, clusters
     mixtures = parameters.class_mixtures()
     evidence = mixtures @ likelihoods
     hints = labels.hints(sites, parameters.confidence)
-    tempered = evidence ** np.float32(model.evidence_weight)
-    classes = field_marginals(tempered, sites, hints, model.smoothing, progress)
+    classes = field_marginals(
+        evidence, sites, hints, model.smoothing, model.evidence_weight, progress
+    )
     likelihoods *= mixtures.T @ (classes / evidence)
     return sites.values(classes), sites.values(likelihoods)
 
 
 def field_marginals(
-    evidence: Array, sites: Sites, hints: Hints, smoothing: float, progress: Progress = SILENT
+    evidence: Array,
+    sites: Sites,
+    hints: Hints,
+    smoothing: float,
+    weight: float = 1.0,
+    progress: Progress = SILENT,
 ) -> Array:
-    """Marginals of a Potts field under `evidence`; both are (blocks, labels, LANES)."""
+    """Marginals of a Potts field under `evidence` to the power `weight`; both are (blocks, labels, LANES)."""
     count = evidence.shape[1]
-    evidence = np.maximum(evidence / evidence.max(axis=1, keepdims=True), np.float32(1e-25))
-    field = new_field(sites, evidence.argmax(axis=1).take(sites.slots), count)
+    evidence = np.maximum(evidence, _LEAST_EVIDENCE) ** np.float32(weight)
+    field = new_field(sites, evidence.argmax(axis=1).take(sites.slots), count, smoothing)
     marginals = np.zeros_like(evidence)
     burn_in, kept = (_BURN_IN, _DRAWS) if smoothing else (0, 1)
     for iteration in range(burn_in + kept):
         progress.check()
         if iteration == burn_in:
             marginals[:] = 0
-        sweep_field(
-            evidence,
-            sites.neighbours,
-            sites.keys,
-            hints,
-            float(smoothing),
-            iteration,
-            field,
-            marginals,
-        )
+        sweep_field(field, evidence, sites.keys, hints, iteration, marginals)
     return marginals / marginals.sum(axis=1, keepdims=True)

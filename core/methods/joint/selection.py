@@ -120,8 +120,9 @@ def _scored(
     """Held-out labels may be wrong too, so they are scored at their likeliest error rate."""
     sites, count = sample.sites, sample.labels.count
     hints = Labels.absent(len(sites.slots)).hints(sites, 0.0)
-    tempered = np.maximum(evidence, np.float32(1e-35)) ** np.float32(trial.evidence_weight)
-    marginals = field_marginals(tempered, sites, hints, trial.smoothing, progress)
+    marginals = field_marginals(
+        evidence, sites, hints, trial.smoothing, trial.evidence_weight, progress
+    )
     probabilities = sites.values(marginals)[held_out]
     chance = probabilities[np.arange(len(given)), given]
     scores = [

@@ -20,6 +20,8 @@ _FREE_CLUSTERS = 16
 _KMEANS_PIXELS = 4000
 _PILOT_ITERATIONS = 8
 _MERGE_ROUNDS = 2
+# Above 1, since parts of one cluster that is not quite normal would otherwise stay apart.
+_MINGLING_WEIGHT = 1.3
 # Priors for components, which may learn from a handful of labels.
 _SHARED_VARIANCE_WEIGHT = 50.0
 _SPARSE_INTERACTION = 0.2
@@ -45,12 +47,14 @@ def start_chain(
         for _ in range(_PILOT_ITERATIONS):
             progress.check()
             chain.step(*smoothing)
+        if np.count_nonzero(chain.sizes) < (count or 0):
+            chain = _chain_from(data, clusters, trusted, seed)  # Back to before they emptied.
         clusters, size = chain.clusters, len(chain.sizes)
         pairs = cross_counts(clusters[:, None], data.sites.around(clusters, -1), (size, size))
         classes = np.where(data.labels.classes >= 0, chain.classes, -1)
         labelled = cross_counts(clusters, classes, (size, data.labels.count))
-        groups = merged_groups(chain.moments, pairs, labelled, count)
-        chain = _chain_from(data, groups[clusters], trusted, seed)
+        clusters = merged_groups(chain.moments, pairs, labelled, count)[clusters]
+        chain = _chain_from(data, clusters, trusted, seed)
     return chain
 
 
@@ -116,15 +120,21 @@ def _chain_from(data: Observations, clusters: Array, trusted: Array, seed: int) 
         noise_variance = data.misfit / (len(clusters) * max(data.bands - len(data.mixing), 1))
         variances = np.full(len(gram), 1e-2)
         priors = Priors(1.0, np.full(len(gram), 1e-3))
-    votes = np.full((len(sizes), data.labels.count), 1 / len(sizes))
-    np.add.at(votes, (clusters[trusted >= 0], trusted[trusted >= 0]), 1)
-    interaction = votes / votes.sum(axis=0)
-    classes = np.where(trusted >= 0, trusted, interaction.argmax(axis=1)[clusters])
-    if data.labels.count == 1:
-        interaction[:] = 1 / len(sizes)
+    votes = cross_counts(clusters, trusted, (len(sizes), data.labels.count))
+    classes = np.where(trusted >= 0, trusted, _owners(votes, centres)[clusters])
+    interaction = np.full(votes.shape, 1 / len(sizes))
     variances = np.tile(variances, (len(sizes), 1))
     parameters = Parameters(means, variances, interaction, noise_variance, 0.9)
     return Chain(data, priors, parameters, (clusters, classes), seed)
+
+
+def _owners(votes: Array, centres: Array) -> Array:
+    """The class that favours each cluster most. One without votes follows its nearest with some."""
+    voted = votes.any(axis=1)
+    if not voted.any():
+        return np.zeros(len(votes), int)
+    shares = votes[voted] / np.maximum(votes.sum(axis=0), 1)
+    return shares.argmax(axis=1)[nearest_centres(centres, centres[voted])]
 
 
 def merged_groups(moments: Array, pairs: Array, labelled: Array, count: int | None) -> Array:
@@ -147,7 +157,7 @@ def merged_groups(moments: Array, pairs: Array, labelled: Array, count: int | No
             moments[one] + moments[others], labelled[one] + labelled[others], pooled
         )
         apart = _code_length(moments[[one, *others]], labelled[[one, *others]], pooled)
-        saved = _mingling(moments[:, -1, -1], pairs, one, others)
+        saved = _MINGLING_WEIGHT * _mingling(moments[:, -1, -1], pairs, one, others)
         costs[one, others] = costs[others, one] = both - apart[0] - apart[1:] - saved
 
     for cluster in np.flatnonzero(alive):

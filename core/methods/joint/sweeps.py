@@ -9,18 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...stats.jit import inline_kernel, kernel
 from ...stats.lanes import Lanes, choose, load, maximum, spread_single, store
-from .fields import (
-    Field,
-    Hints,
-    draw_shares,
-    exponential,
-    favour,
-    find_moved,
-    new_planes,
-    pick,
-    support,
-    tell_neighbours,
-)
+from .fields import Field, Hints, draw_shares, favour, find_moved, new_planes, pick, relabel
 from .sites import LANES
 
 _CLASS, _CLUSTER, _CHANGE = range(3)
@@ -48,12 +37,10 @@ class Moments(NamedTuple):
 @kernel
 def sweep_labels(
     features: Array,
-    neighbours: Array,
     keys: Array,
     densities: Densities,
     mixtures: Array,
     hints: Hints,
-    smoothing: tuple[float, float],
     iteration: int,
     clusters: Field,
     classes: Field,
@@ -61,39 +48,44 @@ def sweep_labels(
 ) -> None:
     """Redraw each pixel's class with its cluster summed out, then its cluster: (13), (16), (17).
 
-    `mixtures` is Q transposed, and `smoothing` is β1 and β2. While β1 is zero, the tallies of
-    `clusters` are not kept up.
+    `mixtures` is Q transposed.
     """
     class_count, cluster_count = mixtures.shape
     own, shares, drawn = new_planes(features.shape[1]), new_planes(2), new_planes(3)
-    likelihoods, supports = new_planes(cluster_count), new_planes(cluster_count)
-    weights, moved = new_planes(class_count), np.empty(LANES, np.int64)
+    likelihoods, factors = new_planes(cluster_count), new_planes(cluster_count)
+    weights, totals = new_planes(class_count), new_planes(class_count)
+    interaction, moved = mixtures.T.copy(), np.empty(LANES, np.int64)
     for block in range(len(features)):
         for i in range(len(own)):
             store(own, i, load(features, block * len(own) + i))
+        draw_shares(keys, block, iteration, shares)
         _likelihoods(own, densities, likelihoods)
-        for k in range(cluster_count if smoothing[0] else 0):
-            store(supports, k, support(clusters.tallies, block * cluster_count + k, smoothing[0]))
-            store(likelihoods, k, load(likelihoods, k) * load(supports, k))
-        total = spread_single(0)
+        if clusters.smoothing:
+            for k in range(cluster_count):
+                store(factors, k, load(clusters.supports, block * cluster_count + k))
+            _multiply(likelihoods, factors)
+            _mix(mixtures, factors, totals)
+        _mix(mixtures, likelihoods, weights)
+        hinted, odds, total = load(hints.labels, block), load(hints.odds, block), spread_single(0)
+        first = block * class_count if classes.smoothing else 0
         for j in range(class_count):
-            weight = _mixture(mixtures, j, likelihoods)
-            if smoothing[0]:
-                weight /= _mixture(mixtures, j, supports)
-            weight *= support(classes.tallies, block * class_count + j, smoothing[1])
-            weight *= favour(hints, block, j)
+            weight = load(weights, j) * load(classes.supports, first + j) * favour(hinted, odds, j)
+            if clusters.smoothing:
+                weight /= load(totals, j)
             store(weights, j, weight)
             total += weight
-        draw_shares(keys, block, iteration, shares)
-        store(drawn, _CLASS, pick(weights, load(shares, _CLASS) * total))
-        total = _restrict_to_class(likelihoods, mixtures, load(drawn, _CLASS))
+        chosen = pick(weights, load(shares, _CLASS) * total)
+        store(drawn, _CLASS, chosen)
+        for j in range(class_count):
+            store(weights, j, choose((chosen - j) * (chosen - j), 0, 1))
+        _mix(interaction, weights, factors)
+        total = _multiply(likelihoods, factors)
         store(drawn, _CLUSTER, pick(likelihoods, load(shares, _CLUSTER) * total))
         change = (load(drawn, _CLASS) - load(classes.labels, block)) * cluster_count
         store(drawn, _CHANGE, change + load(drawn, _CLUSTER) - load(clusters.labels, block))
         count = find_moved(drawn, _CHANGE, clusters.labels, block, moved)
-        _record(
-            own, neighbours, block, drawn, moved, count, smoothing[0], clusters, classes, moments
-        )
+        if count > 0:
+            _record(own, block, drawn, moved, count, clusters, classes, moments)
 
 
 @kernel
@@ -116,7 +108,7 @@ def _likelihoods(features: Array, densities: Densities, out: Array) -> None:
         for i in range(len(features)):
             first = whiteners[k, i, i] * load(features, i) - centres[k, i]
             second = whiteners[m, i, i] * load(features, i) - centres[m, i]
-            for j in range(0 if diagonal else i):
+            for j in range(np.uint64(0 if diagonal else i)):
                 first += whiteners[k, i, j] * load(features, j)
                 second += whiteners[m, i, j] * load(features, j)
             one -= first * first
@@ -125,40 +117,51 @@ def _likelihoods(features: Array, densities: Densities, out: Array) -> None:
         store(out, k, one)
         store(out, m, other)
     for k in range(len(levels)):
-        store(out, k, exponential(load(out, k) - peak))
+        store(out, k, _decay(load(out, k) - peak))
 
 
-@inline_kernel
-def _mixture(matrix: Array, row: int, planes: Array) -> Lanes:
+@kernel
+def _mix(matrix: Array, planes: Array, out: Array) -> None:
+    """`out` = `matrix` @ `planes`, by pairs of rows."""
+    for pair in range((len(matrix) + 1) // 2):
+        i, j = 2 * pair, min(2 * pair + 1, len(matrix) - 1)
+        one, other = spread_single(0), spread_single(0)
+        for k in range(np.uint64(matrix.shape[1])):
+            one += matrix[i, k] * load(planes, k)
+            other += matrix[j, k] * load(planes, k)
+        store(out, i, one)
+        store(out, j, other)
+
+
+@kernel
+def _multiply(planes: Array, factors: Array) -> Lanes:
+    """Multiply `planes` in place, and return their sum."""
     total = spread_single(0)
-    for k in range(matrix.shape[1]):
-        total += matrix[row, k] * load(planes, k)
+    for k in range(len(planes)):
+        product = load(planes, k) * load(factors, k)
+        store(planes, k, product)
+        total += product
     return total
 
 
 @inline_kernel
-def _restrict_to_class(likelihoods: Array, mixtures: Array, classes: Lanes) -> Lanes:
-    """Multiply by the column of Q that each pixel's class picks, and return the sum."""
-    total = spread_single(0)
-    for k in range(mixtures.shape[1]):
-        share = spread_single(mixtures[0, k])
-        for j in range(1, len(mixtures)):
-            share = choose(j - classes, share, mixtures[j, k])
-        share *= load(likelihoods, k)
-        store(likelihoods, k, share)
-        total += share
-    return total
+def _decay(x: Lanes) -> Lanes:
+    """exp(x) for x ≤ 0 as exp(x / 64)⁶⁴: within 1e-4 down to −20, and never below exp(−60)."""
+    x = maximum(x, -60.0)
+    value = 64.0**-3 / 6 + x * (64.0**-4 / 24 + x * (64.0**-5 / 120))
+    value = 1 + x * (1 / 64 + x * (64.0**-2 / 2 + x * value))
+    for _ in range(6):
+        value *= value
+    return value
 
 
 @kernel
 def _record(
     features: Array,
-    neighbours: Array,
     block: int,
     drawn: Array,
     moved: Array,
     count: int,
-    cluster_smoothing: float,
     clusters: Field,
     classes: Field,
     moments: Moments,
@@ -169,17 +172,13 @@ def _record(
         lane = moved[index]
         old, new = int(clusters.labels[block, lane]), int(drawn[_CLUSTER, lane])
         old_class, new_class = int(classes.labels[block, lane]), int(drawn[_CLASS, lane])
-        clusters.labels[block, lane], classes.labels[block, lane] = new, new_class
         counts[old, old_class] -= 1
         counts[new, new_class] += 1
         if old_class != new_class:
-            tell_neighbours(classes.tallies, neighbours, block, lane, old_class, -1)
-            tell_neighbours(classes.tallies, neighbours, block, lane, new_class, 1)
+            relabel(classes, block, lane, new_class)
         if old != new:
+            relabel(clusters, block, lane, new)
             _move_moments(sums, features, lane, old, new)
-            if cluster_smoothing:
-                tell_neighbours(clusters.tallies, neighbours, block, lane, old, -1)
-                tell_neighbours(clusters.tallies, neighbours, block, lane, new, 1)
 
 
 @kernel

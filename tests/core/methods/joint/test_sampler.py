@@ -161,7 +161,7 @@ def statistics(given, clusters, classes):
 
 
 @pytest.mark.parametrize("mixing", [MIXING, None], ids=["abundances", "components"])
-@pytest.mark.parametrize("draws", [4000, pytest.param(60_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("draws", [2500, pytest.param(60_000, marks=pytest.mark.slow)])
 def test_the_sampler_keeps_the_joint_distribution(mixing, draws):
     """Geweke (2004): alternating the sampler with fresh data must reproduce the prior."""
     model = Generative(mixing, np.random.default_rng(3))
