@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -28,6 +29,8 @@ from .classifier_fit import Settings, TrainedClassifier, fit_classifier
 from .mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
 
 _FIT_IN_PIXELS = 1_000_000  # Fitting takes about as long as mapping this many.
+_MANY_CLASSES = 48  # With more, the scores of a tile outweigh its bands.
+_SMALL_TILE = 64
 
 
 def classify(
@@ -142,6 +145,8 @@ def _write_maps(
         scale=cube.divisor,
         seed=field.seed,
     )
+    if len(model.legend) > _MANY_CLASSES and not run.tile_size:
+        run = replace(run, tile_size=_SMALL_TILE)
     step = partial(_classify_tile, classifier, cube.grid.bounds, bool(rasters[1]))
     write_layers(cube, step, layers, metadata, staging, run, classifier.halo)
 

@@ -100,9 +100,10 @@ def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifie
 
 def _require_fitting_parts(classifier: Classifier, bands: int, classes: int) -> None:
     """Compiled kernels trust their shapes, so check those, and then classify a blank pixel."""
+    if {expert.view for expert in classifier.panel.experts} != set(classifier.views):
+        raise ValueError("its experts do not match its views")
     for view, landmarks in classifier.panel.landmarks.items():
-        basis = classifier.space.bases[view.basis]
-        if basis.axes.shape[1] != landmarks.shape[1]:
+        if classifier.space.bases[view.basis].axes.shape[1] != landmarks.shape[1]:
             raise ValueError("its components do not match")
     blank, valid = np.zeros((1, 1, bands), np.float32), np.ones((1, 1), bool)
     described = classifier.space.describe(blank, valid, classifier.views)

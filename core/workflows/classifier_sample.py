@@ -21,6 +21,7 @@ from ..tiling import Window
 from .mapping import DEFAULT_RUN, Run
 
 _SCENE_PIXELS = 40_000
+_SCENE_VALUES = 12_000_000
 _PATCH = 48
 _CELL = 128
 _MOST_LANDMARKS_A_CLASS = 150
@@ -30,8 +31,10 @@ _FEWEST_A_CLASS = 12
 def learn_features(cube: Cube, run: Run = DEFAULT_RUN) -> FeatureSpace:
     """The scene-wide part of a classifier, which does not depend on the training areas."""
 
+    pixels = min(_SCENE_PIXELS, _SCENE_VALUES // len(cube.bands))
+
     def learn(progress: Progress) -> FeatureSpace:
-        tiles = sample_patches(cube, _SCENE_PIXELS, _PATCH, progress)
+        tiles = sample_patches(cube, pixels, _PATCH, progress)
         return fit_feature_space([(tile.values, tile.valid) for tile in tiles])
 
     return interruptible(learn, run.progress)

@@ -14,9 +14,8 @@ from ..errors import InputError
 from ..io.cube import Cube, Scene
 from ..io.gdal_access import FilePath
 from ..io.patches import no_data_error
-from ..methods.classification.features import View
 from ..methods.classification.model import Classifier, uncertainty
-from ..methods.classification.suggestion import choose_places, local_doubt, lottery
+from ..methods.classification.suggestion import choose_places, joined_views, local_doubt, lottery
 from ..pool import interruptible, parallel_map
 from ..progress import Progress
 from ..tiling import Window, spread_order
@@ -25,7 +24,8 @@ from .classifier_fit import TrainedClassifier, require_seed
 from .mapping import DEFAULT_RUN, Run
 
 MAX_SUGGESTIONS = 1000
-_POOL = 2500
+_POOL = 2000
+_EMPHASIS = 0.75  # Below 1, since the worst doubt is often in pixels that no label can settle.
 _WINDOW = 192
 _ENOUGH_PIXELS = 4_000_000
 
@@ -34,8 +34,8 @@ _ENOUGH_PIXELS = 4_000_000
 class Suggestion:
     """A pixel, with `x` and `y` in the image's CRS, and the two classes that it may be.
 
-    `doubt` is its uncertainty, and `benefit` the share of the scene's doubt that it speaks for and
-    higher ranks do not.
+    `doubt` is its uncertainty. `benefit` is the share of the model's variance over the doubtful
+    pixels that a label there would remove, after those of higher rank.
     """
 
     rank: int
@@ -79,9 +79,9 @@ def suggest_training(
         raise InputError(f"Ask for between 1 and {MAX_SUGGESTIONS:,} places.")
     trained, cube = open_with_model(scene, model, run)
     panel = trained.classifier.panel
-    view = max(panel.landmarks, key=lambda view: view.level)
-    pool, area = _doubtful_pixels(cube, trained.classifier, view, seed, run.part(0, 0.9))
-    choose = partial(choose_places, pool.points, pool.places, panel.landmarks[view], count, area)
+    pool, area = _doubtful_pixels(cube, trained.classifier, seed, run.part(0, 0.9))
+    known = joined_views(panel, panel.landmarks)
+    choose = partial(choose_places, pool.points, pool.places, known, count, area)
     chosen, benefits = interruptible(choose, run.progress.part(0.9, 1))
     suggestions = []
     for rank, (index, benefit) in enumerate(zip(chosen, benefits.tolist()), start=1):
@@ -95,12 +95,10 @@ def suggest_training(
     return suggestions
 
 
-def _doubtful_pixels(
-    cube: Cube, classifier: Classifier, view: View, seed: int, run: Run
-) -> tuple[_Pool, int]:
-    """A sample of pixels in proportion to their doubt, and the number searched."""
+def _doubtful_pixels(cube: Cube, classifier: Classifier, seed: int, run: Run) -> tuple[_Pool, int]:
+    """A sample of pixels that favours the doubtful, and the number searched."""
     windows = spread_order(cube.grid.bounds.split(run.tile_size or _WINDOW))
-    work = partial(_search, cube, classifier, view, seed)
+    work = partial(_search, cube, classifier, seed)
     pools: list[_Pool] = []
     area = 0
     with closing(parallel_map(work, windows, run.progress, run.workers)) as results:
@@ -115,7 +113,7 @@ def _doubtful_pixels(
 
 
 def _search(
-    cube: Cube, classifier: Classifier, view: View, seed: int, window: Window, progress: Progress
+    cube: Cube, classifier: Classifier, seed: int, window: Window, progress: Progress
 ) -> tuple[_Pool, int] | None:
     # The mask says where a place may be. What lies outside it is still their context.
     allowed = True if cube.mask is None else cube.mask.read(window)
@@ -128,7 +126,9 @@ def _search(
         return None
     found, described = tile_probabilities(classifier, cube.grid.bounds, tile, progress)
     doubt = local_doubt(uncertainty(found), tile.valid)[inner][rows, cols]
-    places = np.column_stack([rows, cols]) + window.origin
-    keys = lottery(rows + window.row, cols + window.col, doubt.astype(float) ** 2, seed)
-    pool = _Pool(keys, places, described[view][inner][rows, cols], found[inner][rows, cols])
-    return pool.best(), len(rows)
+    keys = lottery(rows + window.row, cols + window.col, doubt.astype(float) ** _EMPHASIS, seed)
+    drawn = np.argsort(keys, kind="stable")[:_POOL]
+    at = rows[drawn], cols[drawn]
+    points = joined_views(classifier.panel, {v: image[inner][at] for v, image in described.items()})
+    places = np.column_stack(at) + window.origin
+    return _Pool(keys[drawn], places, points, found[inner][at]), len(rows)

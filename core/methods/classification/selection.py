@@ -78,7 +78,9 @@ def pool_weights(
     """Stack the candidates, and drop the lightest until `size` are left. One weight for each."""
     weights = np.zeros(len(candidates))
     if size == 1:
-        weights[np.argmin([candidate.loss for candidate in candidates])] = 1.0
+        # A few pixels should not choose an extreme width: its logarithm has a normal prior.
+        costs = np.log([c.recipe.kernel.width for c in candidates]) ** 2 / (2 * evidence.worth)
+        weights[np.argmin(costs + np.array([c.loss for c in candidates]))] = 1.0
         return weights
     scores = np.array([candidate.scores for candidate in candidates])
     plain = np.array([candidate.recipe.view == View(PRINCIPAL) for candidate in candidates])

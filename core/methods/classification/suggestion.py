@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ...arrays import Array
 from ...progress import Progress
 from ...stats import draws
 from ...stats.jit import kernel
 from ...stats.potts import neighbour_sums
-from .kernels import Ruler
+from .experts import Panel
+from .features import View
 
+_LABEL_NOISE = 0.2
 _SPREAD = 0.25  # Places keep this share of the distance that an even grid of them would have.
 
 
@@ -35,29 +40,44 @@ def lottery(rows: Array, cols: Array, weights: Array, seed: int) -> Array:
     return keys
 
 
-def choose_places(
-    points: Array, places: Array, landmarks: Array, count: int, area: int, progress: Progress
-) -> tuple[Array, Array]:
-    """Rank up to `count` of a sample of doubtful pixels; give each one's share of the doubt.
+def joined_views(panel: Panel, described: Mapping[View, Array]) -> Array:
+    """The panel's views of some pixels side by side, each with an equal say in distances."""
+    parts = []
+    for view, landmarks in panel.landmarks.items():
+        spread = 2 * len(panel.landmarks) * landmarks.var(axis=0, dtype=float).sum()
+        parts.append(described[view] / np.sqrt(spread or 1.0))
+    return np.hstack(parts)
 
-    `points` are their features, in the view of `landmarks`. Each choice is the pixel most like
-    those that no landmark or earlier choice is like (greedy facility location), and lies apart
-    from earlier choices on a scene of `area` pixels.
+
+def choose_places(
+    points: Array, places: Array, known: Array, count: int, area: int, progress: Progress
+) -> tuple[Array, Array]:
+    """Rank up to `count` of a sample of doubtful pixels, and give each one's benefit.
+
+    A Gaussian process has seen labels at the features `known`. Each choice is the one of `points`
+    whose label would remove the largest share of its variance over them all, which is the benefit.
+    Doubt alone would choose mixed pixels, where labels teach little. Choices keep apart, by more
+    the larger the scene's `area` in pixels.
     """
-    ruler = Ruler(points)
-    among, to_landmarks = np.abs(ruler.distances(points)), np.abs(ruler.distances(landmarks))
-    width = max(float(np.median(to_landmarks.min(axis=1))), 1e-6)
-    likeness = width / (width + among)
-    covered = np.zeros(len(points), np.float32)
+    across = _kernel(known, points)
+    explained = np.linalg.solve(_kernel(known, known) + _LABEL_NOISE * np.eye(len(known)), across)
+    covariance = _kernel(points, points) - across.T @ explained
+    total = max(np.trace(covariance), 1e-12)
     free = np.ones(len(points), bool)
     spacing = max(_SPREAD * np.sqrt(area / count), 1.5)
     chosen: list[int] = []
-    gains = []
+    benefits = []
     while free.any() and len(chosen) < count:
         progress.update(len(chosen) / count)
-        gain = np.maximum(likeness[free] - covered, 0).mean(axis=1)
-        chosen.append(int(np.flatnonzero(free)[gain.argmax()]))
-        gains.append(gain.max())
-        covered = np.maximum(covered, likeness[chosen[-1]])
-        free &= np.hypot(*(places - places[chosen[-1]]).T) >= spacing
-    return np.array(chosen), np.array(gains)
+        variances = np.diag(covariance) + _LABEL_NOISE
+        removed = np.einsum("ij,ij->i", covariance, covariance) / variances
+        best = int(np.argmax(np.where(free, removed, -1)))
+        chosen.append(best)
+        benefits.append(removed[best] / total)
+        covariance -= np.outer(covariance[best], covariance[best] / variances[best])
+        free &= np.hypot(*(places - places[best]).T) >= spacing
+    return np.array(chosen), np.array(benefits)
+
+
+def _kernel(one: Array, other: Array) -> Array:
+    return 1 / (1 + cdist(one, other, "sqeuclidean"))

@@ -1,0 +1,114 @@
+"""`applyclassifier` beside Orfeo ToolBox, and `classify`'s training beside an SVM grid search."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from joblib import parallel_backend
+
+from hyperbayes.benchmarks.baselines.classifiers import tuned_svm
+from hyperbayes.benchmarks.labelled_scenes import FIELD
+from hyperbayes.benchmarks.speed.harness import (
+    THREADS,
+    Comparison,
+    best_time,
+    large_cube,
+    print_comparisons,
+)
+from hyperbayes.benchmarks.support import data_folder
+from hyperbayes.core.io.areas import read_areas
+from hyperbayes.core.io.cube import open_cube
+from hyperbayes.core.methods.classification.label_regression import LabelRegression
+from hyperbayes.core.methods.classification.model import Classifier
+from hyperbayes.core.methods.classification.plans import AUTOMATIC
+from hyperbayes.core.workflows.classification import apply_classifier
+from hyperbayes.core.workflows.classifier_files import save_classifier
+from hyperbayes.core.workflows.classifier_fit import ClassifierFit, fit_classifier
+
+_PIXELS = 1000 * 1000
+_ORFEO_PEERS = {"libsvm": ("Orfeo ToolBox SVM", 10), "rf": ("Orfeo ToolBox random forest", 1.5)}
+
+
+def measure(folder: Path) -> list[Comparison]:
+    if not shutil.which("otbcli_ImageClassifier"):
+        raise SystemExit("Orfeo ToolBox is missing. Install the package otb-bin.")
+    scene = data_folder() / "indian_pines"
+    image, training = scene / "cube.tif", scene / "random_train.gpkg"
+
+    def train() -> ClassifierFit:
+        return fit_classifier(open_cube(image), read_areas(training), FIELD)
+
+    fit, model, cube = train(), folder / "pines.hbm", large_cube(folder / "classify.tif")
+    save_classifier(fit.model, model)
+    seconds = best_time(partial(apply_classifier, cube, model, folder / "classes.tif"))
+    flops = _PIXELS * _flops_a_pixel(fit.model.classifier)
+    work = "`applyclassifier` with the field, 1000×1000×200, file to file"
+    comparisons = []
+    for kind, (peer, target) in _ORFEO_PEERS.items():
+        peer_seconds = _orfeo_seconds(kind, image, training, cube, folder)
+        comparisons.append(
+            Comparison(work, peer, peer_seconds, seconds, target, flops=flops, file=cube)
+        )
+    # libsvm releases the GIL, and threads spare the peer the start of worker processes.
+    with parallel_backend("threading"):
+        search = best_time(
+            partial(tuned_svm, fit.pixels.spectra, fit.pixels.labels, THREADS), 2, False
+        )
+    work, peer = "`classify` training with all its tuning", "scikit-learn SVM, 5×5 grid, 5 folds"
+    flops = _training_flops(fit)
+    return [
+        *comparisons,
+        Comparison(work, peer, search, best_time(train), 1, flops=flops, double_precision=True),
+    ]
+
+
+def _orfeo_seconds(kind: str, image: Path, training: Path, cube: Path, folder: Path) -> float:
+    """Train on all the points with Orfeo's defaults, and time the mapping."""
+    model, copy = folder / f"{kind}.txt", shutil.copy(training, folder / f"{kind}.gpkg")
+    samples = ["-sample.vfn", FIELD, "-sample.vtr", 0, "-sample.bm", 0]
+    files = ["-io.il", image, "-io.vd", copy, "-io.out", model]
+    _orfeo("TrainImagesClassifier", *files, *samples, "-classifier", kind)
+    files = ["-in", cube, "-model", model, "-out", folder / f"{kind}.tif"]
+    return best_time(
+        partial(_orfeo, "ImageClassifier", *files), 1 if kind == "libsvm" else 2, False
+    )
+
+
+def _orfeo(application: str, *arguments: object) -> None:
+    threads = dict.fromkeys(
+        ("ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS", "OMP_NUM_THREADS"), str(THREADS)
+    )
+    environment = {**os.environ, **threads, "GDAL_PAM_ENABLED": "NO"}
+    command = [f"otbcli_{application}", *map(str, arguments)]
+    subprocess.run(command, check=True, capture_output=True, env=environment)
+
+
+def _flops_a_pixel(classifier: Classifier) -> int:
+    """The matrix products: projections, distances to the landmarks, and the experts."""
+    panel, bases = classifier.panel, {view.basis for view in classifier.views}
+    sizes = [classifier.space.bases[name].axes.size for name in bases]
+    sizes += [landmarks.size for landmarks in panel.landmarks.values()]
+    for process in (expert.process for expert in panel.experts):
+        sizes.append(
+            (process.weights if isinstance(process, LabelRegression) else process.axes).size
+        )
+    return 2 * sum(sizes)
+
+
+def _training_flops(fit: ClassifierFit) -> float:
+    """The label regressions: normal equations, and a Cholesky factor for each fold."""
+    regressions = sum(not recipe.subspaces for recipe in AUTOMATIC.recipes)
+    landmarks = len(fit.sample.landmarks)
+    return (
+        regressions * landmarks**2 * (2 * len(fit.sample) + (AUTOMATIC.folds + 1) * landmarks / 3)
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        print_comparisons(measure(Path(scratch)))

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from scipy.stats import multivariate_normal
+
+from hyperbayes.core.methods.classification.kernels import Kernel, Ruler
+from hyperbayes.core.methods.classification.label_regression import NormalEquations
+from hyperbayes.core.methods.classification.parsimonious import (
+    BY_THRESHOLD,
+    SUBMODELS,
+    ClassSpectra,
+    Subspaces,
+)
+
+LABELS = np.repeat([0, 1, 2], [9, 14, 20])
+
+
+def points(count=None, seed=0):
+    generator = np.random.default_rng(seed)
+    if count:
+        return generator.normal(1, 1.5, (count, 6)).astype(np.float32)
+    spread = generator.uniform(0.3, 1.5, (3, 6))[LABELS]
+    return (LABELS[:, None] + spread * generator.normal(size=spread.shape)).astype(np.float32)
+
+
+def centred(scores):
+    return scores - scores.mean(axis=1, keepdims=True)
+
+
+def dense_scores(train, test, submodel, size):
+    """Gaussian log-densities in explicit coordinates of the kernel's feature space, in float64."""
+    every = np.concatenate([train, test]).astype(float)
+    kernel = np.exp(-cdist(every, every, "sqeuclidean") / cdist(train, train, "sqeuclidean").mean())
+    mapped = np.linalg.cholesky(kernel)
+    classes = [mapped[: len(train)][label == LABELS] for label in range(3)]
+    counts, priors = np.bincount(LABELS), np.bincount(LABELS) / len(LABELS)
+    pairs = [np.linalg.eigh(np.cov(members.T, bias=True)) for members in classes]
+    values, vectors = [v[::-1] for v, _ in pairs], [v[:, ::-1] for _, v in pairs]
+    sizes = [size] * 3
+    if submodel in BY_THRESHOLD:
+        sizes = [np.argmax(np.cumsum(v) / v.sum() > size) + 1 for v in values]
+    kept = [v[:p] for v, p in zip(values, sizes)]
+    noise = priors @ [v[p:].sum() for v, p in zip(values, sizes)] / (priors @ (counts - sizes))
+    if submodel in (2, 3):
+        kept = [np.full(len(v), v.mean()) for v in kept]
+    elif submodel == 4:
+        kept = [priors @ kept] * 3
+    elif submodel in (5, 6):
+        kept = [np.full(p, priors @ [v.sum() for v in kept] / (priors @ sizes)) for p in sizes]
+    scores = []
+    for members, signal, axes, prior in zip(classes, kept, vectors, priors):
+        variances = np.append(signal, np.full(len(every) - len(signal), noise))
+        density = multivariate_normal(members.mean(axis=0), axes * variances @ axes.T)
+        scores.append(density.logpdf(mapped[len(train) :]) + np.log(prior))
+    return np.column_stack(scores)
+
+
+@pytest.mark.parametrize("submodel", SUBMODELS)
+def test_each_submodel_is_its_gaussian_in_feature_space(submodel):
+    train, test = points(), points(12, seed=1)
+    size = 0.8 if submodel in BY_THRESHOLD else 4
+    ruler, kernel = Ruler(train), Kernel(1.0, gaussian=True)
+    spectra = ClassSpectra(kernel(ruler.distances(train)), LABELS, np.ones(len(LABELS), bool))
+    found = spectra.model(Subspaces(submodel, size)).scores(kernel(ruler.distances(test)))
+    assert centred(found) == pytest.approx(
+        centred(dense_scores(train, test, submodel, size)), abs=0.01
+    )
+
+
+def test_unused_landmarks_and_shared_projections_change_nothing():
+    train, used = points(), np.arange(len(LABELS)) % 3 > 0
+    among, across = (Kernel(1.0)(Ruler(train).distances(p)) for p in (train, points(12, seed=1)))
+    choices = [Subspaces(1, 2), Subspaces(5, 0.9)]
+    together = ClassSpectra(among, LABELS, used).scores(across, choices)
+    alone = ClassSpectra(among[np.ix_(used, used)], LABELS[used], used[used])
+    for scores, choice in zip(together, choices):
+        assert scores == pytest.approx(alone.model(choice).scores(across[used]), abs=0.01)
+
+
+def test_label_regression_without_a_fold_is_the_exact_process_on_the_rest():
+    train, used = points(), np.arange(len(LABELS)) % 3 > 0
+    among, across = (Kernel(1.0)(Ruler(train).distances(p)) for p in (train, points(12, seed=1)))
+    equations = NormalEquations(among, np.arange(len(LABELS)), LABELS, noise=0.05)
+    gram = among[np.ix_(used, used)] + 1 + 0.05 * np.eye(used.sum())
+    exact = (across[used].T + 1) @ np.linalg.solve(gram, np.eye(3)[LABELS[used]])
+    assert equations.solve(used).scores(across) == pytest.approx(exact, abs=0.003)

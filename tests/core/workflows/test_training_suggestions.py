@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+from hyperbayes.core.errors import InputError
+from hyperbayes.core.io.areas import read_areas
+from hyperbayes.core.io.cube import open_cube
+from hyperbayes.core.workflows.classifier_fit import fit_classifier
+from hyperbayes.core.workflows.mapping import Run
+from hyperbayes.core.workflows.training_suggestions import suggest_training
+from hyperbayes.tests.support.files import TRANSFORM, write_vector
+from hyperbayes.tests.support.scenes import stripes
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    """A cube of four stripes, and a model that was not shown the last."""
+    folder, scene = tmp_path_factory.mktemp("suggest"), stripes(rows=50, cols=80, materials=4)
+    cube = open_cube(scene.write_cube(folder / "cube.tif"))
+    areas = read_areas(write_vector(folder / "areas.gpkg", scene.training_features()[:6]))
+    return cube, fit_classifier(cube, areas, "class_id").model
+
+
+def test_the_first_place_is_on_the_class_that_was_never_drawn(trained):
+    places = suggest_training(*trained, count=8)
+    assert places[0].col >= 60
+    assert [place.rank for place in places] == list(range(1, 9))
+    assert places[0].benefit == max(place.benefit for place in places)
+    assert pdist([(place.row, place.col) for place in places]).min() > 5
+    assert places[0].x == TRANSFORM[0] + 10 * (places[0].col + 0.5)
+
+
+def test_tiles_do_not_move_the_places(trained):
+    whole, tiled = (suggest_training(*trained, run=run) for run in (Run(), Run(tile_size=32)))
+    assert np.array_equal([(p.row, p.col) for p in whole], [(p.row, p.col) for p in tiled])
+
+
+def test_a_count_of_zero_is_refused(trained):
+    with pytest.raises(InputError, match="between 1 and"):
+        suggest_training(*trained, count=0)
