@@ -6,6 +6,7 @@ from typing import Any
 
 from qgis.core import Qgis, QgsMapLayer, QgsMessageLog, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgisInterface, QgsDockWidget
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QDockWidget, QSplitter, QStackedWidget, QTabWidget, QWidget
 
@@ -47,7 +48,7 @@ class TrainingDock(QgsDockWidget):
         self.unmix = self.dialogs.button("unmix", tr("Unmix…"))
         self.more = self.dialogs.menu_button()
         self.status = Note()
-        self._map_keys = self.classes.number_keys(session.canvas)
+        self._keys = self.classes.number_keys(session.canvas) + self.classes.number_keys(self)
         self._newcomers: list[str] = []
         self._adoption = session.delayed(self._adopt)
         self._lay_out()
@@ -102,7 +103,7 @@ class TrainingDock(QgsDockWidget):
         self.dialogs.close()
         for panel in (self.drawing, self.preview, self.review, self.endmembers, self.inspector):
             panel.dispose()
-        for shortcut in self._map_keys:
+        for shortcut in self._keys:
             shortcut.setEnabled(False)
             shortcut.deleteLater()
 
@@ -125,7 +126,11 @@ class TrainingDock(QgsDockWidget):
             window.tabifyDockWidget(hosts[0], self)
 
     def _check_numba(self) -> None:
-        offer_numba(self.session.iface, self.session.areas_changed.emit)
+        offer_numba(self.session.iface, self._numba_installed)
+
+    def _numba_installed(self) -> None:
+        if not sip.isdeleted(self):  # The plugin may have been unloaded meanwhile.
+            self.session.areas_changed.emit()
 
     def _lay_out(self) -> None:
         self.train_views = _tabs(
@@ -148,7 +153,6 @@ class TrainingDock(QgsDockWidget):
         self.pages.addWidget(page(Scroller(self.tabs), self.status, runs))
         self.pages.widget(1).layout().setContentsMargins(0, 0, 0, 0)
         self.setWidget(page(self.image_bar, self.pages))
-        self.classes.number_keys(train)
 
     def _connect(self) -> None:
         session, project = self.session, self.session.project
@@ -185,7 +189,7 @@ class TrainingDock(QgsDockWidget):
         self.pages.setCurrentIndex(int(ready))
         tab = self.tabs.currentIndex() if ready and not self.isHidden() else None
         self.preview.set_active(tab == 0)
-        for shortcut in self._map_keys:
+        for shortcut in self._keys:
             shortcut.setEnabled(tab == 0)
         if tab != 0:
             self.drawing.put_down()

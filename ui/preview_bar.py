@@ -104,7 +104,7 @@ class PreviewBar(QWidget):
         self._session = session
         self._lane = session.lane(tr("HyperBayes preview"), quiet=True)
         self._painter: _Painter | None = None
-        self._active = False
+        self._active, self._may_ask = False, True
         self.mode = CLASSES
         self.painting: Painting | None = None
         self.overlay = Overlay(session.canvas)
@@ -155,7 +155,7 @@ class PreviewBar(QWidget):
         self._moved.start()
 
     def _set_mode(self, mode: str) -> None:
-        former, self.mode = self.mode, mode
+        former, self.mode, self._may_ask = self.mode, mode, True
         for name, choice in self.buttons.items():
             choice.setChecked(name == mode)
         self.opacity.setEnabled(bool(mode))
@@ -221,7 +221,7 @@ class PreviewBar(QWidget):
         self.note.say(reason)
 
     def _failed(self, error: Exception) -> None:
-        if isinstance(error, MissingDependency):
-            self.switch_off()  # Else each edit would ask again.
+        if isinstance(error, MissingDependency) and self._may_ask:
+            self._may_ask = False  # Not at each edit, but when a preview button is pressed again.
             self._session.report(error)
         self._blank(str(error))

@@ -214,8 +214,10 @@ class Training:
     def _restyle(self, classes: list[TrainingClass]) -> None:
         kept = {entry.key for entry in classes}
         self.drawn = [entry for entry in self.drawn if entry.key in kept]
-        renderer = class_renderer(self.layer, self.field, classes)
-        self.layer.undoStack().push(_Restyle(self.layer, renderer))
+        command = _Restyle(self.layer, class_renderer(self.layer, self.field, classes))
+        self.layer.undoStack().push(command)
+        # The stack keeps only the command's C++ half. This holds the rest, even past an unload.
+        self.layer.destroyed.connect(lambda: command)
 
     def _values(self, entry: TrainingClass) -> dict[int, Any]:
         """The attributes that mark a feature as of a class, by field index."""

@@ -84,7 +84,7 @@ def button(
     made.setToolTip(tip)
     made.setAccessibleName(text or tip)
     made.setAutoRaise(not text)
-    made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    made.setFocusPolicy(Qt.FocusPolicy.StrongFocus)  # A click then ends any typing.
     if icon:
         made.setIcon(QgsApplication.getThemeIcon(f"/{icon}.svg") if isinstance(icon, str) else icon)
     if icon and text:

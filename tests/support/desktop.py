@@ -201,6 +201,14 @@ class Desktop:
             await self.click_map(*corner)
         await self.click_map(*corners[-1], button=3)
 
+    async def drag(self, points):
+        """Trace points on the map with the left button down."""
+        await self.hover(self.canvas.viewport(), self.on_map(*points[0]))
+        await self.send("mousedown", 1)
+        for point in points[1:]:
+            await self.hover(self.canvas.viewport(), self.on_map(*point))
+        await self.send("mouseup", 1)
+
     async def choose_file(self, file):
         """Answer the file dialog that is opening."""
         dialog = await self.dialog("QFileDialog")

@@ -68,8 +68,7 @@ async def draw_three_classes(desk, dock):
     for count, name in enumerate(["Reed 2", "Sand", "Clay"], 1):
         await desk.click(dock.classes.add)
         await desk.until(lambda count=count: len(dock.session.classes) == count)
-        await desk.type(name)
-        await desk.keys("Return")
+        await desk.type(name)  # The next click ends it.
     await desk.click(dock.drawing.draw)
     await desk.keys("1")
     await desk.draw(square(5, 10))
@@ -230,6 +229,15 @@ async def rough_handling(desk):
     await desk.click_map(*on_image(20.5, 70.5))
     await desk.until(lambda: len(dock.endmembers.library) == 4)
     assert np.allclose(dock.endmembers.library.spectra[3], SCENE.values[20, 70])
+    await desk.click(dock.endmembers.polygon)
+    await desk.drag(
+        [on_image(*p) for p in ((9, 35), (9, 45), (9, 55), (20, 55), (30, 55), (30, 35))]
+    )
+    await desk.until(lambda: len(dock.endmembers.library) == 5)
+    assert np.allclose(*dock.endmembers.library.spectra[[1, 4]], atol=0.02)
+    await desk.click_cell(dock.endmembers.table, 4)
+    await desk.click(dock.endmembers.remove)
+    await desk.until(lambda: len(dock.endmembers.library) == 4)
     await desk.click_cell(dock.endmembers.table, 2)
     await desk.click(dock.endmembers.remove)
     await desk.click_tab(dock.unmix_views, 1)
@@ -248,6 +256,16 @@ async def rough_handling(desk):
     assert "".join(saved_classes(file)) == "abcabcabca"
     assert not dock.preview.overlay.isVisible()
     await desk.open_dock()
+
+    await desk.click_cell(dock.classes.table, 0, column=0, times=2)
+    colours = await desk.dialog("QgsColorDialog")
+    colours.setColor(QColor("#123456"))
+    colours.accept()
+    await desk.until(lambda: dock.session.classes[0].colour == "#123456")
+    await desk.click(dock.classes.delete)
+    await desk.until(lambda: layer.featureCount() == 6)
+    await desk.keys("ctrl+z")
+    await desk.until(lambda: [entry.polygons for entry in dock.session.classes] == [4, 3, 3])
 
     # Unloading during a task saves a merge.
     await desk.click_cell(dock.classes.table, 1)

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
@@ -60,11 +62,13 @@ def training(request, project, tmp_path):
     ],
 )
 def test_each_action_is_one_step_of_undo(training, act, expected):
-    before, stack = state(training), training.layer.undoStack()
+    before = state(training)
     act(training, [entry.key for entry in training.classes])
     after = state(training)
     assert {name: count for name, _, count in after} == expected
     assert after != before
+    gc.collect()
+    stack = training.layer.undoStack()
     assert stack.count() == 1
     stack.undo()
     assert state(training) == before
