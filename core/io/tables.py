@@ -7,7 +7,9 @@ import os
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -27,7 +29,9 @@ from .wavelengths import spectral_columns
 
 OWN_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".npz")  # All else is left to OGR.
 _ROW_LABEL = re.compile(r"|(f|object|sample_?|plot_?)?id|index|row|no|nr|unnamed: 0", re.IGNORECASE)
-_ISO_TIME = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)([T ]\d\d:\d\d(?::\d\d)?)?")
+# Where day and month could be either way round, the same rows share a day both ways.
+_DAY_PATTERNS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y", "%d %B %Y", "%B %d %Y")
+_STAMP = re.compile(r"(\w+)\W+(\w+)\W+(\d+)(?:[T ]+(\d\d?):(\d\d)(?::(\d\d))?)?")
 
 
 @dataclass(frozen=True)
@@ -111,14 +115,11 @@ class Table:
         return np.where(np.isin(cells, ("", "nan")), len(self) + np.arange(len(self)), codes)
 
     def times(self) -> Array | None:
-        """The first column of ISO dates or times, if there is one."""
+        """The first column of dates or times, if there is one, as datetime64."""
         for cells in self.texts.values():
-            if cells and all(map(_ISO_TIME.match, cells)):
-                stamps = (_ISO_TIME.match(cell).expand(r"\1-\2-\3\4") for cell in cells)  # type: ignore[union-attr]
-                try:
-                    return np.array(list(stamps), "datetime64[s]")
-                except ValueError:
-                    continue
+            for pattern in _DAY_PATTERNS:
+                with suppress(ValueError):
+                    return np.array([_time(cell, pattern) for cell in cells], "datetime64[s]")
         return None
 
     def areas(self, rows: Array) -> Areas:
@@ -133,6 +134,14 @@ class Table:
 
 def _loosely(name: str) -> str:
     return " ".join(name.casefold().split())
+
+
+def _time(cell: str, day_pattern: str) -> datetime:
+    if not (parts := _STAMP.match(cell[:40])):
+        raise ValueError(cell)
+    hours, minutes, seconds = (int(part or 0) for part in parts.groups()[3:])
+    day = datetime.strptime(" ".join(parts.groups()[:3]), day_pattern)
+    return day.replace(hour=hours, minute=minutes, second=seconds)
 
 
 def read_table(source: Table | Areas | FilePath, progress: Progress = SILENT) -> Table:

@@ -56,6 +56,12 @@ def test_cells_of_any_type_become_numbers_or_are_remembered():
         table.require_numbers([3])
 
 
+@pytest.mark.parametrize("day", ["2017-05-23T", "23.05.2017 ", "5/23/2017 ", "23 May 2017 "])
+def test_times_are_found_however_the_day_is_written(day):
+    table = table_of_rows("t", ["site", "when"], [(["plot 1 2", f"{day}14:06"], b"")], 1)
+    assert table.times() == np.datetime64("2017-05-23T14:06")
+
+
 def test_an_oversized_table_is_refused_before_it_is_read():
     with pytest.raises(InputError, match="the limit is"):
         table_of_rows("t", ["a"] * 1000, (pytest.fail("read") for _ in range(1)), 10**7)

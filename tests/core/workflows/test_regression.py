@@ -1,7 +1,6 @@
 import io
 import zipfile
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -99,7 +98,7 @@ def test_the_field_lowers_every_error_at_6_db_and_intervals_still_hold(model, cu
     assert (nrmse(both, truth) < 0.8 * nrmse(alone, truth)).all()
     assert (nrmse(potts, truth) < nrmse(alone, truth)).all()
     assert covered(alone, sd, truth) > 0.9
-    assert nrmse(mapped(cube, model, beta=0, adapt_noise=False)[0], truth).min() > 1
+    assert covered(*mapped(cube, model, beta=0, adapt_noise=False)[:2], truth) < 0.8
 
 
 @pytest.mark.parametrize("beta", [None, 500])
@@ -251,7 +250,7 @@ def test_cancel_leaves_no_file(train, model, cube_of, tmp_path):
 def test_one_worker_or_two_write_the_same_model(train, tmp_path):
     files = []
     for workers in (1, 2):
-        train(canopies.table(80), fits=3, run=replace(Run(), workers=workers))
+        train(canopies.table(80), fits=3, run=Run(workers=workers))
         files.append((tmp_path / "model.hbm").read_bytes())
     assert files[0] == files[1]
 

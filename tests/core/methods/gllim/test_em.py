@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
@@ -145,7 +147,7 @@ def test_collapsing_components_leave_a_usable_model(shape):
 def test_variational_em_learns_the_field_and_labels_regions_better():
     labels = (np.indices((30, 36))[1] // 12).ravel()
     truth = random_mixture(0, noise=12.0, seed=3)
-    truth = Mixture(truth.weights, truth.centres / 3, *list(vars(truth).values())[2:])
+    truth = replace(truth, centres=truth.centres / 10)
     features, targets = draw(truth, len(labels), labels)
     spatial = SpatialPosterior(np.argwhere(np.ones((30, 36))))
     fit = run_em(features, targets, truth, Constraint(), 10, spatial)
