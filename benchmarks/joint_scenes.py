@@ -78,14 +78,15 @@ def write_scene(scene: Simulated, given: Array, path: Path) -> tuple[Path, Libra
     return path, Library(names, scene.endmembers, cube.bands, 1.0), areas_of(given, cube.grid)
 
 
-def areas_of(given: Array, grid: Grid) -> Areas:
-    """One feature for each class in a label image, which is negative where there is no label.
+def areas_of(given: Array, grid: Grid, groups: Array | None = None) -> Areas:
+    """One feature for each class, or each of `groups`, in a label image that is -1 outside them.
 
     It has a ring for each run of pixels in a row, which the even-odd fill keeps apart.
     """
-    features = []
-    for label in np.unique(given[given >= 0]).tolist():
-        rows, cols = np.nonzero(np.diff(given == label, prepend=False, append=False))
+    groups, features = given if groups is None else groups, []
+    for group in np.unique(groups[given >= 0]).tolist():
+        inside = (groups == group) & (given >= 0)
+        rows, cols = np.nonzero(np.diff(inside, prepend=False, append=False))
         corners = np.array([(0, 0), (0, 1), (1, 1), (1, 0), (0, 0)])
         polygon = ogr.Geometry(ogr.wkbPolygon)
         for row, ends in zip(rows[::2], cols.reshape(-1, 2)):
@@ -93,7 +94,8 @@ def areas_of(given: Array, grid: Grid) -> Areas:
             for x, y in zip(*grid.to_map(row + corners[:, 0], ends[corners[:, 1]])):
                 ring.AddPoint_2D(x, y)
             polygon.AddGeometry(ring)
-        features.append(Area(label, bytes(polygon.ExportToIsoWkb()), {"class": label}))
+        attributes = {"class": int(given[inside][0])}
+        features.append(Area(group, bytes(polygon.ExportToIsoWkb()), attributes))
     return Areas(tuple(features))
 
 

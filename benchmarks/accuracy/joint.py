@@ -7,7 +7,7 @@ nothing about the errors.
 from __future__ import annotations
 
 import tempfile
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from sklearn.ensemble import RandomForestClassifier
 from hyperbayes.benchmarks.joint_scenes import IMAGES, areas_of, flipped, simulate, write_scene
 from hyperbayes.benchmarks.support import LABELLED_SCENES, data_folder, print_table
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.io.areas import Areas, read_areas
+from hyperbayes.core.io.areas import read_areas
 from hyperbayes.core.io.cube import open_cube
 from hyperbayes.core.io.footprints import Footprints
 from hyperbayes.core.methods.linear_unmixing import fcls
@@ -27,6 +27,7 @@ from hyperbayes.tests.support.files import read_raster
 
 SEEDS = range(5)
 WRONG = 0.4
+PIECE = 6  # Small polygons are the training polygons cut along a grid of this many pixels.
 
 
 def _kappa(mapped: Array, truth: Array, scored: Array) -> float:
@@ -84,62 +85,48 @@ def simulated(folder: Path) -> None:
     print_table("Simulated scenes: mean (least) of five", header, rows)
 
 
-def _with_classes(areas: Areas, classes: Array) -> Areas:
-    pairs = zip(areas.features, classes.tolist())
-    return replace(areas, features=tuple(replace(a, attributes={"class": c}) for a, c in pairs))
-
-
-def _real_rows(name: str, folder: Path) -> list[list[str]]:
+def _real_rows(name: str, folder: Path) -> Iterator[list[str]]:
     source = data_folder() / name
     cube, areas = open_cube(source / "cube.tif"), read_areas(source / "disjoint_train.gpkg")
     tile, truth = cube.read(cube.grid.bounds), read_raster(source / "disjoint_test.tif")
     classes = np.array(areas.values("class_id"))
-    features = Footprints(areas, cube.grid, classes).burn(cube.grid.bounds)
-    training, scored = (features >= 0) & tile.valid, (truth > 0) & tile.valid
-    right = np.where(training, classes[features], -1)
+    polygons = Footprints(areas, cube.grid, classes).burn(cube.grid.bounds)
+    training, scored = (polygons >= 0) & tile.valid, (truth > 0) & tile.valid
+    right = np.where(training, classes[polygons], -1)
+    rows, cols = np.indices(right.shape)
+    pieces = polygons * right.size + rows // PIECE * right.shape[1] + cols // PIECE
 
-    def run(pixel_share: float, polygon_share: float, seed: int) -> list[float]:
-        rng = np.random.default_rng(seed)
-        drawn = flipped(classes, polygon_share, rng)
-        given = np.where(training, drawn[features], -1)
-        given[training] = flipped(given[training], pixel_share, rng)
-        labels = areas_of(given, cube.grid) if pixel_share else _with_classes(areas, drawn)
+    def run(share: float, units: Array | None, seed: int) -> list[float]:
+        """Flip `share` of the `units`, which become the features, or else of the pixels."""
+        numbers = np.arange(training.sum()) if units is None else units[training]
+        _, first, members = np.unique(numbers, return_index=True, return_inverse=True)
+        given = right.copy()
+        given[training] = flipped(right[training][first], share, np.random.default_rng(seed))[
+            members
+        ]
+        labels = areas_of(given, cube.grid, units)
         unmix_classify(source / "cube.tif", labels, "class", folder / "map.tif", seed=seed)
-        mapped = read_raster(folder / "map.tif")
-        forest = RandomForestClassifier(random_state=seed).fit(
-            tile.values[training], given[training]
-        )
-        peer = kappa(confusion_matrix(forest.predict(tile.values[scored]), truth[scored]))
-        wrong = given != right
-        corrected = np.mean((mapped == right)[wrong]) if wrong.any() else np.nan
+        mapped, wrong = read_raster(folder / "map.tif"), given != right
+        forest = RandomForestClassifier(50, random_state=seed)
+        predicted = forest.fit(tile.values[training], given[training]).predict(tile.values[scored])
         return [
             _kappa(mapped, truth, scored),
-            peer,
-            corrected,
+            kappa(confusion_matrix(predicted, truth[scored])),
+            np.mean((mapped == right)[wrong]) if share else np.nan,
             np.mean((mapped == right)[training & ~wrong]),
         ]
 
-    rows = []
     cases = {
-        "none": (0, 0),
-        "40 % of pixels": (WRONG, 0),
-        "20 % of polygons": (0, 0.2),
-        "40 % of polygons": (0, WRONG),
+        "none": (0.0, polygons),
+        "40 % of pixels": (WRONG, None),
+        "20 % of polygons": (0.2, polygons),
+        "40 % of polygons": (WRONG, polygons),
+        "20 % of small polygons": (0.2, pieces),
     }
-    for case, shares in cases.items():
-        ours, peer, corrected, kept = np.array([run(*shares, seed) for seed in SEEDS]).T
-        repaired = _mean_and_least(corrected) if any(shares) else ""
-        rows.append(
-            [
-                name,
-                case,
-                _mean_and_least(ours),
-                _rounded(peer.mean()),
-                repaired,
-                _rounded(kept.mean()),
-            ]
-        )
-    return rows
+    for case, (share, units) in cases.items():
+        ours, peer, corrected, kept = np.array([run(share, units, seed) for seed in SEEDS]).T
+        repairs = [_mean_and_least(corrected) if share else "", _rounded(kept.mean())]
+        yield [name, case, _mean_and_least(ours), _rounded(peer.mean()), *repairs]
 
 
 def real(folder: Path) -> None:

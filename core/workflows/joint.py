@@ -181,7 +181,15 @@ def _fit(
                 "more, or leave the count to be found."
             )
     sample = read_sample(cube, library.spectra, labelled, budget, seed, progress.part(0.1, 0.2))
-    return _Fitted(fit(sample, settings, progress.part(0.2, 1), workers), source, legend)
+    result = fit(sample, settings, progress.part(0.2, 1), workers)
+    if areas and source and len(result.outvoted):
+        source.confidence[result.outvoted] = 0.0
+        numbers = ", ".join(str(areas.features[index].id) for index in result.outvoted[:20])
+        progress.warn(
+            f"{len(result.outvoted)} feature(s) of '{areas.name}' look like another class as a "
+            f"whole, so their labels are set aside (id {numbers}). Check them in the label review."
+        )
+    return _Fitted(result, source, legend)
 
 
 def _cluster_legend(model: JointModel, classes: Legend | None) -> Legend:

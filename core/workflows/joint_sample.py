@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..io.areas import Areas
 from ..io.cube import Cube
 from ..io.footprints import Footprints
-from ..io.patches import sample_patches
+from ..io.patches import no_data_error, sample_patches
 from ..io.training import TrainingPixels, rank_within
 from ..methods.joint.chain import Labels
 from ..methods.joint.sample import Sample
@@ -22,7 +22,8 @@ from ..tiling import Tile, Window
 _PATCH = 32
 _CELL = 16
 _COMPONENTS = 50
-_CORRUPT = 20  # Times a bright pixel. One such pixel would set the noise variance for all.
+_CORRUPT = 20  # Times the reflectance of a bright pixel.
+_LEAST_BRIGHTNESS = 0.25  # Even a dark scene may hold a white roof.
 
 
 @dataclass(frozen=True)
@@ -82,50 +83,39 @@ def read_sample(
         for done, cell in enumerate(cells):
             progress.update(0.4 + 0.4 * done / len(cells))
             tiles.append(cube.read(cell))
-    tiles = _without_corrupt_pixels(tiles)
+    tiles = [replace(tile, valid=tile.valid & _is_sound(tile.values, cube)) for tile in tiles]
+    if not any(tile.valid.any() for tile in tiles):
+        raise no_data_error(cube)
     components = noise_adjusted_components([(t.values, t.valid) for t in tiles], _COMPONENTS)
     progress.update(0.9)
     places = [np.argwhere(tile.valid) + tile.window.origin for tile in tiles]
     spectra = [tile.values[tile.valid] for tile in tiles]
-    if training is None:
-        features = np.empty(0, int)
-    else:
+    if training:
         # Labels scattered over more cells than the budget holds still count, as single pixels.
-        source, pixels = training
+        source, pixels = training[0], training[1].subset(_is_sound(training[1].spectra, cube))
         burnt = [source.footprints.burn(tile.window)[tile.valid] for tile in tiles]
-        sound = (
-            _peaks(pixels.spectra)
-            <= max(_peaks(part).max(initial=0) for part in spectra) * _CORRUPT
-        )
-        pixels = pixels.subset(sound)
-        features = np.concatenate([*burnt, pixels.features])
         places.append(np.column_stack([pixels.rows, pixels.cols]))
         spectra.append(pixels.spectra)
-    del tiles
     distinct, first = np.unique(np.concatenate(places), axis=0, return_index=True)
-    labels = training[0].of_features(features[first]) if training else Labels.absent(len(first))
-    return Sample.of(distinct, np.concatenate(spectra)[first], labels, endmembers, components, seed)
+    labels, areas = Labels.absent(len(first)), None
+    if training:
+        areas = np.concatenate([*burnt, pixels.features])[first]
+        labels = source.of_features(areas)
+    kept = np.concatenate(spectra)[first]
+    return Sample.of(distinct, kept, labels, endmembers, components, seed, areas)
 
 
 def _training_cells(pixels: TrainingPixels, bounds: Window, budget: int, seed: int) -> list[Window]:
     """Cells that hold training pixels. Classes take turns to name one, within the budget."""
-    visits = np.unique(
-        np.column_stack([pixels.labels, pixels.rows // _CELL, pixels.cols // _CELL]), axis=0
-    )
-    turns = rank_within(visits[:, 0], np.random.default_rng(seed).random(len(visits)))
-    corners = dict.fromkeys(
-        map(tuple, (_CELL * visits[np.argsort(turns, kind="stable"), 1:]).tolist())
-    )
-    kept = list(corners)[: budget // _CELL**2]
-    return [Window(row, col, _CELL, _CELL).intersection(bounds) for row, col in kept]
+    corners = np.column_stack([pixels.rows, pixels.cols]) // _CELL * _CELL
+    wishes = np.unique(np.column_stack([pixels.labels, corners]), axis=0)
+    turns = rank_within(wishes[:, 0], np.random.default_rng(seed).random(len(wishes)))
+    in_turn = wishes[np.argsort(turns, kind="stable")].tolist()
+    cells = dict.fromkeys(Window(row, col, _CELL, _CELL) for _, row, col in in_turn)
+    return [cell.intersection(bounds) for cell in list(cells)[: budget // _CELL**2]]
 
 
-def _without_corrupt_pixels(tiles: list[Tile]) -> list[Tile]:
-    peaks = [_peaks(tile.values) for tile in tiles]
-    valid = np.concatenate([peak[tile.valid] for peak, tile in zip(peaks, tiles)])
-    limit = _CORRUPT * np.percentile(valid, 99)
-    return [replace(tile, valid=tile.valid & (peak <= limit)) for peak, tile in zip(peaks, tiles)]
-
-
-def _peaks(values: Array) -> Array:
-    return np.maximum(values.max(axis=-1), -values.min(axis=-1))
+def _is_sound(values: Array, cube: Cube) -> Array:
+    """False on corrupt pixels, one of which would set the noise variance for all."""
+    limit = _CORRUPT * max(cube.brightness, _LEAST_BRIGHTNESS)
+    return (values.max(axis=-1) <= limit) & (values.min(axis=-1) >= -limit)

@@ -12,6 +12,7 @@ from .abundances import best_pull
 from .chain import run_chain
 from .model import JointModel, Parameters
 from .posterior import label_probabilities
+from .review import outvoted_areas
 from .sample import ABUNDANCES, COMPONENTS, Sample
 from .selection import CLUSTER_SMOOTHING, DEFAULT_SMOOTHING, Trial, best_trial, run_trials
 from .start import start_chain
@@ -36,12 +37,16 @@ class Settings:
 
 @dataclass(frozen=True)
 class Fit:
-    """The model, the chain's `traces`, and the `trials` from which one was `chosen`."""
+    """The model, the chain's `traces`, and the `trials` from which one was `chosen`.
+
+    The labels of the `outvoted` areas deserve no confidence.
+    """
 
     model: JointModel
     traces: dict[str, Array]
     chosen: Trial
     trials: list[Trial]
+    outvoted: Array
 
 
 def fit(
@@ -56,20 +61,29 @@ def fit(
         trials = run_trials(sample, trusted, spaces, settings.smoothing, share, workers)
         # With one pixel a class, the unlabelled pixels would decide the abundances' classes alone.
         chosen = best_trial(trials) if trials else Trial(spaces[-1], smoothing)
-    if chosen.space == COMPONENTS:
-        trusted = _repaired_classes(sample, trusted, chosen, progress.part(0.5, 0.6))
+    outvoted = np.empty(0, int)
+    if sample.labels.count > 1:
+        sample, trusted, outvoted = _reviewed(sample, trusted, chosen, progress.part(0.5, 0.6))
     model, traces = _fit_one(sample, trusted, chosen, settings, progress.part(0.6, 1))
     if chosen.space == ABUNDANCES:
         model = replace(model, cluster_pull=best_pull(model, sample, progress))
-    return Fit(model, traces, chosen, trials)
+    return Fit(model, traces, chosen, trials, outvoted)
 
 
-def _repaired_classes(sample: Sample, trusted: Array, chosen: Trial, progress: Progress) -> Array:
-    """Wrong labels blur the discriminant axes, so those are found again after a first repair."""
+def _reviewed(
+    sample: Sample, trusted: Array, chosen: Trial, progress: Progress
+) -> tuple[Sample, Array, Array]:
+    """After a short chain: the sample with no confidence in its outvoted areas, the repaired
+    classes, and those areas. Wrong labels would blur the discriminant axes and seed clusters.
+    """
     model, _ = _fit_one(sample, trusted, chosen, Settings(iterations=_REPAIR_ITERATIONS), progress)
     features = sample.view(chosen.space, sample.labels, trusted).features
+    outvoted = outvoted_areas(model, sample, features, trusted)
+    confidence = np.where(np.isin(sample.areas, outvoted), 0.0, sample.labels.confidence)
+    sample = replace(sample, labels=replace(sample.labels, confidence=confidence))
     classes, _ = label_probabilities(model, sample.sites, features, sample.labels, progress)
-    return sample.with_every_class(np.where(sample.labels.classes >= 0, classes.argmax(axis=1), -1))
+    repaired = np.where(sample.labels.classes >= 0, classes.argmax(axis=1), -1)
+    return sample, sample.with_every_class(repaired), outvoted
 
 
 def _fit_one(

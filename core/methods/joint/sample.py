@@ -26,12 +26,14 @@ class Sample:
     """Distinct pixels at `places` (pixels, row and column), in raster order.
 
     `in_span` holds their features in the abundances' `space`, and `misfit` what that leaves out.
-    `scores` are their noise-adjusted `components`.
+    `scores` are their noise-adjusted `components`. `areas` numbers the training feature that
+    each label comes from; without it, each class is one feature.
     """
 
     places: Array
     sites: Sites
     labels: Labels
+    areas: Array
     space: Space
     in_span: Array
     misfit: float
@@ -48,7 +50,9 @@ class Sample:
         endmembers: Array,
         components: Components,
         seed: int,
+        areas: Array | None = None,
     ) -> Sample:
+        areas = labels.classes if areas is None else areas
         space = Space.of_abundances(endmembers)
         in_span = project(spectra, space.axes.T)
         energy = sum(
@@ -59,7 +63,9 @@ class Sample:
         scores = components.project(spectra)
         sites = Sites.at(places[:, 0], places[:, 1], seed)
         in_span = in_span.astype(np.float32)
-        return cls(places, sites, labels, space, in_span, float(misfit), components, scores, seed)
+        return cls(
+            places, sites, labels, areas, space, in_span, float(misfit), components, scores, seed
+        )
 
     def view(self, kind: str, labels: Labels, trusted: Array) -> View:
         """The sample in one latent space. Discriminant axes come from the `trusted` classes."""

@@ -13,9 +13,9 @@ from .chain import Chain, Observations, Priors, cluster_moments, cross_counts
 from .model import Parameters
 from .sites import Sites
 
-_CLUSTERS_PER_CLASS = 4
+_CLUSTERS_PER_CLASS = 6
 _PIXELS_PER_CLUSTER = 20
-_CLASS_CLUSTERS = 64
+_CLASS_CLUSTERS = 96
 _FREE_CLUSTERS = 16
 _KMEANS_PIXELS = 4000
 _PILOT_ITERATIONS = 8
@@ -23,7 +23,7 @@ _MERGE_ROUNDS = 2
 # Above 1, since parts of one cluster that is not quite normal would otherwise stay apart.
 _MINGLING_WEIGHT = 1.3
 # Priors for components, which may learn from a handful of labels.
-_SHARED_VARIANCE_WEIGHT = 50.0
+_SHARED_VARIANCE_WEIGHT = 20.0
 _SPARSE_INTERACTION = 0.2
 
 

@@ -64,6 +64,18 @@ def test_a_confidence_field_decides_whether_a_label_stands(classify, trust, expe
     assert layers["output"][15, 6] == expected
 
 
+@pytest.mark.parametrize("space", ["abundances", "components"])
+def test_a_polygon_that_is_wrong_as_a_whole_is_set_aside_unless_vouched_for(classify, space):
+    scene, recorder = stripes(), Recorder()
+    features = [*scene.training_features(), (box(12, 4, 6, 6), {"class_id": 2})]
+    _, layers = classify(scene, features, latent_space=space, run=recorder.run())
+    assert np.array_equal(layers["output"], scene.labels)
+    assert np.nansum(layers["label_review"][..., 1]) == 36
+    assert any("set aside (id 7)" in warning for warning in recorder.warnings)
+    _, layers = classify(scene, features, latent_space=space, confidence=1.0)
+    assert (layers["output"][12:18, 4:10] == 2).all()
+
+
 def test_a_large_scene_is_fitted_on_patches_and_mapped_without_seams(classify):
     scene = stripes(rows=150, cols=210, noise=0.25)
     corners = [(2, 2, 1), (138, 100, 2), (2, 198, 3)]
