@@ -39,7 +39,7 @@ def project(spectra: Array, basis: Array) -> Array:
 
 def nonnegative_least_squares(gram: Array, products: Array, sum_to_one: bool) -> Array:
     """Minimise ½ aᵀ gram a − aᵀ product over a ≥ 0 for each row of `products` (pixels, count)."""
-    scale = max(float(gram.diagonal().max()), np.finfo(float).tiny)
+    scale = float(gram.diagonal().max()) or 1.0
     # Adding a constant to every entry changes nothing on the simplex, but keeps the system
     # definite when an endmember is zero (shade).
     gram = np.asarray(gram, np.float64) / scale + float(sum_to_one)

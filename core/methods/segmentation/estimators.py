@@ -110,7 +110,8 @@ def step(
         else:
             potts.icm(labels, log_weights, lattice, beta, _FIT_SWEEPS)
         field = _one_hot(labels, field.shape[2])
-    spreads = found.variances * (estimator == MEAN_FIELD)
+    # The joint MAP keeps the sources' spread too: their bare modes would drive v and Σ to zero.
+    spreads = found.variances * (estimator != GIBBS)
     draws = rng if estimator == GIBBS else None
     shares = field[lattice.valid]
     return updated(sample.points, shares, values, spreads, sources.variances, prior, draws), field
