@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
     QgsProcessingOutputNumber,
-    QgsProcessingParameterField,
     QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
 )
 
 from .support import parameters as p
@@ -44,7 +44,11 @@ class Accuracy(Algorithm):
         return [
             QgsProcessingParameterRasterLayer(p.INPUT, tr("Class map")),
             p.any_layer(REFERENCE, tr("Reference, vector or raster")),
-            QgsProcessingParameterField(p.CLASS_FIELD, field_label, None, REFERENCE, optional=True),
+            # Text, because QGIS 3.22 crashes on a field parameter whose layer is a raster.
+            p.explained(
+                QgsProcessingParameterString(p.CLASS_FIELD, field_label, optional=True),
+                tr("If not set, the field named class_id, class or class_name, or the only one."),
+            ),
             p.mask(),
             p.tile_size(),
             p.report_output(optional=False),

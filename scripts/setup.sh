@@ -7,6 +7,9 @@ venv=${1:-$root/.venv}
 packages=(qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-numba python3-scipy
   python3-matplotlib python3-sklearn python3-venv libopenblas0-pthread pyqt5-dev-tools xvfb xauth
   python3-pip python3-h5py python3-netcdf4 xdotool fonts-dejavu-core git make)
+# With --peers, also the programs that `make bench` measures against.
+peers=${2:-}
+[ -z "$peers" ] || packages+=(otb-bin)
 missing=()
 for package in "${packages[@]}"; do
   dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
@@ -22,6 +25,7 @@ fi
 # QGIS's bindings belong to the system's Python, which may not be the one on PATH.
 [ -x "$venv/bin/python" ] || /usr/bin/python3 -m venv --system-site-packages "$venv"
 "$venv/bin/python" -m pip install --quiet -r "$root/scripts/requirements-dev.txt"
+[ -z "$peers" ] || "$venv/bin/python" -m pip install --quiet --no-deps spams-bin
 
 # The checkout may have any name; this link makes it the package and plugin `hyperbayes`.
 mkdir -p "$venv/plugins"

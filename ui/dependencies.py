@@ -59,7 +59,11 @@ def offer_numba(iface: QgisInterface, on_installed: Callable[[], None] | None = 
         if problem:
             _ask(iface, problem, on_installed)
 
-    if not _running and iface.mainWindow().findChild(QMessageBox, "HyperBayesNumba") is None:
+    direct = Qt.FindChildOption.FindDirectChildrenOnly
+    if (
+        not _running
+        and iface.mainWindow().findChild(QMessageBox, "HyperBayesNumba", direct) is None
+    ):
         task = _DependencyTask(tr("Checking numba"), dependencies.require_numba, checked)
         QgsApplication.taskManager().addTask(task)
 

@@ -27,6 +27,7 @@ from .mapping import DEFAULT_RUN, Run, stage
 
 _TILE_SIZE = 1024
 _MAX_VALUES = 1000
+_CLASS_FIELDS = ("class_id", "class", "class_name")
 
 
 @dataclass(frozen=True)
@@ -104,14 +105,13 @@ def assess_accuracy(
 def _open_reference(
     source: Areas | FilePath, class_field: str | None, grid: Grid, progress: Progress
 ) -> _Reference:
-    if not class_field:
-        if isinstance(source, Areas):
-            raise InputError(f"Choose the field of '{source.name}' that holds the class.")
+    if not class_field and not isinstance(source, Areas):
         raster = open_class_map(source)
         return _Reference(
             AlignedRaster(raster.path, grid), raster.name, raster.names, (raster.path,)
         )
     areas = read_areas(source)
+    class_field = class_field or _usual_class_field(areas, progress)
     legend, labels = read_classes(areas, class_field, progress)
     keys = [class_key(value) for value in areas.values(class_field)]
     is_text = any(isinstance(key, (str, float)) for key in keys)
@@ -120,6 +120,20 @@ def _open_reference(
     return _Reference(
         Footprints(areas, grid, labels), areas.name, names, areas.files, values, is_text
     )
+
+
+def _usual_class_field(areas: Areas, progress: Progress) -> str:
+    attributes = areas.features[0].attributes if areas.features else {}
+    fields = {name.lower(): name for name in attributes if name.lower() != "fid"}
+    usual = [fields[name] for name in _CLASS_FIELDS if name in fields]
+    if not usual and len(fields) != 1:
+        raise InputError(
+            f"Name the field of '{areas.name}' that holds the class. It has: "
+            f"{', '.join(fields.values()) or 'none, or no features'}."
+        )
+    chosen = (usual or list(fields.values()))[0]
+    progress.info(f"The reference's classes are read from its field '{chosen}'.")
+    return chosen
 
 
 def _whole_numbers(values: Array, name: str) -> Array:
