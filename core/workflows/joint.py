@@ -43,12 +43,28 @@ _FIT_VALUES = 20_000_000
 
 
 @dataclass(frozen=True)
+class _Supervision:
+    """The training features, the field of their classes, and each one's confidence."""
+
+    areas: Areas
+    field: str
+    confidence: Array
+
+
+@dataclass(frozen=True)
 class _Fitted:
-    """`source` and `legend` are None without training areas."""
+    """`source` and `classes` are None without training areas."""
 
     fit: Fit
-    source: LabelSource | None
-    legend: Legend | None
+    source: LabelSource | None = None
+    classes: Legend | None = None
+
+    @property
+    def clusters(self) -> Legend:
+        """Clusters are named after the class that draws on them most."""
+        owners = self.fit.model.parameters.interaction.argmax(axis=1)
+        endings = [f" ({self.classes.names[owner]})" if self.classes else "" for owner in owners]
+        return Legend.numbered([f"Cluster {k + 1}{ending}" for k, ending in enumerate(endings)])
 
 
 def unmix_classify(
@@ -83,59 +99,54 @@ def unmix_classify(
     """
     settings = Settings(latent_space, cluster_count, smoothing, iterations)
     _check_settings(settings, fit_pixels, seed)
-    areas = None if training is None else read_areas(training)
-    if areas is not None and not class_field:
-        raise InputError(f"'{areas.name}' is given without a class field. Choose the field.")
-    stated = None if areas is None else read_confidence(areas, confidence)
+    labels = None if training is None else _supervision(training, class_field, confidence)
     cube, library = open_scene(scene, run), None
     if endmembers is not None:
         library, cube = load_endmembers(endmembers, cube, library_scale, run.progress)
-    inputs = [*cube.files, *(library.files if library else ()), *(areas.files if areas else ())]
+    inputs = (
+        cube.files + (library.files if library else ()) + (labels.areas.files if labels else ())
+    )
     rasters = [output, abundance, clusters, probability, label_review]
     with stage(inputs, rasters, [report]) as staging:
         if library is None:
-            library = find_endmembers(
-                cube, endmember_count, seed, run.progress.part(0, 0.1)
-            ).library
-        budget = fit_pixels or max(min(_FIT_PIXELS, _FIT_VALUES // len(cube.bands)), MIN_FIT_PIXELS)
-        work = partial(
-            _fit, cube, library, areas, class_field, stated, settings, budget, seed, run.workers
-        )
+            found = find_endmembers(cube, endmember_count, seed, run.progress.part(0, 0.1))
+            library = found.library
+        work = partial(_fit, cube, library, labels, settings, fit_pixels, seed, run.workers)
         fitted = interruptible(work, run.progress.part(0.1, 0.6))
-        model = fitted.fit.model
         log_fit(fitted.fit, settings, run.progress)
-        if label_review and areas is None:
+        if label_review and not labels:
             run.progress.warn("There are no training areas, so the label review is empty.")
-        groups = _cluster_legend(model, fitted.legend)
-        legend = fitted.legend or groups
+        legend = fitted.classes or fitted.clusters
         layers: dict[str, Layer] = {
-            "class": ClassLayer(output, legend, "Class" if areas else "Cluster"),
+            "class": ClassLayer(output, legend, "Class" if labels else "Cluster"),
             "abundance": share_layer(abundance, library.names),
-            "cluster": ClassLayer(clusters, groups, "Cluster"),
+            "cluster": ClassLayer(clusters, fitted.clusters, "Cluster"),
             "probability": share_layer(probability, legend.names),
             "review": ValueLayer(label_review, REVIEW_BANDS, "doubt", (0.0, 1.0)),
         }
-        metadata = provenance(
-            "unmixclassify",
-            latent_space=fitted.fit.chosen.space,
-            clusters=len(groups),
-            smoothing=model.smoothing,
-            confidence=model.parameters.confidence if confidence is None and areas else confidence,
-            iterations=iterations,
-            endmembers=library.names,
-            scale=cube.divisor,
-            seed=seed,
-        )
-        step = partial(_map_tile, model, library.spectra, fitted.source, np.array(legend.values))
-        tally = Tally(len(legend), len(groups), len(library))
+        metadata = _metadata(fitted.fit, settings, confidence, library, cube)
+        values = np.array(legend.values)
+        step = partial(_map_tile, fitted.fit.model, library.spectra, fitted.source, values)
+        tally = Tally(len(legend), len(fitted.clusters), len(library))
         write_layers(cube, step, layers, metadata, staging, run.part(0.6, 0.97), HALO, tally.add)
         summary = tally.summary(fitted.fit, library)
-        if areas:
+        if labels:
             run.progress.info(summary.review_sentence())
         if report:
-            page = partial(build_report, summary, fitted.fit, settings, fitted.legend, groups)
+            page = partial(
+                build_report, summary, fitted.fit, settings, fitted.classes, fitted.clusters
+            )
             interruptible(page, run.progress.part(0.97, 1)).write(staging.path(report))
     return summary
+
+
+def _supervision(
+    training: Areas | FilePath, field: str | None, confidence: float | str | None
+) -> _Supervision:
+    areas = read_areas(training)
+    if not field:
+        raise InputError(f"'{areas.name}' is given without a class field. Choose the field.")
+    return _Supervision(areas, field, read_confidence(areas, confidence))
 
 
 def _check_settings(settings: Settings, fit_pixels: int | None, seed: int) -> None:
@@ -158,45 +169,55 @@ def _check_settings(settings: Settings, fit_pixels: int | None, seed: int) -> No
 def _fit(
     cube: Cube,
     library: Library,
-    areas: Areas | None,
-    class_field: str | None,
-    confidence: Array | None,
+    labels: _Supervision | None,
     settings: Settings,
-    budget: int,
+    fit_pixels: int | None,
     seed: int,
     workers: int | None,
     progress: Progress,
 ) -> _Fitted:
-    source, legend, labelled = None, None, None
-    if areas and class_field and confidence is not None:
-        classes = len(set(map(str, areas.values(class_field))))
-        per_class = max(budget // 4 // classes, 20)
-        training = read_training(cube, areas, class_field, per_class, seed, progress.part(0, 0.1))
-        legend = training.legend
-        source = LabelSource(training.footprints, confidence, len(legend))
-        labelled = source, training.pixels
-        if settings.clusters and settings.clusters < len(legend):
-            progress.warn(
-                f"{settings.clusters} cluster(s) cannot tell {len(legend)} classes apart. Ask for "
-                "more, or leave the count to be found."
-            )
-    sample = read_sample(cube, library.spectra, labelled, budget, seed, progress.part(0.1, 0.2))
-    result = fit(sample, settings, progress.part(0.2, 1), workers)
-    if areas and source and len(result.outvoted):
-        source.confidence[result.outvoted] = 0.0
+    budget = fit_pixels or max(min(_FIT_PIXELS, _FIT_VALUES // len(cube.bands)), MIN_FIT_PIXELS)
+    reading, fitting = progress.part(0.1, 0.2), progress.part(0.2, 1)
+    if labels is None:
+        sample = read_sample(cube, library.spectra, None, budget, seed, reading)
+        return _Fitted(fit(sample, settings, fitting, workers))
+    areas, field = labels.areas, labels.field
+    per_class = max(budget // 4 // len(set(map(str, areas.values(field)))), 20)
+    training = read_training(cube, areas, field, per_class, seed, progress.part(0, 0.1))
+    source = LabelSource(training.footprints, labels.confidence, len(training.legend))
+    if settings.clusters and settings.clusters < source.count:
+        progress.warn(
+            f"{settings.clusters} cluster(s) cannot tell {source.count} classes apart. Ask for "
+            "more, or leave the count to be found."
+        )
+    sample = read_sample(cube, library.spectra, (source, training.pixels), budget, seed, reading)
+    result = fit(sample, settings, fitting, workers)
+    if len(result.outvoted):
         numbers = ", ".join(str(areas.features[index].id) for index in result.outvoted[:20])
         progress.warn(
             f"{len(result.outvoted)} feature(s) of '{areas.name}' look like another class as a "
             f"whole, so their labels are set aside (id {numbers}). Check them in the label review."
         )
-    return _Fitted(result, source, legend)
+    return _Fitted(result, source.without_confidence_in(result.outvoted), training.legend)
 
 
-def _cluster_legend(model: JointModel, classes: Legend | None) -> Legend:
-    """Clusters are named after the class that draws on them most."""
-    owners = model.parameters.interaction.argmax(axis=1)
-    endings = [f" ({classes.names[owner]})" if classes else "" for owner in owners]
-    return Legend.numbered([f"Cluster {k + 1}{ending}" for k, ending in enumerate(endings)])
+def _metadata(
+    result: Fit, settings: Settings, confidence: float | str | None, library: Library, cube: Cube
+) -> dict[str, str]:
+    model = result.model
+    estimated = confidence is None and model.supervised
+    return provenance(
+        "unmixclassify",
+        latent_space=result.chosen.space,
+        clusters=len(model.parameters.means),
+        smoothing=model.smoothing,
+        evidence_weight=model.evidence_weight,
+        confidence=model.parameters.confidence if estimated else confidence,
+        iterations=settings.iterations,
+        endmembers=library.names,
+        scale=cube.divisor,
+        seed=model.seed,
+    )
 
 
 def _map_tile(

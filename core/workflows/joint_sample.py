@@ -38,6 +38,11 @@ class LabelSource:
         """The labels of the tile's valid pixels, in raster order."""
         return self.of_features(self.footprints.burn(tile.window)[tile.valid])
 
+    def without_confidence_in(self, features: Array) -> LabelSource:
+        confidence = self.confidence.copy()
+        confidence[features] = 0.0
+        return replace(self, confidence=confidence)
+
     def of_features(self, features: Array) -> Labels:
         inside = np.maximum(features, 0)
         classes = np.where(features >= 0, self.footprints.labels[inside], -1)

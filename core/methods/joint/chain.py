@@ -15,7 +15,7 @@ from .model import Parameters
 from .sites import Sites
 from .sweeps import Moments, sweep_labels
 
-MAX_ODDS = 1e12
+_MAX_ODDS = 1e12
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,14 @@ class Labels:
         """W1 of (9), with equal class priors."""
         confidence = np.where(np.isnan(self.confidence), estimated, self.confidence)
         odds = label_odds(confidence, self.count)
+        # Padding differs from a field's, so that it never counts as a label kept.
         return Hints(sites.blocks(self.classes, -2), sites.blocks(odds, 1))
 
 
 def label_odds(confidence: Array | float, classes: int) -> Array:
     """How much likelier a label makes its class than each other one. At worst it says nothing."""
-    doubt = np.maximum(1 - np.asarray(confidence), 1 / MAX_ODDS)
-    return np.clip(confidence * (classes - 1) / doubt, 1, MAX_ODDS)
+    doubt = np.maximum(1 - np.asarray(confidence), 1 / _MAX_ODDS)
+    return np.clip(confidence * (classes - 1) / doubt, 1, _MAX_ODDS)
 
 
 @dataclass(frozen=True)

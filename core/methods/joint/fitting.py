@@ -54,7 +54,9 @@ def fit(
 ) -> Fit:
     trusted = sample.supported_classes()
     smoothing = DEFAULT_SMOOTHING if settings.smoothing is None else settings.smoothing
-    chosen, trials = Trial(settings.space or ABUNDANCES, smoothing), []
+    # The abundance of a single endmember is 1 everywhere.
+    usual = ABUNDANCES if sample.in_span.shape[1] > 1 else COMPONENTS
+    chosen, trials = Trial(settings.space or usual, smoothing), []
     if sample.labels.count > 1 and None in (settings.space, settings.smoothing):
         spaces = [settings.space] if settings.space else [ABUNDANCES, COMPONENTS]
         share = progress.part(0, 0.5)

@@ -54,7 +54,7 @@ def field_marginals(
     weight: float = 1.0,
     progress: Progress = SILENT,
 ) -> Array:
-    """Marginals of a Potts field under `evidence` to the power `weight`; both are (blocks, labels, LANES)."""
+    """Marginals of a Potts field under `evidence` ** `weight`, both (blocks, labels, LANES)."""
     count = evidence.shape[1]
     evidence = np.maximum(evidence, _LEAST_EVIDENCE) ** np.float32(weight)
     field = new_field(sites, evidence.argmax(axis=1).take(sites.slots), count, smoothing)
