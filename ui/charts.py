@@ -82,8 +82,11 @@ def spectra_chart(
         if strong or len(lines) <= _MOST_SPREADS:
             shade = {"color": colour, "alpha": 0.3 if strong else 0.14, "linewidth": 0}
             axes.fill_between(axis, line - spread, line + spread, **shade)
-    lowest = np.nanmin(lines, initial=0)
-    axes.set_ylim(lowest, 1.08 * np.nanmax(lines + spreads, initial=max(reach, 1e-6)))
+    tops = np.fmax.reduce(lines + spreads, axis=0, initial=max(reach, 1e-6))
+    # A spike in a noisy band or two must not flatten the rest.
+    axes.set_ylim(
+        np.nanmin(lines, initial=0), 1.08 * min(tops.max(), 1.3 * np.quantile(tops, 0.97))
+    )
 
 
 def _legible(colour: str, ink: str) -> str:

@@ -39,7 +39,7 @@ class ClassList(QWidget):
         self.setLayout(row(self.table, tools))
         self.table.itemSelectionChanged.connect(self._rows_selected)
         self.table.itemChanged.connect(self._renamed)
-        self.table.itemDoubleClicked.connect(lambda _, index: index or self._recolour())
+        self.table.itemDoubleClicked.connect(lambda _, index: None if index else self._recolour())
         session.classes_changed.connect(self._refresh)
         session.selection_changed.connect(self._refresh)
         self._refresh()

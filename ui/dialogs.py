@@ -6,7 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from qgis.core import QgsApplication, QgsMapLayer, QgsProcessingParameterRasterDestination
+from qgis.core import (
+    QgsApplication,
+    QgsMapLayer,
+    QgsProcessing,
+    QgsProcessingParameterRasterDestination,
+)
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 from qgis.PyQt.QtWidgets import QDialog, QMenu, QToolButton
@@ -59,6 +64,8 @@ class Dialogs(QObject):
             values = {key: value for key, value in self._values(name).items() if key in inputs}
             if p.ENDMEMBERS in inputs:
                 values[p.ENDMEMBERS] = self.library_file()
+            if name == "classify":  # Other dialogs start from its model.
+                values[p.MODEL] = QgsProcessing.TEMPORARY_OUTPUT
             dialog = processing.createAlgorithmDialog(
                 algorithm, {key: value for key, value in values.items() if value}
             )

@@ -146,6 +146,7 @@ class TrainingDock(QgsDockWidget):
         upper = page(self.training_bar, self.drawing, self.classes, self.preview)
         train = _split(upper, self.train_views)
         unmix = _split(page(self.endmembers), self.unmix_views)
+        unmix.setSizes([1000, 2200])
         self.tabs = _tabs({tr("Train"): train, tr("Unmix"): unmix})
         self.pages = QStackedWidget()
         self.pages.addWidget(Scroller(self.welcome))
@@ -198,7 +199,8 @@ class TrainingDock(QgsDockWidget):
             self.inspector.put_down()
         if self.isHidden():
             self.session.keep_work(stop_editing=True)
-        self.status.say("")
+        empty = tab == 1 and self.endmembers.library is None
+        self.status.say(tr("Add one pure spectrum for each material.") if empty else "")
 
 
 def _tabs(pages: dict[str, QWidget]) -> QTabWidget:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY
@@ -85,12 +86,12 @@ class DrawingBar(QWidget):
         self._polygons.drawn.connect(self._drawn)
         self._clicks.clicked.connect(self._clicked)
         draw_hint = tr("Click the corners and right-click, or drag an outline.")
-        self.draw.clicked.connect(lambda on: on and self._begin(draw_hint))
-        self.grow.clicked.connect(lambda on: on and self._begin(tr("Click inside an even patch.")))
+        self.draw.clicked.connect(partial(self._begin, draw_hint))
+        self.grow.clicked.connect(partial(self._begin, tr("Click inside an even patch.")))
         self.tolerance.valueChanged.connect(self._grow)
         session.training_changed.connect(self._follow_training)
         session.image_changed.connect(self._drop_seed)
-        session.areas_changed.connect(lambda: self._waiting and self._grow())
+        session.areas_changed.connect(lambda: self._grow() if self._waiting else None)
         session.selection_changed.connect(self._show_class)
         session.classes_changed.connect(self._show_class)
         session.connections.add(session.canvas.destinationCrsChanged, self._polygons.discard)
@@ -107,7 +108,9 @@ class DrawingBar(QWidget):
         for tool in (self._polygons, self._clicks):
             tool.dispose()
 
-    def _begin(self, hint: str) -> None:
+    def _begin(self, hint: str, on: bool) -> None:
+        if not on:
+            return
         if self._require_training() is None:
             self.put_down()
         else:

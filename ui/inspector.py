@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ..core.workflows.inspection import Inspection
 
 _SDS_IN_95_PERCENT = 1.96
-_LONGEST_NAME = 18
+_LONGEST_NAME = 22
 
 
 def _inspect(cube: Cube, library: Library, x: float, y: float, progress: Progress) -> Inspection:
@@ -56,7 +56,7 @@ def inspection_chart(found: Inspection, colours: list[str], figure: Any, look: L
     axes.legend(frameon=False, fontsize=look.text, labelcolor=look.ink, **place, **spacing)
 
     names = [n if len(n) <= _LONGEST_NAME else f"{n[: _LONGEST_NAME - 1]}…" for n in found.names]
-    left = (0.6 * max(map(len, names)) + 1) * look.text
+    left = (0.58 * max(map(len, names)) + 1) * look.text
     axes = plain_axes(figure, look, left, look.height - bars + 2, look.height - 2.9 * look.text)
     errors = _SDS_IN_95_PERCENT * found.abundance_sd
     lines = {"ecolor": look.ink, "elinewidth": 1, "capsize": 2}

@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
+    Qgis,
     QgsCoordinateReferenceSystem,
     QgsProject,
     QgsRasterLayer,
@@ -20,7 +21,7 @@ from qgis.gui import QgisInterface
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ..algorithms.support.sources import Snapshot, raster_path, read_source, shown_legends
-from ..core.errors import HyperBayesError, MissingDependency
+from ..core.errors import HyperBayesError, InputError, MissingDependency
 from ..core.io.areas import Areas
 from ..core.progress import Progress
 from .classes import Key, TrainingClass, drawn_classes
@@ -30,6 +31,8 @@ from .widgets import Connections
 
 if TYPE_CHECKING:
     from ..core.io.cube import Cube
+
+_HINT_SECONDS = 10
 
 
 def _open_cube(path: str, progress: Progress) -> Cube:
@@ -94,7 +97,9 @@ class Session(QObject):
         if isinstance(error, MissingDependency):
             self.numba_missed.emit()
         else:
-            self.iface.messageBar().pushWarning("HyperBayes", escape(str(error), quote=False))
+            seconds = _HINT_SECONDS if isinstance(error, InputError) else 0  # 0 stays until closed.
+            text, level = escape(str(error), quote=False), Qgis.MessageLevel.Warning
+            self.iface.messageBar().pushMessage("HyperBayes", text, level, seconds)
 
     @contextmanager
     def reporting(self) -> Iterator[None]:

@@ -150,9 +150,12 @@ class SpectraPanel(QWidget):
             self.view.show_chart(None)
             return
         none = np.empty((0, len(cube.bands)))
-        spectra = (none, none) if statistics is None else (statistics.means, statistics.deviations)
+        means = none if statistics is None else statistics.means
+        spreads = none if statistics is None else statistics.deviations
         chosen = [*self._session.selection, None if current is None else current.key]
         stressed = [index for index, entry in enumerate(self.measured) if entry.key in chosen]
         colours = [entry.colour for entry in self.measured]
-        chart = partial(spectra_chart, cube.bands, *spectra, colours, stressed, cube.brightness)
+        chart = partial(
+            spectra_chart, cube.bands, means, spreads, colours, stressed, cube.brightness
+        )
         self.view.show_chart(chart)

@@ -194,7 +194,7 @@ class NameTable(Table):
         super().__init__(titles, [1], numbers)
         self.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
         self.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
-        self.itemDoubleClicked.connect(lambda _, index: index and self.edit_name())
+        self.itemDoubleClicked.connect(lambda _, index: self.edit_name() if index else None)
 
     def fill_coloured(self, rows: Sequence[Sequence[str]], colours: Sequence[str]) -> None:
         blocked = self.blockSignals(True)

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 from osgeo import gdal, ogr
@@ -91,7 +92,6 @@ async def draw_three_classes(desk, dock):
 async def grow_and_undo(desk, dock):
     layer, before = dock.session.training.layer, dock.preview.painting.preview
     steps = layer.undoStack().index()
-    await desk.click(dock.drawing.grow)
     await desk.click_map(*at(45.5, 15.5))  # As Clay, which it is not.
     await desk.until(lambda: layer.featureCount() == 4)
     await desk.click(dock.drawing.tolerance)
@@ -128,6 +128,11 @@ async def a_day_of_training(desk):
         540,
     ]
     await draw_three_classes(desk, dock)
+    await desk.click(dock.drawing.grow)
+    await desk.click_map(*at(8, 13))
+    bar = desk.iface.messageBar()
+    await desk.until(lambda: [item for item in bar.items() if "another class" in item.text()])
+    bar.clearWidgets()
     await grow_and_undo(desk, dock)
     await desk.hover(desk.canvas.viewport(), desk.on_map(*at(50.5, 80.5)))
     await desk.settle()
@@ -140,6 +145,7 @@ async def a_day_of_training(desk):
     legend = [(entry.label, entry.color.name()) for entry in result.renderer().classes()]
     assert legend == [(entry.name, entry.colour) for entry in dock.session.classes]
     assert not dock.preview.overlay.isVisible(), "it would hide the result"
+    assert dock.dialogs.results["classify"] == results["MODEL"]
     assert readers and threading.main_thread() not in readers
 
     await desk.open_dock()
@@ -190,25 +196,9 @@ def write_foreign_areas(file):
     return write_vector(file, features, epsg=4326)
 
 
-async def rough_handling(desk):
-    from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform
+async def mend_a_suspect_polygon(desk, dock, on_image):
     from qgis.PyQt.QtGui import QColor
 
-    cube = SCENE.write_cube(desk.folder / "cube.tif", transform=ROTATED)
-    file = write_foreign_areas(desk.folder / "areas.gpkg")
-    image = desk.iface.addRasterLayer(str(cube), "cube")
-    layer = desk.iface.addVectorLayer(str(file), "areas", "ogr")
-    dock = await desk.open_dock()
-    desk.project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
-    desk.canvas.setRotation(20)
-    desk.canvas.zoomToFullExtent()
-    to_map = QgsCoordinateTransform(image.crs(), desk.project.crs(), desk.project)
-
-    def on_image(row, col):
-        return tuple(to_map.transform(*at(row, col, ROTATED)))
-
-    assert (dock.session.image, dock.session.training) == (image, None)
-    dock.training_bar.layers.setLayer(layer)
     await desk.click_tab(dock.train_views, 2)
     await desk.click(dock.review.suspects)
     await desk.until(lambda: dock.review.findings)
@@ -223,6 +213,8 @@ async def rough_handling(desk):
     for col, entry in zip((28.5, 31.5, 61.5), dock.session.classes):
         assert screen.pixelColor(desk.on_map(*on_image(40, col))) == QColor(entry.colour)
 
+
+async def pick_endmembers_and_inspect(desk, dock, on_image):
     await desk.click_tab(dock.tabs, 1)
     await desk.click(dock.endmembers.means)
     await desk.click(dock.endmembers.pixel)
@@ -247,7 +239,9 @@ async def rough_handling(desk):
     assert np.allclose(found.abundances, [0, 0, 1], atol=0.1)
     await desk.click_tab(dock.tabs, 0)
 
-    # Closing the dock keeps a sketch, and saves it.
+
+async def close_the_dock_on_a_sketch(desk, dock, on_image):
+    layer, file = dock.session.training.layer, desk.folder / "areas.gpkg"
     await desk.click(dock.drawing.draw)
     for corner in ((15, 5), (15, 15), (22, 10)):
         await desk.click_map(*on_image(*corner))
@@ -257,6 +251,11 @@ async def rough_handling(desk):
     assert not dock.preview.overlay.isVisible()
     await desk.open_dock()
 
+
+async def recolour_delete_and_undo(desk, dock):
+    from qgis.PyQt.QtGui import QColor
+
+    layer = dock.session.training.layer
     await desk.click_cell(dock.classes.table, 0, column=0, times=2)
     colours = await desk.dialog("QgsColorDialog")
     colours.setColor(QColor("#123456"))
@@ -267,7 +266,8 @@ async def rough_handling(desk):
     await desk.keys("ctrl+z")
     await desk.until(lambda: [entry.polygons for entry in dock.session.classes] == [4, 3, 3])
 
-    # Unloading during a task saves a merge.
+
+async def merge_and_unload_during_a_task(desk, dock):
     await desk.click_cell(dock.classes.table, 1)
     await desk.click(dock.classes.merge)
     await desk.choose_in_menu("into c")
@@ -275,17 +275,31 @@ async def rough_handling(desk):
     await desk.settle()
     dock.review.places.click()
     await reload_plugin(desk)
-    assert "".join(saved_classes(file)) == "accaccacca"
+    assert "".join(saved_classes(desk.folder / "areas.gpkg")) == "accaccacca"
 
-    # Unloading during a run from the dock's dialog stops it.
+
+async def open_every_dialog(desk, image, layer):
     dock = await desk.open_dock()
+    for algorithm in desk.plugin.provider.algorithms():
+        dock.dialogs.open(algorithm.name())
+        dialog = await desk.dialog(PROCESSING_DIALOG)
+        if algorithm.name() == "unmixclassify":
+            values = dialog.createProcessingParameters()
+            assert (values["INPUT"], values["TRAINING"]) == (image.id(), layer.id())
+            assert values["CLASS_FIELD"] == "class_name"
+            assert "Pixel at row 20" in Path(values["ENDMEMBERS"]).read_text()
+        dialog.close()
+
+
+async def unload_during_a_run(desk, dock):
     await desk.click(dock.classify)
     dialog = await desk.dialog(PROCESSING_DIALOG)
     dialog.runButton().click()
     await reload_plugin(desk)
     assert desk.project.count() == 2
 
-    # Layers go during a task, and the dock takes no other in their place.
+
+async def remove_layers_during_a_task(desk, image, layer):
     dock = desk.plugin.dock
     desk.iface.addVectorLayer(str(write_foreign_areas(desk.folder / "other.gpkg")), "other", "ogr")
     await desk.until(lambda: dock.session.cube)
@@ -298,3 +312,31 @@ async def rough_handling(desk):
         assert not dock.preview.overlay.isVisible()
     assert dock.welcome.isVisible()
     assert not [item.text() for item in desk.iface.messageBar().items() if "Hyper" in item.title()]
+
+
+async def rough_handling(desk):
+    from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform
+
+    cube = SCENE.write_cube(desk.folder / "cube.tif", transform=ROTATED)
+    file = write_foreign_areas(desk.folder / "areas.gpkg")
+    image = desk.iface.addRasterLayer(str(cube), "cube")
+    layer = desk.iface.addVectorLayer(str(file), "areas", "ogr")
+    dock = await desk.open_dock()
+    desk.project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
+    desk.canvas.setRotation(20)
+    desk.canvas.zoomToFullExtent()
+    to_map = QgsCoordinateTransform(image.crs(), desk.project.crs(), desk.project)
+
+    def on_image(row, col):
+        return tuple(to_map.transform(*at(row, col, ROTATED)))
+
+    assert (dock.session.image, dock.session.training) == (image, None)
+    dock.training_bar.layers.setLayer(layer)
+    await mend_a_suspect_polygon(desk, dock, on_image)
+    await pick_endmembers_and_inspect(desk, dock, on_image)
+    await close_the_dock_on_a_sketch(desk, dock, on_image)
+    await recolour_delete_and_undo(desk, dock)
+    await merge_and_unload_during_a_task(desk, dock)
+    await open_every_dialog(desk, image, layer)
+    await unload_during_a_run(desk, desk.plugin.dock)
+    await remove_layers_during_a_task(desk, image, layer)

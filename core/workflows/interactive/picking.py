@@ -56,8 +56,9 @@ def picked(cube: Cube, names: Sequence[str], spectra: Array) -> Library:
 
 
 def load_library(file: FilePath, cube: Cube, progress: Progress) -> Library:
-    """A library file as reflectance on the cube's bands."""
-    return fit_to_cube(read_library(file, progress), cube, progress)[0]
+    """A library file as reflectance on the cube's bands, NaN on those that it lacks."""
+    shared, _ = fit_to_cube(read_library(file, progress), cube, progress)
+    return resampled(shared, cube.bands, "the image")
 
 
 def save_library(file: FilePath, library: Library) -> None:
