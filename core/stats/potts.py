@@ -145,34 +145,51 @@ def _mean_field_sweep(
 ) -> None:
     """`framed` holds the marginals inside a border of zeros, which spares bounds checks."""
     rows, cols, labels = log_weights.shape
-    scores = np.empty(labels, np.float32)
-    corner = np.float32(1.0 if count == 8 else 0.0)
+    edged, scores = np.empty(labels, np.float32), np.empty(labels, np.float32)
+    corner = beta if count == 8 else np.float32(0.0)
     for colour in range(4):
         for i in range((_COLOURS[colour, 0] + top) % 2, rows, 2):
             for j in range((_COLOURS[colour, 1] + left) % 2, cols, 2):
                 if not valid[i, j]:
                     continue
-                for k in range(labels):
-                    edges = framed[i, j + 1, k] + framed[i + 2, j + 1, k]
-                    edges += framed[i + 1, j, k] + framed[i + 1, j + 2, k]
-                    corners = framed[i, j, k] + framed[i, j + 2, k]
-                    corners += framed[i + 2, j, k] + framed[i + 2, j + 2, k]
-                    scores[k] = log_weights[i, j, k] + beta * (edges + corner * corners)
-                total = _exponentiate(scores)
-                for k in range(labels):
-                    framed[i + 1, j + 1, k] = scores[k] / total
+                up, level, down = framed[i], framed[i + 1], framed[i + 2]
+                own = log_weights[i, j]
+                _add_four(own, beta, up[j + 1], down[j + 1], level[j], level[j + 2], edged)
+                _add_four(edged, corner, up[j], up[j + 2], down[j], down[j + 2], scores)
+                _scale(scores, np.float32(1.0) / _exponentiate(scores), level[j + 1])
+
+
+# Loops over labels vectorise only as functions of their own, and only if they start at zero.
+@fast_kernel
+def _add_four(
+    base: Array, factor: float, a: Array, b: Array, c: Array, d: Array, out: Array
+) -> None:
+    for k in range(len(out)):
+        out[k] = base[k] + factor * (a[k] + b[k] + c[k] + d[k])
+
+
+@fast_kernel
+def _scale(values: Array, factor: float, out: Array) -> None:
+    for k in range(len(out)):
+        out[k] = values[k] * factor
 
 
 @fast_kernel
 def _exponentiate(scores: Array) -> float:
     """Turn log-weights into weights in place, and return their sum."""
     peak = scores[0]
-    for k in range(1, len(scores)):
+    for k in range(len(scores)):
         peak = max(peak, scores[k])
+    return _exponentiate_below(scores, peak)  # type: ignore[no-any-return]
+
+
+@fast_kernel
+def _exponentiate_below(scores: Array, peak: float) -> float:
     total = np.float32(0.0)
     for k in range(len(scores)):
-        scores[k] = exp32(scores[k] - peak)
-        total += scores[k]
+        weight = exp32(scores[k] - peak)
+        scores[k] = weight
+        total += weight
     return total  # type: ignore[return-value]
 
 
