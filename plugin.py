@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qgis.gui import QgisInterface
-from qgis.PyQt.QtWidgets import QAction
+from qgis.gui import QgisInterface, QgsProcessingAlgorithmDialogBase
+from qgis.PyQt.QtWidgets import QAction, QApplication
 
 from .algorithms.provider import HyperBayesProvider
 from .algorithms.support.icons import icon
@@ -52,7 +52,8 @@ class HyperBayesPlugin:
             self.iface.removeDockWidget(self.dock)
             self.dock.deleteLater()
             self.dock = None
-        if self.action is not None:
+        if self.action is not None and self.provider is not None:
+            _close_processing_dialogs(self.provider)
             self.iface.projectRead.disconnect(self._follow_project)
             self.iface.removeToolBarIcon(self.action)
             self.iface.removePluginRasterMenu(_MENU, self.action)
@@ -81,3 +82,15 @@ class HyperBayesPlugin:
             self.dock.restore()
         if read_state().get("open"):
             self.show_dock()
+
+
+def _close_processing_dialogs(provider: HyperBayesProvider) -> None:
+    """Run would crash QGIS once the provider has gone, and a cancelled run reopens its dialog."""
+    # By name: an id would ask the dialog's provider, and another plugin's may have gone already.
+    own = {(algorithm.name(), algorithm.displayName()) for algorithm in provider.algorithms()}
+    for window in QApplication.topLevelWidgets():
+        if isinstance(window, QgsProcessingAlgorithmDialogBase):
+            algorithm = window.algorithm()
+            if algorithm is not None and (algorithm.name(), algorithm.displayName()) in own:
+                window.algorithmFinished.connect(window.deleteLater)
+                window.close()

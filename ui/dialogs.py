@@ -14,7 +14,7 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
-from qgis.PyQt.QtWidgets import QDialog, QMenu, QToolButton
+from qgis.PyQt.QtWidgets import QMenu, QToolButton
 
 from ..algorithms.support import parameters as p
 from ..algorithms.support.icons import icon
@@ -38,7 +38,6 @@ class Dialogs(QObject):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._session = session
-        self._opened: list[QDialog] = []
         self.library_file: Callable[[], str] = str
         self.results: dict[str, str] = {}
 
@@ -70,15 +69,7 @@ class Dialogs(QObject):
                 algorithm, {key: value for key, value in values.items() if value}
             )
             dialog.algorithmFinished.connect(partial(self._finished, name))
-            self._opened.append(dialog)
             dialog.show()
-
-    def close(self) -> None:
-        """A dialog must not run an algorithm whose provider has gone."""
-        for dialog in self._opened:
-            if not sip.isdeleted(dialog):
-                dialog.algorithmFinished.disconnect()
-                dialog.close()
 
     def _fill(self, menu: QMenu) -> None:
         menu.clear()
@@ -108,7 +99,7 @@ class Dialogs(QObject):
         return next((layer for layer in layers if file in (layer.source(), layer.id())), file)
 
     def _finished(self, name: str, succeeded: bool, results: dict[str, Any]) -> None:
-        if not succeeded or not results:
+        if sip.isdeleted(self) or not succeeded or not results:
             return
         if results.get(p.MODEL):
             self.results[name] = results[p.MODEL]

@@ -100,7 +100,6 @@ class TrainingDock(QgsDockWidget):
         if self.session.project.count() or self.endmembers.library is not None:
             self.store()
         self.session.close()
-        self.dialogs.close()
         for panel in (self.drawing, self.preview, self.review, self.endmembers, self.inspector):
             panel.dispose()
         for shortcut in self._keys:

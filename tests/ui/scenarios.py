@@ -297,6 +297,7 @@ async def unload_during_a_run(desk, dock):
     dialog.runButton().click()
     await reload_plugin(desk)
     assert desk.project.count() == 2
+    assert not [w for w in desk.application.topLevelWidgets() if w.inherits(PROCESSING_DIALOG)]
 
 
 async def remove_layers_during_a_task(desk, image, layer):
