@@ -30,7 +30,7 @@ from hyperbayes.core.stats.metrics import expected_calibration_error
 from hyperbayes.core.workflows.classification import classify
 
 _PEER_PIXELS = 150
-_DRAWS = 10
+_DRAWS = 5
 
 
 def mapped(split: Split, folder: Path, **options: str) -> tuple[float, float]:

@@ -73,8 +73,9 @@ def _validation(report: Report, fit: ClassifierFit, trial: Trial) -> None:
     report.verdict(f"{_percent(right.mean())} of {len(right):,} are right.{advice}", good=not weak)
     report.paragraph(
         "Each pixel was classified by a model that had seen neither it nor the area around it. "
-        "That is a hard test where a class has few areas, and an easy one where it has only one, "
-        "which must be cut in pieces. The same pixels chose the model, and drawn areas are no "
+        "For polygons that tells how it fares on new ground, which is harder than the rest of the "
+        "objects that you drew in. A class's only polygon is cut in pieces, an easier test. "
+        "The same pixels chose the model, and drawn areas are no "
         "random sample: for the accuracy of the map, assess it against independent reference data."
     )
     header = ["Class", "Features", "Pixels used", "Right when held out", "Most often taken for"]
@@ -152,4 +153,4 @@ def _reliability_plot(confidence: Array, right: Array) -> bytes:
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:.1f} %"
+    return f"{100 * share:.1f}\N{NO-BREAK SPACE}%"

@@ -25,7 +25,7 @@ _SCENE_VALUES = 12_000_000
 _PATCH = 48
 _CELL = 128
 _MOST_LANDMARKS_A_CLASS = 150
-_FEWEST_A_CLASS = 12
+_FEWEST_LANDMARKS_A_CLASS = 4
 
 
 def learn_features(cube: Cube, run: Run = DEFAULT_RUN) -> FeatureSpace:
@@ -72,10 +72,10 @@ def thinned(
     turns = rank_within(pixels.labels, rank_within(pixels.features, luck), luck)
     order = np.lexsort((turns, pixels.labels))
     counts = np.bincount(pixels.labels)
-    floor = _FEWEST_A_CLASS * len(counts)
+    floor = _FEWEST_LANDMARKS_A_CLASS * len(counts)
     # Large classes give up more, but stay the larger: their area says something of the prior.
     cost = turns / np.sqrt(counts[pixels.labels])
-    kept = order[_first(cost[order], max(plan.pixels, 2 * floor))]
+    kept = order[_first(cost[order], max(plan.pixels, 3 * floor))]
     landmarks = _first(turns[kept], max(plan.landmarks, floor))
     return kept, landmarks[turns[kept[landmarks]] < _MOST_LANDMARKS_A_CLASS]
 

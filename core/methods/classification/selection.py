@@ -19,7 +19,7 @@ from .sample import Sample
 _FIRMNESS = 10.0
 _PLAIN_SHARE = 0.5
 _BETA_COST = 1.5
-_NEGLIGIBLE_WEIGHT = 0.03
+_NEGLIGIBLE_WEIGHT = 0.15  # Of the heaviest. Such an expert costs full time and changes little.
 
 
 @dataclass(frozen=True)
