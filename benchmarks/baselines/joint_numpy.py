@@ -42,7 +42,9 @@ class NumpyChain(Chain):
     def classes(self) -> Array:
         return self.images[1][1:-1, 1:-1].ravel()
 
-    def draw_labels(self, cluster_smoothing: float, class_smoothing: float) -> None:
+    def draw_labels(
+        self, cluster_smoothing: float, class_smoothing: float, _: int | None = 1
+    ) -> None:
         mixtures, coefficients = self.parameters.class_mixtures(), self._quadratic_forms()
         class_count, cluster_count = mixtures.shape
         sums, counts = np.zeros(coefficients.shape), np.zeros(mixtures.size)

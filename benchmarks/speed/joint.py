@@ -1,20 +1,21 @@
 """The joint model on 600 × 600 × 438 with 7 endmembers, beside the same sampler in NumPy.
 
 Run as `python -m hyperbayes.benchmarks.speed.joint`. NumPy is timed over a tenth of the
-iterations, with the same share of burn-in, and scaled. Both sides start from the same state
-and share the one pass over the bands, which is not timed.
+iterations, with the same share of burn-in, and scaled. Both sides run the chain on every pixel
+from the same state, and share the one pass over the bands, which is not timed.
 """
 
 from __future__ import annotations
 
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 
 from hyperbayes.benchmarks.baselines.joint_numpy import NumpyChain
 from hyperbayes.benchmarks.joint_scenes import Simulated, simulate
-from hyperbayes.benchmarks.speed.harness import Comparison, best_time, print_comparisons
+from hyperbayes.benchmarks.speed.harness import THREADS, Comparison, best_time, print_comparisons
 from hyperbayes.core.blas import single_threaded_blas
 from hyperbayes.core.methods.joint.chain import Chain, Labels, run_chain
 from hyperbayes.core.methods.joint.sample import ABUNDANCES, Sample
@@ -33,26 +34,25 @@ def measure(folder: Path) -> list[Comparison]:
     chain = _started_chain(scene)
     peer = NumpyChain(chain, (SIDE, SIDE))
 
-    def run(sampler: Chain, shorter: int = 1) -> None:
-        run_chain(sampler, SMOOTHING, ITERATIONS // shorter, BURN_IN // shorter, SILENT)
+    def run(sampler: Chain, workers: int, shorter: int = 1) -> None:
+        run_chain(sampler, SMOOTHING, ITERATIONS // shorter, BURN_IN // shorter, SILENT, workers)
 
-    with single_threaded_blas():
-        run(chain, _SHORTER)
-        seconds = best_time(lambda: run(chain), warm=False)
-        peer_seconds = _SHORTER * best_time(lambda: run(peer, _SHORTER), warm=False)
-    products = CLUSTERS * (ENDMEMBERS * (ENDMEMBERS + 3) // 2 + CLASSES)
-    size = f"{SIDE}×{SIDE}×{BANDS}, {ENDMEMBERS} endmembers, {ITERATIONS} iterations"
-    return [
-        Comparison(
-            f"Joint model, {size}: the chain on every pixel, one thread",
-            _PEER,
-            peer_seconds,
-            seconds,
-            target=10,
-            threads=1,
-            flops=2 * products * SIDE**2 * ITERATIONS,
-        ),
-    ]
+    def compare(threads: int) -> Comparison:
+        with single_threaded_blas() if threads == 1 else nullcontext():
+            peer_seconds = _SHORTER * best_time(lambda: run(peer, threads, _SHORTER), warm=False)
+        with single_threaded_blas():
+            seconds = best_time(lambda: run(chain, threads), warm=False)
+        work = (
+            f"Joint model, {SIDE}×{SIDE}×{BANDS}, {ENDMEMBERS} endmembers, {ITERATIONS} iterations"
+        )
+        products = CLUSTERS * (ENDMEMBERS * (ENDMEMBERS + 3) // 2 + 2 * CLASSES)
+        flops = 2 * products * SIDE**2 * ITERATIONS
+        return Comparison(
+            f"{work}, {threads} thread(s)", _PEER, peer_seconds, seconds, 10, threads, flops
+        )
+
+    run(chain, 1, _SHORTER)
+    return [compare(threads) for threads in sorted({THREADS, 1}, reverse=True)]
 
 
 def _started_chain(scene: Simulated) -> Chain:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
+from ...pool import parallel_map
+from ...progress import SILENT, Progress
 from . import conditionals
 from .fields import Hints, new_field
 from .model import Parameters
@@ -159,14 +161,17 @@ class Chain:
         confidence = self._draw_confidence()
         self.parameters = Parameters(means, variances, interaction, noise_variance, confidence)
 
-    def draw_labels(self, cluster_smoothing: float, class_smoothing: float) -> None:
+    def draw_labels(
+        self, cluster_smoothing: float, class_smoothing: float, workers: int | None = 1
+    ) -> None:
         sites, now = self.data.sites, self.parameters
         self._hints.odds.put(self._unstated, label_odds(now.confidence, self.data.labels.count))
         if cluster_smoothing != self._clusters.smoothing:
             self._clusters = new_field(sites, self.clusters, len(now.means), cluster_smoothing)
         if class_smoothing != self._classes.smoothing:
             self._classes = new_field(sites, self.classes, self.data.labels.count, class_smoothing)
-        sweep_labels(
+        sweep = partial(
+            sweep_labels,
             self._planes,
             sites.keys,
             now.densities(self.data.mixing),
@@ -175,8 +180,15 @@ class Chain:
             self.iteration,
             self._clusters,
             self._classes,
-            self._moments,
         )
+        if len(sites.strips) > 1:
+            changes = list(
+                parallel_map(lambda strip, _: sweep(strip), sites.strips, SILENT, workers)
+            )
+            changes.append(sweep(sites.between))
+        else:
+            changes = [sweep(sites.strips[0])]
+        self._moments = Moments(*map(sum, zip(self._moments, *changes)))
         self.iteration += 1
 
     def summary(self) -> dict[str, float]:
@@ -208,7 +220,12 @@ class Chain:
 
 
 def run_chain(
-    chain: Chain, smoothing: tuple[float, float], iterations: int, burn_in: int, progress: Progress
+    chain: Chain,
+    smoothing: tuple[float, float],
+    iterations: int,
+    burn_in: int,
+    progress: Progress,
+    workers: int | None = 1,
 ) -> tuple[Parameters, dict[str, Array]]:
     """Posterior means (10), and traces. With classes, β1 is switched off after `burn_in`.
 
@@ -225,7 +242,7 @@ def run_chain(
             kept.append(chain.parameters)
             sizes.append(chain.sizes + 1e-9)
         switched_off = settled and chain.data.labels.count > 1
-        chain.draw_labels(0.0 if switched_off else smoothing[0], smoothing[1])
+        chain.draw_labels(0.0 if switched_off else smoothing[0], smoothing[1], workers)
     weights = np.array(sizes) / np.sum(sizes, axis=0)
     average = Parameters(
         np.einsum("tk,tkr->kr", weights, [draw.means for draw in kept]),

@@ -66,7 +66,7 @@ def fit(
     outvoted = np.empty(0, int)
     if sample.labels.count > 1:
         sample, trusted, outvoted = _reviewed(sample, trusted, chosen, progress.part(0.5, 0.6))
-    model, traces = _fit_one(sample, trusted, chosen, settings, progress.part(0.6, 1))
+    model, traces = _fit_one(sample, trusted, chosen, settings, progress.part(0.6, 1), workers)
     if chosen.space == ABUNDANCES:
         model = replace(model, cluster_pull=best_pull(model, sample, progress))
     return Fit(model, traces, chosen, trials, outvoted)
@@ -89,7 +89,12 @@ def _reviewed(
 
 
 def _fit_one(
-    sample: Sample, trusted: Array, chosen: Trial, settings: Settings, progress: Progress
+    sample: Sample,
+    trusted: Array,
+    chosen: Trial,
+    settings: Settings,
+    progress: Progress,
+    workers: int | None = 1,
 ) -> tuple[JointModel, dict[str, Array]]:
     view = sample.view(chosen.space, sample.labels, trusted)
     supervised = sample.labels.count > 1
@@ -101,7 +106,7 @@ def _fit_one(
         view.data, view.trusted, settings.clusters, smoothing, sample.seed, progress
     )
     parameters, traces = run_chain(
-        chain, smoothing, settings.iterations, settings.burn_in, progress
+        chain, smoothing, settings.iterations, settings.burn_in, progress, workers
     )
     parameters = _in_order(parameters, chain.sizes, settings.clusters is None)
     confidence = min(parameters.confidence, _MAX_ESTIMATED_CONFIDENCE)

@@ -16,6 +16,8 @@ from .sites import Sites
 ABUNDANCES, COMPONENTS = "abundances", "components"
 
 _CHUNK = 4096
+_STRIP_PIXELS = 24_000  # Enough work to repay handing it to a thread.
+_MOST_STRIPS = 8
 _UNSUPERVISED_AXES = 12
 _USEFUL_VARIANCE = 1.5  # In units of the noise.
 _ROUNDING = 1e-10  # Of the signal's energy: the least noise that float32 features can show.
@@ -61,7 +63,7 @@ class Sample:
         )
         misfit = max(energy - np.sum(in_span**2), _ROUNDING * energy)
         scores = components.project(spectra)
-        sites = Sites.at(places[:, 0], places[:, 1], seed)
+        sites = _sites(places, seed)
         in_span = in_span.astype(np.float32)
         return cls(
             places, sites, labels, areas, space, in_span, float(misfit), components, scores, seed
@@ -85,7 +87,7 @@ class Sample:
         offset = (self.components.mean @ self.components.axes + axes.mean) @ axes.axes
         features, known = axes.project(self.scores), labels.classes >= 0
         # These axes describe the labelled classes only, so other cover must not shape the clusters.
-        sites = Sites.at(self.places[known, 0], self.places[known, 1], self.seed)
+        sites = _sites(self.places[known], self.seed)
         data = Observations(sites, features[known], labels.subset(known))
         return View(Space(self.components.axes @ axes.axes, offset), features, data, trusted[known])
 
@@ -113,3 +115,9 @@ class View:
     features: Array
     data: Observations
     trusted: Array
+
+
+def _sites(places: Array, seed: int) -> Sites:
+    """The strips follow the pixel count alone, so that workers do not change the chain."""
+    strips = min(max(len(places) // _STRIP_PIXELS, 1), _MOST_STRIPS)
+    return Sites.at(places[:, 0], places[:, 1], seed, strips)

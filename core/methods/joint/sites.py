@@ -23,24 +23,33 @@ class Sites:
     `slots` (pixels,) is each pixel's place in the flattened blocks; other slots are padding.
     `neighbours` (blocks, LANES, 8) holds slots, and a missing neighbour is the slot after the
     last. `keys` (blocks, LANES) are random states, set by absolute position.
+
+    `strips` are ranges of blocks that can be swept at the same time, and `between` is the rest.
     """
 
     slots: Array
     neighbours: Array
     keys: Array
+    strips: tuple[tuple[int, int], ...]
+    between: tuple[int, int]
 
     @classmethod
-    def at(cls, rows: Array, cols: Array, seed: int) -> Sites:
+    def at(cls, rows: Array, cols: Array, seed: int, strips: int = 1) -> Sites:
         """The distinct pixels (`rows`, `cols`), which must be in raster order."""
         rows, cols = rows.astype(np.int64), cols.astype(np.int64)
-        colours = 2 * (rows % 2) + cols % 2
-        slots, size = np.empty(len(rows), np.int64), 0
-        for colour in range(4):
-            members = np.flatnonzero(colours == colour)
-            slots[members] = size + np.arange(len(members))
-            size += -(-len(members) // LANES) * LANES
-        neighbours, keys = _link(rows, cols, slots, size, seed)
-        return cls(slots, neighbours, keys)
+        cuts = rows[np.arange(1, strips) * len(rows) // strips]
+        # Two rows part the strips, so that no pixel has a neighbour in both.
+        parting = np.isin(rows, np.concatenate([cuts, cuts + 1]))
+        groups = 4 * np.where(parting, strips, np.searchsorted(cuts, rows))
+        groups += 2 * (rows % 2) + cols % 2
+        slots, starts = np.empty(len(rows), np.int64), [0]
+        for group in range(4 * strips + 4):
+            members = np.flatnonzero(groups == group)
+            slots[members] = starts[-1] * LANES + np.arange(len(members))
+            starts.append(starts[-1] - (-len(members) // LANES))
+        neighbours, keys = _link(rows, cols, slots, starts[-1] * LANES, seed)
+        *ranges, between = zip(starts[:-4:4], starts[4::4])
+        return cls(slots, neighbours, keys, tuple(ranges), between)
 
     def planes(self, values: Array) -> Array:
         """`values` (pixels, count) as float32 (blocks, count, LANES)."""

@@ -44,18 +44,21 @@ def sweep_labels(
     iteration: int,
     clusters: Field,
     classes: Field,
-    moments: Moments,
-) -> None:
+    blocks: tuple[int, int],
+) -> Moments:
     """Redraw each pixel's class with its cluster summed out, then its cluster: (13), (16), (17).
 
-    `mixtures` is Q transposed.
+    `mixtures` is Q transposed. Returns the change of the moments over the range of `blocks`.
     """
     class_count, cluster_count = mixtures.shape
     own, shares, drawn = new_planes(features.shape[1]), new_planes(2), new_planes(3)
     likelihoods, factors = new_planes(cluster_count), new_planes(cluster_count)
     weights, totals = new_planes(class_count), new_planes(class_count)
     interaction, moved = mixtures.T.copy(), np.empty(LANES, np.int64)
-    for block in range(len(features)):
+    moments = Moments(
+        np.zeros((cluster_count, len(own) + 1, len(own) + 1)), np.zeros(interaction.shape)
+    )
+    for block in range(blocks[0], blocks[1]):
         for i in range(len(own)):
             store(own, i, load(features, block * len(own) + i))
         draw_shares(keys, block, iteration, shares)
@@ -86,6 +89,7 @@ def sweep_labels(
         count = find_moved(drawn, _CHANGE, clusters.labels, block, moved)
         if count > 0:
             _record(own, block, drawn, moved, count, clusters, classes, moments)
+    return moments
 
 
 @kernel

@@ -6,10 +6,18 @@ import pytest
 from scipy import stats
 
 from hyperbayes.core.methods.joint import conditionals
-from hyperbayes.core.methods.joint.chain import Chain, Labels, Observations, Priors, cluster_moments
+from hyperbayes.core.methods.joint.chain import (
+    Chain,
+    Labels,
+    Observations,
+    Priors,
+    cluster_moments,
+    run_chain,
+)
 from hyperbayes.core.methods.joint.model import Parameters
 from hyperbayes.core.methods.joint.sites import Sites
 from hyperbayes.core.methods.joint.sweeps import cluster_likelihoods
+from hyperbayes.core.progress import SILENT
 from hyperbayes.core.stats.convergence import effective_size
 
 MIXING = np.array([[1.0, 0.2, 0.1], [0.1, 0.9, 0.3], [0.0, 0.2, 0.8]])
@@ -35,6 +43,24 @@ def densities_by_scipy(features, given, mixing):
 
 def agreements(labellings):
     return sum(labellings[:, p] == labellings[:, q] for p, q in TOUCHING)
+
+
+def test_strips_share_no_neighbour_and_workers_do_not_change_the_chain():
+    rng = np.random.default_rng(4)
+    places = np.argwhere(rng.random((90, 70)) < 0.9)
+    sites = Sites.at(*places.T, 0, strips=4)
+    reached = [
+        set(sites.neighbours[slice(*strip)].ravel()) - {sites.keys.size} for strip in sites.strips
+    ]
+    assert not any(one & other for one, other in itertools.combinations(reached, 2))
+    labels = Labels(rng.integers(-1, 2, len(places)), np.full(len(places), np.nan), 2)
+    data = Observations(sites, rng.random((len(places), 3)), labels, MIXING, 1.0, 5)
+    given, start = parameters(rng), (np.zeros(len(places), int),) * 2
+    one, three = (Chain(data, Priors(1, 0.1), given, start, 0) for _ in range(2))
+    run_chain(one, (0.3, 0.4), 12, 6, SILENT, workers=1)
+    run_chain(three, (0.3, 0.4), 12, 6, SILENT, workers=3)
+    assert np.array_equal(one.clusters, three.clusters)
+    assert np.array_equal(one.moments, three.moments)
 
 
 def test_sites_link_the_eight_neighbours_and_no_block_touches_itself():
@@ -69,7 +95,9 @@ def test_label_sweeps_match_exact_enumeration(classes, betas):
     confidence = np.array([0.7, np.nan, np.nan, np.nan, np.nan])
     places = (PLACES + np.arange(copies)[:, None, None] * (3, 0)).reshape(-1, 2)
     labels = Labels(np.tile(hinted, copies), np.tile(confidence, copies), classes)
-    data = Observations(Sites.at(*places.T, 0), np.tile(features, (copies, 1)), labels, MIXING)
+    data = Observations(
+        Sites.at(*places.T, 0, strips=3), np.tile(features, (copies, 1)), labels, MIXING
+    )
     chain = Chain(data, Priors(1, 1), given, (np.zeros(len(places), int),) * 2, 0)
     found = np.zeros((5, 3 * classes))
     for iteration in range(60):
