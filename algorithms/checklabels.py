@@ -38,10 +38,10 @@ COLUMNS = {
 VERDICTS = {
     "suspect": ("#e31a1c", 1.2),
     "doubtful": ("#ff9500", 0.8),
-    "mixed": ("#ffe14d", 0.5),
-    "consistent": ("#33a02c", 0.25),
-    "only example": ("#4da3e0", 0.25),
-    "not checked": ("#999999", 0.25),
+    "mixed": ("#ffe14d", 0.55),
+    "consistent": ("#33a02c", 0.4),
+    "only example": ("#4da3e0", 0.4),
+    "not checked": ("#999999", 0.4),
 }
 
 

@@ -53,7 +53,8 @@ def scene_covariances(patches: Iterable[tuple[Array, Array]]) -> tuple[Array, Ar
     """The mean (bands,) of valid pixels, their covariance and that of their noise."""
     patches = [(values, valid) for values, valid in patches if valid.any()]
     pixels = sum(int(valid.sum()) for _, valid in patches)
-    mean = sum(values[valid].sum(axis=0, dtype=float) for values, valid in patches) / pixels
+    sums = [values[valid].sum(axis=0, dtype=float) for values, valid in patches]
+    mean = np.sum(sums, axis=0) / pixels
     covariance, noise = np.zeros((2, len(mean), len(mean)))
     pairs = 0
     for values, valid in patches:

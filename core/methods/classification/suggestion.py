@@ -61,7 +61,7 @@ def choose_places(
     """
     across = _kernel(known, points)
     explained = np.linalg.solve(_kernel(known, known) + _LABEL_NOISE * np.eye(len(known)), across)
-    covariance = _kernel(points, points) - across.T @ explained
+    covariance: Array = _kernel(points, points) - across.T @ explained
     total = max(np.trace(covariance), 1e-12)
     free = np.ones(len(points), bool)
     spacing = max(_SPREAD * np.sqrt(area / count), 1.5)
