@@ -55,7 +55,7 @@ class ApplyRegression(Algorithm):
             ),
             p.advanced(
                 p.number(BETA, tr("Field strength (β)"), None, 0, 500),
-                tr("0 treats each pixel alone. Estimated on the scene if not set."),
+                tr("0 treats each pixel alone. If not set, estimated and used where it helps."),
             ),
             p.advanced(
                 p.flag(ADAPT_NOISE, tr("Allow for the image's noise"), True),
@@ -74,19 +74,16 @@ class ApplyRegression(Algorithm):
 
     def execute(self, call: Call) -> None:
         from ..core.workflows.regression.mapping import apply_regression
-        from ..core.workflows.regression.model import read_regression_model
 
-        model = read_regression_model(call.file(p.MODEL))
-        trained = dict(zip(model.names, map(tuple, model.ranges))) if call.flag(CLIP) else {}
         apply_regression(
             call.scene(),
-            model,
+            call.file(p.MODEL),
             call.output(p.OUTPUT),
             sd=call.output(OUTPUT_SD),
             component=call.output(COMPONENT),
             applicability=call.output(APPLICABILITY),
             beta=call.number(BETA),
-            clip={**trained, **_ranges(call.text(RANGES))},
+            clip=_ranges(call.text(RANGES)) or call.flag(CLIP),
             adapt_noise=call.flag(ADAPT_NOISE),
             pool_neighbours=call.flag(POOL_NEIGHBOURS),
             run=call.run(),

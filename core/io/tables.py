@@ -174,7 +174,8 @@ def table_of_rows(
     """Collect about `count` pairs of attributes and WKB, at eight bytes a number."""
     require_at_most(len(names), MAX_TABLE_COLUMNS, f"columns in '{label}'", "Save fewer columns.")
     require_at_most(count * len(names), MAX_TABLE_CELLS, f"cells in '{label}'", "Use fewer rows.")
-    values, geometries = array("d"), []
+    values = array("d")
+    geometries: list[bytes] = []
     worded: dict[int, dict[int, str]] = {}
 
     def number(column: int, cell: Any) -> float:

@@ -18,7 +18,7 @@ from .predictor import Predictor
 
 _WORTH_POOLING = 0.92
 _PROBED_PIXELS = 2000
-_LEAST_TRUST = 0.05
+_LEAST_TRUST = 0.02
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,8 @@ def _trust(
 
     The field counts neighbours as independent witnesses, which only their noise is: on a clean
     scene it forces regions into one component, and does harm. By the law of total variance, a true
-    gain moves the mean by no more than the variance that is owed to noise.
+    gain moves the mean by no more than the variance that is owed to noise. The truth lies between
+    no gain and that bound, so the weight is half of it.
     """
     features = alone.features(sample.spectra, sample.lattice)
     mean, _, _ = spatial.moments(features, sample.lattice, progress)
@@ -106,4 +107,4 @@ def _trust(
     # From what doubling the noise adds to what removing it would save, as for one Gaussian.
     owed = np.minimum((twice - once) * (1 + once) / np.maximum(1 - once, 0.05), once)
     left = owed - (once - variance.mean(axis=0))
-    return np.clip(left / np.maximum(change, 1e-12), 0, 1)
+    return np.clip(left / np.maximum(change, 1e-12), 0, 1) / 2

@@ -12,7 +12,7 @@ from ...stats.potts_estimation import PottsParameters, estimate_field
 NEIGHBOURS = 8
 MAX_BETA = 500.0
 SWEEPS = 6
-HALO = 16
+HALO = 12
 _ROUNDS = 3
 _ENTRIES = 200_000
 _WEAK_BETA = 0.05  # Less than this is chance, and not worth the sweeps.

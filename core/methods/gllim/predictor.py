@@ -113,5 +113,6 @@ class Predictor:
             add(weights, shares)
             if index == 0:
                 component = shares.argmax(axis=1)
+            shares = smoothed = np.empty(0)  # The next member needs the memory.
         variance = np.maximum(second - first**2, 0) * self.ensemble.sd_factors**2
         return first, variance, (component, distance)

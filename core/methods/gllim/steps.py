@@ -1,4 +1,4 @@
-"""The E and M steps. The M step is that of Deleforge, Forbes and Horaud (2015)."""
+"""The E and M steps. The paper leaves the M step to its reference 25."""
 
 from __future__ import annotations
 

@@ -85,9 +85,9 @@ def train(
     trial = _Trial(*(np.hstack(parts) for parts in zip(*(vars(t).values() for t in trials))))
     tested = np.concatenate([fold.tested for fold in folds])
     stacked = stack(data.targets[tested], trial.means, trial.variances, blocks[tested])
-    candidates = [(design, ridge) for design in tried for ridge in design.ridges]
+    pairs = [(design, ridge) for design in tried for ridge in design.ridges]
     picked = np.flatnonzero(stacked.weights.any(axis=1))
-    choices = tuple(Choice(*candidates[index], stacked.weights[index]) for index in picked)
+    choices = tuple(Choice(pairs[i][0], pairs[i][1], stacked.weights[i]) for i in picked)
     members, weights = trainer.members(basis, rows, choices, progress.part(edges[-2], 1))
     ensemble = Ensemble(
         basis=basis.leading(max(member.feature_count for member in members)),

@@ -16,6 +16,7 @@ from ...io.layers import ClassLayer, Layer, ValueLayer, provenance
 from ...io.legend import Legend
 from ...methods.gllim.field import HALO, MAX_BETA
 from ...methods.gllim.predictor import Predictor
+from ...pool import interruptible
 from ...progress import Progress
 from ...stats.potts import Lattice
 from ...tiling import Tile
@@ -27,6 +28,8 @@ _APPLICABILITY = Legend(
     (0, 1), ("Unlike the training data", "Like the training data"), ("#c8443c", "#d5e8d4")
 )
 _NOTABLE_SHARE = 0.2
+# The field holds several values for each pixel and component.
+_MANY_COMPONENTS, _SMALL_TILE = 100, 128
 
 
 def apply_regression(
@@ -53,41 +56,46 @@ def apply_regression(
     """
     if beta is not None and not 0 <= beta <= MAX_BETA:
         raise InputError(f"The field strength must lie between 0 and {MAX_BETA:g}.")
-    model = read_regression_model(model)
+    model = interruptible(partial(_opened, model), run.progress.part(0, 0))
     limits = _limits(model, clip)
     cube, completion = on_model_bands(open_scene(scene, run), model, run.progress)
     rasters = [output, sd, component, applicability]
     with stage(cube.files + model.files, rasters) as staging:
         adaptation = Adaptation(beta, adapt_noise, pool_neighbours)
         predictor = scene_predictor(cube, model.ensemble, completion, adaptation, run.part(0, 0.15))
-        count = len(model.ensemble.members[0])
-        layers: dict[str, Layer] = {
-            "mean": ValueLayer(output, model.names),
-            "sd": ValueLayer(sd, [f"{name} (SD)" for name in model.names], "doubt"),
-            "component": ClassLayer(
-                component,
-                Legend.numbered([f"Component {k + 1}" for k in range(count)]),
-                "Component",
-            ),
-            "applicable": ClassLayer(applicability, _APPLICABILITY, "Applicability"),
-        }
-        betas = [round(field.beta, 3) for field in predictor.fields]
-        clipping = {
-            n: pair for n, pair in zip(model.names, limits.tolist()) if np.isfinite(pair).all()
-        }
         metadata = provenance(
             "applyregression",
-            beta=betas,
+            beta=[round(field.beta, 3) for field in predictor.fields],
             field_weight=predictor.trust.round(3).tolist(),
-            clip=clipping,
+            clip={n: ends for n, ends in zip(model.names, limits.tolist()) if ends[0] > -np.inf},
             adapt_noise=adapt_noise,
             pooled=predictor.pooling is not None,
             scale=cube.divisor,
         )
         step = partial(_map_tile, predictor, completion, limits)
         tally, halo = _Tally(), HALO if predictor.is_spatial else 0
+        if halo and len(model.ensemble.members[0]) > _MANY_COMPONENTS:
+            run = replace(run, tile_size=run.tile_size or _SMALL_TILE)
+        layers = _layers(model, *rasters)
         write_layers(cube, step, layers, metadata, staging, run.part(0.15, 1), halo, tally.add)
     tally.tell(run.progress)
+
+
+def _opened(model: RegressionModel | FilePath, _: Progress) -> RegressionModel:
+    """Checking a model file may have to compile a kernel, so it runs on the pool."""
+    return read_regression_model(model)
+
+
+def _layers(model: RegressionModel, *paths: FilePath | None) -> dict[str, Layer]:
+    """Keyed as the fields of a `Prediction`."""
+    mean, sd, component, applicability = paths
+    components = [f"Component {k + 1}" for k in range(len(model.ensemble.members[0]))]
+    return {
+        "mean": ValueLayer(mean, model.names),
+        "sd": ValueLayer(sd, [f"{name} (SD)" for name in model.names], "doubt"),
+        "component": ClassLayer(component, Legend.numbered(components), "Component"),
+        "applicable": ClassLayer(applicability, _APPLICABILITY, "Applicability"),
+    }
 
 
 def _limits(model: RegressionModel, clip: bool | Mapping[str, tuple[float, float]]) -> Array:

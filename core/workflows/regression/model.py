@@ -133,7 +133,8 @@ def _require_consistent(model: RegressionModel) -> None:
     """Compiled code trusts the shapes, so a damaged file must not get that far."""
     ensemble, basis = model.ensemble, model.ensemble.basis
     bands, targets, axes = len(model.sensor.bands), len(model.names), len(basis.variances)
-    shapes = [(array, (bands,)) for array in (basis.mean, basis.scales, ensemble.noise)]
+    shapes: list[tuple[Array, tuple[int, ...]]] = []
+    shapes += [(array, (bands,)) for array in (basis.mean, basis.scales, ensemble.noise)]
     shapes += [
         (basis.axes, (bands, axes)),
         (basis.variances, (axes,)),

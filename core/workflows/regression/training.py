@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
@@ -93,9 +93,8 @@ def train_regression(
         result = RegressionModel(samples.names, ranges, *figures, samples.sensor, trained.ensemble)
         for name, error, coverage in zip(result.names, *figures):
             progress.info(f"{name}: held-out NRMSE {error:.3f}, interval coverage {coverage:.0%}.")
-        chosen = {"components": components, "latent": latent, "noise_model": noise_model}
-        chosen |= {"fits": fits, "normalise": normalise, "added_noise": added_noise, "seed": seed}
-        write_regression_model(staging.path(model), result, chosen)
+        recorded = {**asdict(settings), "added_noise": float(np.sqrt(np.median(noise)))}
+        write_regression_model(staging.path(model), result, recorded)
         size = staging.path(model).stat().st_size
         require_at_most(size, MAX_MODEL_BYTES, "bytes in the model", "Ask for fewer components.")
         if report:
@@ -123,11 +122,10 @@ def _settings(
     ):
         if value is not None and not (isinstance(value, int) and low <= value <= high):
             raise InputError(f"The {what} must be a whole number from {low} to {high}.")
+    noise = None if latent is None else Constraint("isotropic")
     if noise_model != "auto":
         noise = Constraint(noise_model.removeprefix("shared_"), noise_model.startswith("shared_"))
-    else:
-        noise = None if latent is None else Constraint("isotropic")
-    return Settings(components, latent, noise, fits, normalise, seed)
+    return Settings(components, latent, noise, fits, bool(normalise), seed)
 
 
 def _require_options(
