@@ -21,6 +21,7 @@ from qgis.gui import QgisInterface
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ..algorithms.support.sources import Snapshot, raster_path, read_source, shown_legends
+from ..core.blas_binding import restore_numpy_blas
 from ..core.errors import HyperBayesError, InputError, MissingDependency
 from ..core.io.areas import Areas
 from ..core.progress import Progress
@@ -41,6 +42,7 @@ def _open_cube(path: str, progress: Progress) -> Cube:
     from ..core.workflows import interactive
     from ..core.workflows.interactive.memory import remembering
 
+    restore_numpy_blas()
     for helper in ("composites", "regions", "class_statistics"):
         import_module(f".{helper}", interactive.__name__)
     return remembering(open_cube(path, progress))
