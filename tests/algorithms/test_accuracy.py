@@ -85,7 +85,7 @@ def test_a_raster_that_is_no_class_map_is_refused(toolbox, tmp_path, named_map, 
 
 def test_a_vector_reference_needs_its_field_and_must_overlap(toolbox, tmp_path, named_map):
     reference = write_vector(tmp_path / "truth.gpkg", [(box(90, 90, 2, 2), {"c": 1, "d": 2})])
-    with pytest.raises(QgsProcessingException, match="Name the field .* It has: c, d"):
+    with pytest.raises(QgsProcessingException, match=r"Name the field .* It has: c, d"):
         assess(toolbox, tmp_path, named_map, reference)
     with pytest.raises(QgsProcessingException, match="Check the CRS"):
         assess(toolbox, tmp_path, named_map, reference, CLASS_FIELD="c")
