@@ -120,6 +120,8 @@ def canopy_section() -> None:
     model = canopy_model()
     mean, sd = model.predict_parameters(tested)
     rows = [figures("HyperBayes", nrmse(mean, truth))]
+    larger, _ = canopy_model(components=250, fits=20).predict_parameters(tested)
+    rows.append(figures("HyperBayes, 20 fits of 250 components", nrmse(larger, truth)))
     data = spectra[:TRAINING_ROWS], targets[:TRAINING_ROWS], list(KFold(2).split(tested)), tested
     rows += [figures(name, nrmse(peer(*data), truth)) for name, peer in PEERS.items()]
     rows.append(figures("HyperBayes, as its report states", model.nrmse))
