@@ -91,6 +91,10 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> bool:
         from .call import Call
 
+        if (registered := self.provider()) is not None:
+            # Unloading the plugin deletes that one, and a running task still asks it things.
+            self._provider = type(registered)()
+            self.setProvider(self._provider)
         self._call: Call | Exception
         try:
             self._call = Call(self, parameters, context)
