@@ -66,10 +66,10 @@ class SampleScene(Algorithm):
         ]
 
     def execute(self, call: Call) -> None:
-        from ..core.workflows.sample_scene import sample_scene
+        from ..core.workflows.sample_scene import create_sample_scene
 
         with vector_result(call, p.TRAINING) as training:
-            made = sample_scene(
+            made = create_sample_scene(
                 call.output(p.OUTPUT),
                 endmembers=call.output(p.ENDMEMBERS),
                 table=call.output(TABLE),

@@ -41,7 +41,7 @@ _MODULES = {
     ".regression.model": ("RegressionModel", "read_regression_model"),
     ".importing": ("import_product", "import_library"),
     ".spectra_sampling": ("sample_spectra",),
-    ".sample_scene": ("sample_scene", "SampleScene"),
+    ".sample_scene": ("create_sample_scene", "SampleScene"),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 

@@ -39,7 +39,7 @@ class SampleScene:
     legend: Legend
 
 
-def sample_scene(
+def create_sample_scene(
     output: FilePath,
     *,
     endmembers: FilePath | None = None,

@@ -7,7 +7,7 @@ from hyperbayes.core.io.libraries import read_library
 from hyperbayes.core.io.training import read_training
 from hyperbayes.core.methods.simulation import NOISE_SD
 from hyperbayes.core.progress import SILENT
-from hyperbayes.core.workflows.sample_scene import sample_scene
+from hyperbayes.core.workflows.sample_scene import create_sample_scene
 from hyperbayes.tests.support.files import read_raster
 
 FILES = {
@@ -55,6 +55,6 @@ def test_layers_load_styled(toolbox):
 
 def test_the_seed_decides_the_scene(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
-        sample_scene(tmp_path / f"{name}.tif", seed=seed)
+        create_sample_scene(tmp_path / f"{name}.tif", seed=seed)
     a, b, c = (read_raster(tmp_path / f"{name}.tif") for name in "abc")
     assert np.array_equal(a, b) and not np.array_equal(a, c)
