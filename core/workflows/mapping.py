@@ -15,12 +15,15 @@ from ..io.gdal_access import FilePath
 from ..io.layers import Layer, LayerWriter, require_geotiff_name
 from ..io.patches import no_data_error
 from ..io.staging import Staging
-from ..pool import interruptible, parallel_map
+from ..pool import default_workers, interruptible, parallel_map
 from ..progress import SILENT, Progress
 from ..tiling import Tile, Window
 
 _TILE_SIZES = (256, 128, 64, 32)
 _TILE_VALUES = 30_000_000  # 120 MB of float32.
+# What the hungriest step holds for a pixel: three float32 copies of its bands, and its own state.
+_BAND_BYTES, _PIXEL_BYTES = 12, 1000
+_MEMORY_BYTES = 800_000_000
 
 # Computes named arrays, (rows, cols) or (rows, cols, bands), for a whole tile, halo included.
 # It must be a pure, module-level function (or a `partial` of one), so that it can run anywhere.
@@ -29,7 +32,7 @@ Step = Callable[[Tile, Progress], Mapping[str, Array]]
 
 @dataclass(frozen=True)
 class Run:
-    """How work is done; none of it changes a result. None stands for the default.
+    """How work is done. None stands for the default.
 
     `scheduler` is the address of a Dask scheduler whose workers then do the map step.
     """
@@ -85,7 +88,7 @@ def map_tiles(cube: Cube, step: Step, run: Run, halo: int = 0) -> Iterator[Mappe
     if run.scheduler:
         results = cluster_map(work, windows, run.progress, run.scheduler)
     else:
-        results = parallel_map(work, windows, run.progress, run.workers)
+        results = parallel_map(work, windows, run.progress, _workers(cube, run, halo))
     with closing(results):
         for mapped in results:
             found = found or bool(mapped.arrays)
@@ -128,6 +131,13 @@ def write_layers(
 def _tile_size(cube: Cube, run: Run) -> int:
     fitting = (size for size in _TILE_SIZES if size**2 * len(cube.numbers) <= _TILE_VALUES)
     return run.tile_size or next(fitting, _TILE_SIZES[-1])
+
+
+def _workers(cube: Cube, run: Run, halo: int) -> int:
+    """By default no more than fit in the memory budget, but two where there are two cores."""
+    pixel_bytes = _PIXEL_BYTES + _BAND_BYTES * len(cube.numbers)
+    affordable = _MEMORY_BYTES // (pixel_bytes * (_tile_size(cube, run) + 2 * halo) ** 2)
+    return run.workers or min(default_workers(), max(2, affordable))
 
 
 def _map_window(cube: Cube, step: Step, halo: int, window: Window, progress: Progress) -> Mapped:
