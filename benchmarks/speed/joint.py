@@ -8,7 +8,7 @@ from the same state, and share the one pass over the bands, which is not timed.
 from __future__ import annotations
 
 import tempfile
-from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -37,22 +37,21 @@ def measure(folder: Path) -> list[Comparison]:
     def run(sampler: Chain, workers: int, shorter: int = 1) -> None:
         run_chain(sampler, SMOOTHING, ITERATIONS // shorter, BURN_IN // shorter, SILENT, workers)
 
-    def compare(threads: int) -> Comparison:
-        with single_threaded_blas() if threads == 1 else nullcontext():
-            peer_seconds = _SHORTER * best_time(lambda: run(peer, threads, _SHORTER), warm=False)
-        with single_threaded_blas():
-            seconds = best_time(lambda: run(chain, threads), warm=False)
-        work = (
-            f"Joint model, {SIDE}×{SIDE}×{BANDS}, {ENDMEMBERS} endmembers, {ITERATIONS} iterations"
-        )
-        products = CLUSTERS * (ENDMEMBERS * (ENDMEMBERS + 3) // 2 + 2 * CLASSES)
-        flops = 2 * products * SIDE**2 * ITERATIONS
-        return Comparison(
-            f"{work}, {threads} thread(s)", _PEER, peer_seconds, seconds, 10, threads, flops
-        )
+    def time_peer() -> float:
+        return _SHORTER * best_time(lambda: run(peer, 1, _SHORTER), warm=False)
 
     run(chain, 1, _SHORTER)
-    return [compare(threads) for threads in sorted({THREADS, 1}, reverse=True)]
+    with single_threaded_blas():
+        ours = {n: best_time(partial(run, chain, n), warm=False) for n in (THREADS, 1)}
+        alone = time_peer()
+    # BLAS threads can slow NumPy down, so it may use one.
+    peers = {THREADS: min(time_peer(), alone), 1: alone}
+    work = f"Joint model, {SIDE}×{SIDE}×{BANDS}, {ENDMEMBERS} endmembers, {ITERATIONS} iterations"
+    products = CLUSTERS * (ENDMEMBERS * (ENDMEMBERS + 3) // 2 + 2 * CLASSES)
+    flops = 2 * products * SIDE**2 * ITERATIONS
+    return [
+        Comparison(f"{work}, {n} thread(s)", _PEER, peers[n], ours[n], 10, n, flops) for n in ours
+    ]
 
 
 def _started_chain(scene: Simulated) -> Chain:
