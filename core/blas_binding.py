@@ -71,7 +71,7 @@ def _replacements(gsl: str, numpy_module: str) -> dict[int, int]:
 
 def _rebind(region: _Region, replacements: dict[int, int]) -> None:
     size = region.stop - region.start
-    words = np.frombuffer((ctypes.c_char * size).from_address(region.start), np.uintp)
+    words = np.frombuffer(memoryview((ctypes.c_char * size).from_address(region.start)), np.uintp)
     slots = np.flatnonzero(np.isin(words, np.array(list(replacements), np.uintp)))
     if not len(slots):
         return

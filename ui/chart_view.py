@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from typing import Any
 
 from qgis.PyQt.QtCore import QPointF, QRectF, QSize, Qt
@@ -13,6 +14,8 @@ from ..algorithms.support.text import tr
 from ..core.arrays import Array
 from .charts import Chart, Look, Picture, render
 from .session import Session
+
+_GIVE_WAY_SECONDS = 1.0  # matplotlib holds the interpreter lock, and would slow the preview.
 
 
 class ChartView(QLabel):
@@ -29,7 +32,7 @@ class ChartView(QLabel):
         self._chart: Chart | None = None
         self._look: Look | None = None
         self._image = QImage()
-        self._lane = session.lane()
+        self._session, self._lane, self._due = session, session.lane(), 0.0
         self._stale = session.delayed(self._render, 30)
 
     def sizeHint(self) -> QSize:
@@ -40,6 +43,7 @@ class ChartView(QLabel):
 
     def show_chart(self, chart: Chart | None) -> None:
         self._chart, self._look = chart, None
+        self._due = time.monotonic() + _GIVE_WAY_SECONDS
         self._lane.cancel()
         if chart is None:
             self.picture = None
@@ -66,7 +70,9 @@ class ChartView(QLabel):
 
     def _render(self) -> None:
         chart, look = self._chart, self._wanted_look()
-        if chart is not None:
+        if self._session.runs_a_task and time.monotonic() < self._due:
+            self._stale.start()
+        elif chart is not None:
             self._look = look
             self._lane.submit(lambda _: render(chart, look), self._rendered)
 

@@ -21,7 +21,6 @@ from qgis.gui import QgisInterface
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ..algorithms.support.sources import Snapshot, raster_path, read_source, shown_legends
-from ..core.blas_binding import restore_numpy_blas
 from ..core.errors import HyperBayesError, InputError, MissingDependency
 from ..core.io.areas import Areas
 from ..core.progress import Progress
@@ -42,7 +41,6 @@ def _open_cube(path: str, progress: Progress) -> Cube:
     from ..core.workflows import interactive
     from ..core.workflows.interactive.memory import remembering
 
-    restore_numpy_blas()
     for helper in ("composites", "regions", "class_statistics"):
         import_module(f".{helper}", interactive.__name__)
     return remembering(open_cube(path, progress))
@@ -123,6 +121,10 @@ class Session(QObject):
         """Whether any work is under way, or about to start."""
         waiting = any(timer.isActive() for timer in self._delays)
         return waiting or any(lane.busy for lane in self._lanes)
+
+    @property
+    def runs_a_task(self) -> bool:
+        return any(lane.busy and lane.description for lane in self._lanes)
 
     @property
     def crs(self) -> QgsCoordinateReferenceSystem:

@@ -115,7 +115,7 @@ class Lane(QObject):
         # No parent: work that outlives the dock still holds the lane and signals through it.
         super().__init__()
         self.warnings: list[str] = []
-        self._description = description
+        self.description = description
         self._job: _Job | None = None
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="hyperbayes-dock")
         self._ended.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
@@ -127,8 +127,8 @@ class Lane(QObject):
     def submit(self, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
         self._abandon()
         self._job = job = _Job(work, done)
-        if self._description:
-            QgsApplication.taskManager().addTask(_Task(self._description, job, self._perform))
+        if self.description:
+            QgsApplication.taskManager().addTask(_Task(self.description, job, self._perform))
         else:
             self._thread.submit(self._perform, job)
         self.busy_changed.emit(True)
