@@ -18,7 +18,7 @@ from ..io.grid import Grid
 from ..io.legend import class_key, read_classes
 from ..io.masks import AlignedRaster, Mask
 from ..limits import require_at_most
-from ..pool import parallel_map
+from ..pool import interruptible, parallel_map
 from ..progress import Progress
 from ..tiling import Window
 from .assessment_report import Assessment, assessment_report
@@ -28,6 +28,7 @@ from .mapping import DEFAULT_RUN, Run, stage
 _TILE_SIZE = 1024
 _MAX_VALUES = 1000
 _CLASS_FIELDS = ("class_id", "class", "class_name")
+_NO_CLASS_NAMES = ("unclassified", "unlabelled", "unlabeled")  # ENVI gives every 0 the first.
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,12 @@ class _Reference:
     files: tuple[str, ...]
     values: Array | None = None
     is_text: bool = False
+
+    @property
+    def zero_is_unlabelled(self) -> bool:
+        """Whether a raster's own legend says so. A feature is always drawn on purpose."""
+        name = self.names.get(0, "").casefold()
+        return isinstance(self.source, AlignedRaster) and name in _NO_CLASS_NAMES
 
     def read(self, window: Window) -> tuple[Array, int]:
         """Values (rows, cols), NaN without a class, and how many pixels two classes claim."""
@@ -84,8 +91,9 @@ def assess_accuracy(
     Reference pixels where the map is nodata are counted apart, in `unclassified`.
     """
     mapped = open_class_map(class_map)
-    truth = _open_reference(reference, class_field, mapped.grid, run.progress)
-    inside = None if mask is None else Mask(mask, mapped.grid)
+    opening = run.progress.part(0, 0)
+    truth = interruptible(partial(_open_reference, reference, class_field, mapped.grid), opening)
+    inside = None if mask is None else interruptible(lambda _: Mask(mask, mapped.grid), opening)
     inputs = [mapped.path, *truth.files, *(inside.files if inside else [])]
     with stage(inputs, [], [report]) as staging:
         tally = _Tally()
@@ -167,7 +175,10 @@ def _assess(tally: _Tally, mapped: ClassMap, truth: _Reference, progress: Progre
     map_values = {value for value in tally.areas if value is not None}
     reference_values = tally.reference_values()
     zero_is_class = 0 in mapped.names or 0 in truth.names or 0 in map_values
-    if 0 in reference_values and not zero_is_class:
+    if 0 in reference_values and truth.zero_is_unlabelled:
+        progress.info(f"0 in '{truth.name}' is named '{truth.names[0]}', and is left out.")
+        reference_values.discard(0)
+    elif 0 in reference_values and not zero_is_class:
         progress.info(f"The map has no class 0, so 0 in '{truth.name}' is taken as unlabelled.")
         reference_values.discard(0)
     pairs, rule = pair_classes(

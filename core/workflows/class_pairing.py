@@ -30,8 +30,7 @@ def pair_classes(
     Names come first, since text classes are numbered in sorted order and so get other numbers
     when one side lacks a class.
     """
-    by_name = {_plain(name): value for value, name in mapped.items()}
-    named = {key: by_name[_plain(n)] for key, n in reference.items() if _plain(n) in by_name}
+    named = _namesakes(mapped, reference)
     by_value = {key: key for key in reference if key in mapped}
     if reference_is_text:
         numerals = {key: int(name) for key, name in reference.items() if name.isdecimal()}
@@ -48,6 +47,18 @@ def pair_classes(
     ]
     alone = sorted(set(reference) - set(keys.values()))
     return pairs + [ClassPair(None, "", key, reference[key]) for key in alone], rule
+
+
+def _namesakes(mapped: Mapping[int, str], reference: Mapping[int, str]) -> dict[int, int]:
+    """The map value with each reference class's name. Spelling, then value, settles a tie."""
+    by_name: dict[str, list[int]] = {}
+    for value, name in mapped.items():
+        by_name.setdefault(_plain(name), []).append(value)
+    return {
+        key: max(alike, key=lambda value: (mapped[value] == name, value == key))
+        for key, name in reference.items()
+        if (alike := by_name.get(_plain(name)))
+    }
 
 
 def _plain(name: str) -> str:
