@@ -54,7 +54,8 @@ class AlignedRaster:
         target.SetGeoTransform((float(x), x_col, x_row, float(y), y_col, y_row))
         target.SetProjection(self.grid.crs or own_crs)
         target.GetRasterBand(self.band).Fill(np.nan)
-        gdal.Warp(target, dataset, errorThreshold=0)
+        # Overviews may be averaged, which would make up classes and widen masks.
+        gdal.Warp(target, dataset, options=["-et", "0", "-ovr", "NONE"])
         return target.GetRasterBand(self.band).ReadAsArray()
 
 
@@ -64,13 +65,10 @@ class Mask:
     def __init__(self, source: FilePath | Areas, grid: Grid) -> None:
         self.source: Footprints | AlignedRaster
         if isinstance(source, Areas):
-            self.source = Footprints(source, grid)
+            self.source, self.files = Footprints(source, grid), source.files
         else:
-            self.source = AlignedRaster(os.fspath(source), grid)
-
-    @property
-    def files(self) -> list[str]:
-        return [self.source.path] if isinstance(self.source, AlignedRaster) else []
+            path = os.fspath(source)
+            self.source, self.files = AlignedRaster(path, grid), (path,)
 
     def read(self, window: Window) -> Array:
         if isinstance(self.source, Footprints):

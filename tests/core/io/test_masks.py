@@ -51,3 +51,20 @@ def test_a_mask_of_another_size_needs_georeferencing(tmp_path):
     cube = open_cube(Scene(stripes().write_cube(tmp_path / "cube.tif"), mask))
     with pytest.raises(InputError, match="same size"):
         cube.read(cube.grid.bounds)
+
+
+def test_averaged_overviews_make_up_no_class(tmp_path):
+    grid = open_cube(stripes().write_cube(tmp_path / "cube.tif")).grid
+    classes = np.random.default_rng(0).choice([1, 9], (4 * 37, 4 * 48)).astype("u1")
+    fine = (TRANSFORM[0], 2.5, 0, TRANSFORM[3], 0, -2.5)
+    path = str(write_raster(tmp_path / "classes.tif", classes, transform=fine))
+    dataset = gdal.Open(path, gdal.GA_Update)
+    dataset.BuildOverviews("AVERAGE", [2, 4])
+    del dataset
+    assert np.unique(AlignedRaster(path, grid).read(grid.bounds)).tolist() == [1, 9]
+
+
+def test_the_file_of_a_polygon_mask_counts_as_an_input(tmp_path):
+    mask = write_vector(tmp_path / "m.gpkg", [(box(4, 10, 16, 20), {})])
+    cube = open_cube(Scene(stripes().write_cube(tmp_path / "cube.tif"), read_areas(mask)))
+    assert str(mask) in cube.files
