@@ -158,9 +158,8 @@ class _Sampler:
 
 
 def _position_hash(rows: Array, cols: Array, seed: int) -> Array:
-    bits = ((rows.astype(np.uint64) << np.uint64(32)) + cols.astype(np.uint64)) ^ np.uint64(
-        (seed + 1) * 0x9E3779B97F4A7C15 % 2**64
-    )
+    key = np.uint64((int(seed) + 1) * 0x9E3779B97F4A7C15 % 2**64)
+    bits = ((rows.astype(np.uint64) << np.uint64(32)) + cols.astype(np.uint64)) ^ key
     for _ in range(3):
         bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xD6E8FEB86659FD93)
     return bits

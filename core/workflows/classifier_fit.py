@@ -25,13 +25,9 @@ from ..methods.classification.selection import Selection, select, select_unteste
 from ..pool import interruptible, parallel_map
 from .classifier_sample import learn_features, read_sample
 from .mapping import DEFAULT_RUN, Run
+from .options import require_choice, require_seed
 
 MAX_BETA = 100.0
-
-
-def require_seed(seed: int) -> None:
-    if not 0 <= seed < 2**31:
-        raise InputError("The seed must lie between 0 and 2147483647.")
 
 
 @dataclass(frozen=True)
@@ -44,9 +40,8 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for what, given, known in (("method", self.method, PLANS), ("field", self.solver, SOLVERS)):
-            if given not in known:
-                raise InputError(f"Unknown {what} '{given}'. Choose from {', '.join(known)}.")
+        require_choice(self.method, PLANS, "method")
+        require_choice(self.solver, SOLVERS, "field")
         if self.beta is not None and not 0 <= self.beta <= MAX_BETA:
             raise InputError(f"β must lie between 0 and {MAX_BETA:g}. Leave it unset to choose it.")
         require_seed(self.seed)
@@ -54,7 +49,7 @@ class Settings:
     @property
     def fields(self) -> list[Field]:
         betas = (0.0,) if self.solver == NO_FIELD else BETAS if self.beta is None else (self.beta,)
-        return [Field(beta, 1.0, self.solver, self.seed) for beta in betas]
+        return [Field(float(beta), 1.0, self.solver, int(self.seed)) for beta in betas]
 
 
 @dataclass(frozen=True)

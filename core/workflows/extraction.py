@@ -16,6 +16,7 @@ from ..methods.extraction import extract
 from ..pool import interruptible
 from ..progress import SILENT, Progress
 from .mapping import DEFAULT_RUN, Run, open_scene, stage
+from .options import require_seed
 
 MAX_COUNT = 50
 _SAMPLE_PIXELS = 40_000
@@ -61,8 +62,7 @@ def find_endmembers(
     """The endmembers of a bounded sample of `cube`, on its bands."""
     if count is not None and not 1 <= count <= MAX_COUNT:
         raise InputError(f"Ask for 1 to {MAX_COUNT} endmembers, or leave the count to be found.")
-    if seed < 0:
-        raise InputError("The random seed must not be negative.")
+    require_seed(seed)
     return interruptible(partial(_find, cube, count, seed), progress)
 
 

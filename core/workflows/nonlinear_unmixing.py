@@ -26,6 +26,7 @@ from .endmembers import load_endmembers
 from .mapping import DEFAULT_RUN, Run, Step, open_scene, stage, write_layers
 from .nonlinear_inputs import checked_materials, valid_pixels
 from .nonlinear_report import SceneTotals, build_report, settling_sentence
+from .options import require_choice, require_seed
 
 ENGINES = ("auto", "chain", "fast")
 ENGINE_NAMES = {False: "Markov chain", True: "expectation propagation"}
@@ -139,8 +140,7 @@ def unmix_nonlinear(
 
 
 def _check_options(settings: Settings, engine: str, cost_ratio: float) -> None:
-    if engine not in ENGINES:
-        raise InputError(f"Unknown engine '{engine}'. Choose from {', '.join(ENGINES)}.")
+    require_choice(engine, ENGINES, "engine")
     for name, value in (("detection threshold η", settings.threshold), ("cost ratio", cost_ratio)):
         if not 0 < value < math.inf:
             raise InputError(f"The {name} is {value:g}. Give a number above zero.")
@@ -149,8 +149,7 @@ def _check_options(settings: Settings, engine: str, cost_ratio: float) -> None:
         raise InputError(f"Give a smoothness α3 from {low:g} to {high:g}, or leave it unset.")
     if settings.iterations < MIN_ITERATIONS:
         raise InputError(f"The chain is too short. Give at least {MIN_ITERATIONS} iterations.")
-    if not 0 <= settings.seed < 2**63:
-        raise InputError(f"The seed {settings.seed} is out of range. Give one from 0 up.")
+    require_seed(settings.seed)
 
 
 def _patches(cube: Cube, progress: Progress) -> list[Tile]:

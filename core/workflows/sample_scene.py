@@ -20,6 +20,7 @@ from ..io.libraries.writing import require_library_name
 from ..methods import simulation
 from ..pool import interruptible
 from .mapping import DEFAULT_RUN, Run, stage
+from .options import require_seed
 
 _SHAPE = (150, 200)
 _WAVELENGTHS = np.arange(400.0, 2451.0, 15.0)
@@ -51,6 +52,7 @@ def create_sample_scene(
     run: Run = DEFAULT_RUN,
 ) -> SampleScene:
     """Write the simulated cube, and those of its library, look-up table and truth asked for."""
+    require_seed(seed)
     if endmembers:
         require_library_name(endmembers)
     grid = _grid()

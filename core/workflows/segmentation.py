@@ -24,6 +24,7 @@ from ..stats.potts import Lattice, best_labels
 from ..stats.potts_estimation import MAX_BETA
 from ..tiling import Tile
 from .mapping import DEFAULT_RUN, Mapped, Run, open_scene, stage, write_layers
+from .options import require_choice, require_seed
 from .segmentation_report import segmentation_report, settling
 
 MAX_SEGMENT_CLASSES = 100
@@ -64,7 +65,7 @@ def segment(
     strength `beta` are estimated if not given.
     """
     settings = Settings(classes, estimator, beta, iterations, seed)
-    _validate(settings)
+    _check_options(settings)
     if spectra:
         require_library_name(spectra)
     cube = open_scene(scene, run)
@@ -96,10 +97,8 @@ def segment(
     return Segments(library, pixels, model.beta)
 
 
-def _validate(settings: Settings) -> None:
-    if settings.estimator not in ESTIMATORS:
-        choices = ", ".join(ESTIMATORS)
-        raise InputError(f"Unknown estimator '{settings.estimator}'. Choose from {choices}.")
+def _check_options(settings: Settings) -> None:
+    require_choice(settings.estimator, ESTIMATORS, "estimator")
     if settings.classes is not None and not 1 <= settings.classes <= MAX_SEGMENT_CLASSES:
         raise InputError(
             f"Ask for 1 to {MAX_SEGMENT_CLASSES} classes, or leave the count to be found."
@@ -108,8 +107,7 @@ def _validate(settings: Settings) -> None:
         raise InputError(f"Give a smoothing of 0 to {MAX_BETA:g}, or leave it to be estimated.")
     if settings.iterations < MIN_ITERATIONS:
         raise InputError(f"Run at least {MIN_ITERATIONS} iterations.")
-    if settings.seed < 0:
-        raise InputError("The random seed must not be negative.")
+    require_seed(settings.seed)
 
 
 def _fit(cube: Cube, settings: Settings, progress: Progress) -> Segmentation:

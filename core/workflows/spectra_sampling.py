@@ -15,7 +15,9 @@ from ..io.libraries import Library, write_library
 from ..io.libraries.writing import require_library_name
 from ..io.training import Training, read_training
 from ..pool import interruptible
+from ..progress import Progress
 from .mapping import DEFAULT_RUN, Run, open_scene, stage
+from .options import require_choice, require_seed
 
 GROUPINGS = ("class", "feature", "pixel")
 
@@ -35,21 +37,21 @@ def sample_spectra(
 
     A class with more than `pixels_per_class` pixels is thinned evenly across its features.
     """
-    if one_per not in GROUPINGS:
-        raise InputError(f"Unknown grouping '{one_per}'. Choose from {', '.join(GROUPINGS)}.")
+    require_choice(one_per, GROUPINGS, "grouping")
+    require_seed(seed)
     if pixels_per_class < 1:
         raise InputError("The number of pixels a class must be at least 1.")
     require_library_name(output)
     cube, areas = open_scene(scene, run), read_areas(training)
-    with stage(cube.files + areas.files, [], [output]) as staging:
-        sample = interruptible(
-            lambda progress: read_training(
-                cube, areas, class_field, pixels_per_class, seed, progress, min_classes=1
-            ),
-            run.progress,
+
+    def gather(progress: Progress) -> Library:
+        sample = read_training(
+            cube, areas, class_field, pixels_per_class, seed, progress, min_classes=1
         )
-        names, spectra = _grouped(sample, one_per)
-        library = Library(names, spectra, cube.bands, 1.0)
+        return Library(*_grouped(sample, one_per), cube.bands, 1.0)
+
+    with stage(cube.files + areas.files, [], [output]) as staging:
+        library = interruptible(gather, run.progress)
         write_library(staging.path(output), library)
     return library
 

@@ -20,8 +20,9 @@ from ..pool import interruptible, parallel_map
 from ..progress import Progress
 from ..tiling import Window, spread_order
 from .classification import open_with_model, tile_probabilities
-from .classifier_fit import TrainedClassifier, require_seed
+from .classifier_fit import TrainedClassifier
 from .mapping import DEFAULT_RUN, Run
+from .options import require_seed
 
 MAX_SUGGESTIONS = 1000
 _POOL = 2000

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..io.cube import Scene
 from ..io.gdal_access import FilePath
 from ..io.layers import Layer, ValueLayer, provenance, share_layer
@@ -18,6 +17,7 @@ from ..progress import Progress
 from ..tiling import Tile
 from .endmembers import load_endmembers
 from .mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from .options import require_choice
 
 METHODS = ("fcls", "ncls", "ncls_rescaled", "nascimento", "gbm", "ppnmm")
 
@@ -44,8 +44,7 @@ def unmix(
     `method` is `fcls`, `ncls` or `ncls_rescaled` for linear mixing, and `nascimento`, `gbm`
     (generalised bilinear) or `ppnmm` (polynomial post-nonlinear) for second-order scattering.
     """
-    if method not in METHODS:
-        raise InputError(f"Unknown unmixing method '{method}'. Choose from {', '.join(METHODS)}.")
+    require_choice(method, METHODS, "unmixing method")
     library, cube = load_endmembers(endmembers, open_scene(scene, run), library_scale, run.progress)
     _check_size(library, method, run.progress)
     layers: dict[str, Layer] = {

@@ -24,6 +24,7 @@ from ...methods.gllim.training import train
 from ...pool import interruptible
 from ...progress import Progress
 from ..mapping import DEFAULT_RUN, Run, open_scene, stage
+from ..options import require_choice, require_seed
 from .model import RegressionModel, write_regression_model
 from .raster_samples import raster_samples
 from .report import training_report
@@ -65,7 +66,7 @@ def train_regression(
     it lacks beside `scene`. `table_scale` is the table's value for reflectance 1.
     """
     settings = _settings(components, latent, noise_model, fits, normalise, seed)
-    _require_options(training, scene, value_raster, added_noise, table_scale)
+    _check_options(training, scene, value_raster, added_noise, table_scale)
     fields = [targets] if isinstance(targets, str) else list(targets)
     progress = run.progress
     cube = None if scene is None else open_scene(scene, run)
@@ -73,12 +74,12 @@ def train_regression(
     with stage(inputs, [], [model, report]) as staging:
 
         def gather(inner: Progress) -> tuple[Samples, Array]:
-            if training is None:
-                samples = raster_samples(value_raster, fields, cube, inner)  # type: ignore[arg-type]
-            else:
+            if training is not None:
                 table = read_table(training, inner.part(0, 0.7))
                 options = (group_field, cube, table_scale, seed, inner.part(0.7, 1))
                 samples = table_samples(table, fields, *options)
+            elif value_raster and cube:
+                samples = raster_samples(value_raster, fields, cube, inner)
             require_usable(samples, inner)
             return samples, _noise_to_add(samples, added_noise, cube, inner.part(1, 1))
 
@@ -111,24 +112,22 @@ def _settings(
     normalise: bool,
     seed: int,
 ) -> Settings:
-    if noise_model not in NOISE_MODELS:
-        options = ", ".join(NOISE_MODELS)
-        raise InputError(f"Unknown noise model '{noise_model}'. Choose from {options}.")
+    require_choice(noise_model, NOISE_MODELS, "noise model")
+    require_seed(seed)
     for what, value, low, high in (
         ("number of components", components, 1, MAX_COMPONENTS),
         ("number of latent dimensions", latent, 0, MAX_LATENT),
         ("number of fits", fits, 1, MAX_FITS),
-        ("seed", seed, 0, 2**32),
     ):
         if value is not None and not (isinstance(value, int) and low <= value <= high):
             raise InputError(f"The {what} must be a whole number from {low} to {high}.")
     noise = None if latent is None else Constraint("isotropic")
     if noise_model != "auto":
         noise = Constraint(noise_model.removeprefix("shared_"), noise_model.startswith("shared_"))
-    return Settings(components, latent, noise, fits, bool(normalise), seed)
+    return Settings(components, latent, noise, fits, bool(normalise), int(seed))
 
 
-def _require_options(
+def _check_options(
     training: object, scene: object, raster: object, noise: float | None, scale: float | None
 ) -> None:
     if (training is None) == (not raster):
