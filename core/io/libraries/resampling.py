@@ -18,13 +18,15 @@ def resampled(library: Library, bands: Bands, target_name: str) -> Library:
     """`library` on `bands`, NaN where a spectrum does not cover one. Gaps stay their own."""
     weights, covered = match_bands(library.bands, bands, (library.label, target_name))
     gaps = np.isnan(library.spectra)
-    spectra = _bridged(library.spectra, gaps, library.bands.axis) @ weights.T
+    spectra = gaps_bridged(library.spectra, library.bands.axis) @ weights.T
     spectra[:, ~covered] = np.nan
     spectra[gaps @ weights.T > _BRIDGED_SHARE] = np.nan
     return replace(library, spectra=spectra, bands=bands)
 
 
-def _bridged(spectra: Array, gaps: Array, axis: Array) -> Array:
+def gaps_bridged(spectra: Array, axis: Array) -> Array:
+    """`spectra` (count, bands) with NaN interpolated along `axis`; an empty one becomes zero."""
+    gaps = np.isnan(spectra)
     filled = np.where(gaps, 0.0, spectra)
     order = np.argsort(axis, kind="stable")
     for row in np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1)):

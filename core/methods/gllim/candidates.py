@@ -88,8 +88,8 @@ class Design:
         points = np.hstack([known, features * (_SPECTRAL_WEIGHT / spread)])
         shares = partition(points, min(self.components, len(rows)), seed, progress.part(0, 0))
         mixture = first_mixture(features, rows.targets, shares, self.constraint, self.latent)
-        spatial = rows.places is not None and len(mixture) > 1
-        posterior = SpatialPosterior(rows.places) if spatial else independent_rows  # type: ignore[arg-type]
+        places = rows.places if len(mixture) > 1 else None
+        posterior = independent_rows if places is None else SpatialPosterior(places)
         return run_em(
             features, rows.targets, mixture, self.constraint, self.iterations, posterior, progress
         )

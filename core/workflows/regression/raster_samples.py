@@ -14,6 +14,7 @@ from ...io.cube import Cube
 from ...io.gdal_access import FilePath, open_raster
 from ...io.masks import AlignedRaster
 from ...io.sensor import Sensor
+from ...io.validity import HUGE
 from ...limits import require_at_most
 from ...methods.gllim.folds import spatial_units
 from ...progress import Progress
@@ -39,7 +40,7 @@ class _ValueBands:
     def read(self, window: Window) -> Array:
         """(rows, cols, T), NaN where there is no value."""
         values = np.stack([raster.read(window) for raster in self.rasters], axis=2)
-        return np.where(np.abs(values) < 1e30, values, np.nan) * self.gains + self.offsets
+        return np.where(np.abs(values) < HUGE, values, np.nan) * self.gains + self.offsets
 
 
 def raster_samples(

@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...io.bands import Bands, match_bands
 from ...io.cube import Cube
+from ...io.libraries.resampling import gaps_bridged
 from ...io.scale import (
     PLAUSIBLE_RATIO,
     USUAL_DIVISORS,
@@ -40,8 +41,8 @@ def read_spectra(
     for part, values in _chunks(table, columns, rows, progress):
         gaps = np.isnan(values).mean(axis=1)
         kept[part] = (gaps <= _GAPPY_ROW) & np.nan_to_num(values).any(axis=1)
-        values = values[kept[part]]
-        bridged += _interpolate_gaps(values, bands.axis)
+        values = gaps_bridged(values[kept[part]], bands.axis)
+        bridged += np.count_nonzero(gaps[kept[part]])
         spectra[count : count + len(values)] = values if weights is None else values @ weights.T
         count += len(values)
     if count < len(rows):
@@ -131,13 +132,3 @@ def _to_cube(table: Table, bands: Bands, cube: Cube, progress: Progress) -> tupl
             f"'{cube.name}'; the others are left out."
         )
     return weights[covered], cube.bands.subset(covered)
-
-
-def _interpolate_gaps(values: Array, axis: Array) -> int:
-    """Fill in place along the spectrum, and count the rows that needed it."""
-    order, gaps = np.argsort(axis, kind="stable"), np.isnan(values)
-    rows = np.flatnonzero(gaps.any(axis=1))
-    for row in rows:
-        known = order[~gaps[row, order]]
-        values[row, gaps[row]] = np.interp(axis[gaps[row]], axis[known], values[row, known])
-    return len(rows)
