@@ -76,9 +76,9 @@ class Welcome(QWidget):
 
         def work(progress: Progress) -> Areas:
             from ..core.workflows.mapping import Run
-            from ..core.workflows.sample_scene import sample_scene
+            from ..core.workflows.sample_scene import create_sample_scene
 
-            return sample_scene(
+            return create_sample_scene(
                 folder / _SAMPLE_IMAGE,
                 endmembers=folder / "endmembers.csv",
                 true_classes=folder / "true_classes.tif",
