@@ -43,7 +43,7 @@ class Accuracy(Algorithm):
         field_label = tr("Class field of a vector reference")
         return [
             QgsProcessingParameterRasterLayer(p.INPUT, tr("Class map")),
-            p.any_layer(REFERENCE, tr("Reference, vector or raster")),
+            p.any_layer(REFERENCE, tr("Reference points, polygons or raster")),
             # Text, because QGIS 3.22 crashes on a field parameter whose layer is a raster.
             p.explained(
                 QgsProcessingParameterString(p.CLASS_FIELD, field_label, optional=True),
@@ -51,7 +51,7 @@ class Accuracy(Algorithm):
             ),
             p.mask(),
             p.tile_size(),
-            p.report_output(optional=False),
+            p.report_output(tr("Accuracy report"), optional=False),
         ]
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:

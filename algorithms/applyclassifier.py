@@ -30,7 +30,7 @@ class ApplyClassifier(Algorithm):
         )
 
     def parameters(self) -> list[p.Parameter]:
-        return [p.image(), p.model_input(), *p.scene_options(), *class_outputs()]
+        return [p.image(), p.model_input(tr("Classify")), *p.scene_options(), *class_outputs()]
 
     def execute(self, call: Call) -> None:
         from ..core.workflows.classification import apply_classifier

@@ -14,7 +14,6 @@ from .support.text import tr
 if TYPE_CHECKING:
     from .support.call import Call
 
-BETA = "BETA"
 CLIP = "CLIP"
 RANGES = "RANGES"
 ADAPT_NOISE = "ADAPT_NOISE"
@@ -44,19 +43,16 @@ class ApplyRegression(Algorithm):
     def parameters(self) -> list[p.Parameter]:
         return [
             p.image(),
-            p.model_input(),
+            p.model_input(tr("Train regression model")),
             p.explained(
                 p.flag(CLIP, tr("Clip to the training range"), False),
                 tr("Hold each parameter between its least and greatest training value."),
             ),
             p.advanced(
-                QgsProcessingParameterString(RANGES, tr("Admissible ranges"), optional=True),
-                tr("Clip to these instead, as in: cover = 0 to 1; lai = 0 to 10"),
+                QgsProcessingParameterString(RANGES, tr("Ranges to clip to"), optional=True),
+                tr("In place of the training range, as in: cover = 0 to 1; lai = 0 to 10"),
             ),
-            p.advanced(
-                p.number(BETA, tr("Field strength (β)"), None, 0, 500),
-                tr("0 treats each pixel alone. If not set, estimated and used where it helps."),
-            ),
+            p.beta(500),
             p.advanced(
                 p.flag(ADAPT_NOISE, tr("Allow for the image's noise"), True),
                 tr("Widens the model when the image is noisier than the training spectra."),
@@ -66,10 +62,16 @@ class ApplyRegression(Algorithm):
                 tr("Noisy pixels borrow from neighbours that are alike. Off when β is 0."),
             ),
             *p.scene_options(),
-            p.raster_output(p.OUTPUT, tr("Parameters"), optional=False),
-            p.raster_output(OUTPUT_SD, tr("Standard deviations"), ticked=True),
-            p.raster_output(COMPONENT, tr("Components")),
-            p.raster_output(APPLICABILITY, tr("Applicability"), ticked=True),
+            p.raster_output(p.OUTPUT, tr("Predicted values"), optional=False),
+            p.raster_output(OUTPUT_SD, tr("Standard deviation of predictions"), ticked=True),
+            p.explained(
+                p.raster_output(COMPONENT, tr("Model component")),
+                tr("Which of the model's local linear maps fits each pixel best."),
+            ),
+            p.explained(
+                p.raster_output(APPLICABILITY, tr("Applicability"), ticked=True),
+                tr("1 where the pixel is like the training data, and 0 where it is not."),
+            ),
         ]
 
     def execute(self, call: Call) -> None:
@@ -82,7 +84,7 @@ class ApplyRegression(Algorithm):
             sd=call.output(OUTPUT_SD),
             component=call.output(COMPONENT),
             applicability=call.output(APPLICABILITY),
-            beta=call.number(BETA),
+            beta=call.number(p.BETA),
             clip=_ranges(call.text(RANGES)) or call.flag(CLIP),
             adapt_noise=call.flag(ADAPT_NOISE),
             pool_neighbours=call.flag(POOL_NEIGHBOURS),

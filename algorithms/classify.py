@@ -12,9 +12,7 @@ from .support.text import tr
 if TYPE_CHECKING:
     from .support.call import Call
 
-METHOD = "METHOD"
-FIELD = "FIELD"
-BETA = "BETA"
+FIELD_SOLVER = "FIELD_SOLVER"
 
 METHODS = {
     "automatic": "Automatic: the best blend of spectrum and context",
@@ -22,7 +20,7 @@ METHODS = {
     "poster": "Parsimonious GP on plain bands, best sub-model",
     **{f"pgp{number}": f"Parsimonious GP on plain bands, pGP{number}" for number in range(7)},
 }
-FIELDS = {"mean_field": "Mean field", "metropolis": "Metropolis with annealing", "none": "None"}
+SOLVERS = {"mean_field": "Mean field", "metropolis": "Metropolis with annealing", "none": "None"}
 
 
 class Classify(Algorithm):
@@ -39,9 +37,9 @@ class Classify(Algorithm):
             "Nothing needs tuning. It tries spectra with and without their surroundings, tests "
             "each on training areas that it has not seen, and blends the best. The report says "
             "what it chose and which classes it confuses.\n"
-            "Several small areas a class, spread over the image, work better than one large one. "
+            "For each class, several small areas far apart work better than one large one. "
             "Every pixel gets one of your classes, so draw each kind of cover that occurs.\n"
-            "Save the model to apply it to other images, or to be shown where to train next."
+            "Save the model for 'Apply classifier' and 'Suggest training areas'."
         )
 
     def parameters(self) -> list[p.Parameter]:
@@ -49,22 +47,21 @@ class Classify(Algorithm):
             p.image(),
             *p.training(),
             p.advanced(
-                p.choice(METHOD, tr("Method"), map(tr, METHODS.values())),
+                p.choice(p.METHOD, tr("Method"), map(tr, METHODS.values())),
                 tr("The plain methods are those of Fauvel, Bouveyron and Girard."),
             ),
             p.advanced(
-                p.choice(FIELD, tr("Potts field"), map(tr, FIELDS.values())),
+                p.choice(
+                    FIELD_SOLVER, tr("Smoothing method (Potts field)"), map(tr, SOLVERS.values())
+                ),
                 tr("How neighbouring pixels are drawn towards the same class."),
             ),
-            p.advanced(
-                p.number(BETA, tr("Field strength β"), None, 0, 100),
-                tr("Higher gives a smoother map, 0 no smoothing. Chosen from the data if not set."),
-            ),
+            p.beta(100),
             p.seed(),
             *p.scene_options(),
             *class_outputs(),
             p.model_output(),
-            p.report_output(),
+            p.report_output(tr("Classification report")),
         ]
 
     def execute(self, call: Call) -> None:
@@ -79,9 +76,9 @@ class Classify(Algorithm):
             uncertainty=call.output(UNCERTAINTY),
             model=call.output(p.MODEL),
             report=call.output(p.REPORT),
-            method=call.choice(METHOD, list(METHODS)),
-            field=call.choice(FIELD, list(FIELDS)),
-            beta=call.number(BETA),
+            method=call.choice(p.METHOD, list(METHODS)),
+            field=call.choice(FIELD_SOLVER, list(SOLVERS)),
+            beta=call.number(p.BETA),
             seed=call.integer(p.SEED),
             run=call.run(),
         )

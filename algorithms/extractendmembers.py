@@ -26,8 +26,8 @@ class ExtractEndmembers(Algorithm):
 
     def shortHelpString(self) -> str:
         return tr(
-            "Finds the purest spectra in an image, and where they lie. Use it when you want to "
-            "unmix a scene and have no spectral library.\n"
+            "Finds endmembers, the purest spectra in an image, and where they lie. Use it to "
+            "unmix when you have no spectral library.\n"
             "Look at the locations to name the materials. If one material appears several times, "
             "set a smaller number. Mask clouds, which would otherwise become endmembers; spiky "
             "and saturated pixels are left out for you.\n"
@@ -39,10 +39,10 @@ class ExtractEndmembers(Algorithm):
             p.image(),
             p.explained(
                 p.integer(COUNT, tr("Number of endmembers"), None, 0, 50),
-                tr("Estimated from the image if not set, or 0."),
+                tr("Chosen from the image if not set, or 0."),
             ),
-            *p.scene_options(),
             p.seed(),
+            *p.scene_options(),
             p.library_output(p.OUTPUT, tr("Endmember library")),
             sinks.vector_output(LOCATIONS, tr("Endmember locations"), optional=True),
         ]

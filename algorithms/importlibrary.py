@@ -62,11 +62,13 @@ class ImportLibrary(Algorithm):
                 tr("A field of the library, or 'name' to average spectra of the same name."),
             ),
             p.explained(
-                QgsProcessingParameterRasterLayer(REFERENCE, tr("Resample to"), optional=True),
+                QgsProcessingParameterRasterLayer(
+                    REFERENCE, tr("Image to resample to"), optional=True
+                ),
                 tr("Each good band of this image gets the mean under its spectral response."),
             ),
-            next(item for item in p.endmembers() if item.name() == p.LIBRARY_SCALE),
-            p.library_output(p.OUTPUT, tr("Library")),
+            p.library_scale(),
+            p.library_output(p.OUTPUT, tr("Imported library")),
         ]
 
     def execute(self, call: Call) -> None:

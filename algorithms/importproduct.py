@@ -38,7 +38,7 @@ class ImportProduct(Algorithm):
     def parameters(self) -> list[p.Parameter]:
         return [
             QgsProcessingParameterFile(p.INPUT, tr("Product file"), fileFilter=tr("All files (*)")),
-            p.raster_output(p.OUTPUT, tr("Image"), optional=False),
+            p.raster_output(p.OUTPUT, tr("Imported image"), optional=False),
         ]
 
     def execute(self, call: Call) -> None:

@@ -58,8 +58,8 @@ class SampleScene(Algorithm):
             QgsProcessingParameterFeatureSink(
                 p.TRAINING, tr("Training areas"), polygons, None, True
             ),
-            p.library_output(p.ENDMEMBERS, tr("Endmembers"), optional=True),
-            p.file_output(TABLE, tr("Look-up table"), tr("CSV files (*.csv)"), True, False),
+            p.library_output(p.ENDMEMBERS, tr("Endmember library"), optional=True),
+            p.file_output(TABLE, tr("Look-up table"), tr("CSV files (*.csv)"), True, True),
             p.raster_output(TRUE_CLASSES, tr("True classes")),
             p.raster_output(TRUE_ABUNDANCE, tr("True abundances")),
             p.raster_output(TRUE_NONLINEARITY, tr("True nonlinear energy")),

@@ -29,7 +29,7 @@ class SampleSpectra(Algorithm):
         return tr(
             "Saves the spectra under polygons or points as a library, in reflectance.\n"
             "Use the class means as endmembers when you can outline pure patches of each "
-            "material. Use one spectrum a feature or a pixel to study how a class varies."
+            "material. Keep each feature or pixel apart to study how a class varies."
         )
 
     def parameters(self) -> list[p.Parameter]:
@@ -38,12 +38,12 @@ class SampleSpectra(Algorithm):
             *p.training(),
             p.choice(ONE_PER, tr("One spectrum for each"), map(tr, GROUPINGS.values())),
             p.advanced(
-                p.integer(PIXELS_PER_CLASS, tr("Most pixels a class"), 10_000, 1, 1_000_000),
+                p.integer(PIXELS_PER_CLASS, tr("Most pixels for each class"), 10_000, 1, 1_000_000),
                 tr("Larger classes are thinned evenly across their features."),
             ),
-            *p.scene_options(),
             p.seed(),
-            p.library_output(p.OUTPUT, tr("Library")),
+            *p.scene_options(),
+            p.library_output(p.OUTPUT, tr("Spectral library")),
         ]
 
     def execute(self, call: Call) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from .support import parameters as p
 from .support.base import Algorithm
+from .support.class_maps import UNCERTAINTY, uncertainty_output
 from .support.text import tr
 
 if TYPE_CHECKING:
@@ -13,11 +14,8 @@ if TYPE_CHECKING:
 
 CLASSES = "CLASSES"
 ESTIMATOR = "ESTIMATOR"
-BETA = "BETA"
-ITERATIONS = "ITERATIONS"
 SOURCES = "SOURCES"
 SPECTRA = "SPECTRA"
-UNCERTAINTY = "UNCERTAINTY"
 
 ESTIMATORS = {"mean_field": "Mean field", "joint_map": "Joint MAP", "gibbs": "Gibbs sampling"}
 
@@ -46,25 +44,22 @@ class Segment(Algorithm):
                 p.integer(CLASSES, tr("Number of classes"), None, 0, 100),
                 tr("Chosen from the image if not set, or 0."),
             ),
-            *p.scene_options(),
             p.advanced(
                 p.choice(ESTIMATOR, tr("Estimator"), map(tr, ESTIMATORS.values())),
                 tr("Joint MAP gives each pixel to one source. Gibbs sampling is the slowest."),
             ),
-            p.advanced(
-                p.number(BETA, tr("Smoothing (β)"), None, 0, 10),
-                tr("Larger values give larger segments. Estimated from the image if not set."),
-            ),
-            p.advanced(
-                p.integer(ITERATIONS, tr("Iterations"), 100, 16, 100_000),
-                tr("Raise it if the report says that the fit has not settled."),
-            ),
+            p.beta(10),
+            p.iterations(100, 16),
             p.seed(),
+            *p.scene_options(),
             p.raster_output(p.OUTPUT, tr("Segments"), optional=False),
-            p.raster_output(SOURCES, tr("Source images")),
-            p.raster_output(UNCERTAINTY, tr("Uncertainty"), ticked=True),
-            p.library_output(SPECTRA, tr("Spectra"), optional=True),
-            p.report_output(),
+            p.explained(
+                p.raster_output(SOURCES, tr("Source images")),
+                tr("One band for each class: its brightness, about 1 inside it and 0 elsewhere."),
+            ),
+            uncertainty_output(),
+            p.library_output(SPECTRA, tr("Class spectra"), optional=True),
+            p.report_output(tr("Segmentation report")),
         ]
 
     def execute(self, call: Call) -> None:
@@ -79,8 +74,8 @@ class Segment(Algorithm):
             report=call.output(p.REPORT),
             classes=call.integer(CLASSES) or None,
             estimator=call.choice(ESTIMATOR, list(ESTIMATORS)),
-            beta=call.number(BETA),
-            iterations=call.integer(ITERATIONS),
+            beta=call.number(p.BETA),
+            iterations=call.integer(p.ITERATIONS),
             seed=call.integer(p.SEED),
             run=call.run(),
         )

@@ -28,16 +28,16 @@ class SuggestTraining(Algorithm):
         return tr(
             "Shows where a new training area would improve the map most. Use it after 'Classify' "
             "with the saved model, or to plan field work.\n"
-            "The places are doubtful, typical of much else that is doubtful, unlike each other "
-            "and spread over the image. Start at rank 1: find out what is there, draw a small "
+            "The model is unsure at each place, and at many pixels like it. The places differ "
+            "and are spread out. Start at rank 1: find out what is there, draw a small "
             "polygon, and classify again. A place may show a class that you have not drawn yet.\n"
-            "A mask keeps the places where you can find out the class."
+            "Set a mask to keep the places to ground that you can visit or identify."
         )
 
     def parameters(self) -> list[p.Parameter]:
         return [
             p.image(),
-            p.model_input(),
+            p.model_input(tr("Classify")),
             p.integer(COUNT, tr("Number of places"), 20, 1, 1000),
             p.seed(),
             *p.scene_options(),

@@ -54,10 +54,10 @@ class TrainRegression(Algorithm):
         return tr(
             "Learns physical parameters, such as chlorophyll or soil moisture, from spectra for "
             "which they are known. 'Apply regression model' then maps them.\n"
-            "Give a table with one row a spectrum and columns named by wavelength (454, Wave_500); "
-            "or points or polygons with values, and the image; or a raster of values, and the "
-            "image. Give the image with a table too: the table is then matched to its bands, "
-            "scale and noise.\n"
+            "A training table has a spectrum in each row, and columns named by wavelength (454, "
+            "Wave_500). Give the image too, and the table is matched to its bands, scale and "
+            "noise.\n"
+            "Points, polygons or a raster of known values take their spectra from the image.\n"
             "The model picks its own size. The report shows its error on held-out samples."
         )
 
@@ -74,17 +74,17 @@ class TrainRegression(Algorithm):
             p.image(optional=True),
             p.explained(
                 QgsProcessingParameterRasterLayer(VALUE_RASTER, tr("Raster of values"), None, True),
-                tr("In place of a training table: one band a parameter, over the image."),
+                tr("In place of a training table: one band for each parameter, over the image."),
             ),
             p.advanced(
-                _field(GROUP_FIELD, tr("Group field"), several=False),
+                _field(GROUP_FIELD, tr("Field that groups samples"), several=False),
                 tr("Rows of one plot, plant or campaign are held out together."),
             ),
             *_model_options(),
-            *p.scene_options(),
             p.seed(),
+            *p.scene_options(),
             p.model_output(optional=False),
-            p.report_output(),
+            p.report_output(tr("Regression report")),
         ]
 
     def checkParameterValues(
@@ -142,7 +142,7 @@ def _field(name: str, label: str, several: bool) -> p.Parameter:
 def _model_options() -> list[p.Parameter]:
     return [
         p.advanced(
-            p.integer(COMPONENTS, tr("Components (K)"), None, 1, 250),
+            p.integer(COMPONENTS, tr("Number of components (K)"), None, 1, 250),
             tr("The number of local linear maps. Chosen on held-out samples if not set."),
         ),
         p.advanced(

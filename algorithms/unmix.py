@@ -11,9 +11,6 @@ from .support.text import tr
 if TYPE_CHECKING:
     from .support.call import Call
 
-METHOD = "METHOD"
-ABUNDANCE = "ABUNDANCE"
-RESIDUAL = "RESIDUAL"
 
 METHODS = {
     "fcls": "FCLS: non-negative, summing to one",
@@ -40,7 +37,7 @@ class Unmix(Algorithm):
             "rescaled is often closer to the truth.\n"
             "The bilinear and post-nonlinear models add light that bounces between two materials, "
             "as under trees or between buildings. They need an image in reflectance. If you do "
-            "not know which applies, use nonlinear unmixing, which assumes none of them.\n"
+            "not know which applies, use 'Unmix with nonlinearity and uncertainty'.\n"
             "A high residual marks a material that the library lacks."
         )
 
@@ -48,10 +45,10 @@ class Unmix(Algorithm):
         return [
             p.image(),
             *p.endmembers(),
-            p.choice(METHOD, tr("Method"), map(tr, METHODS.values())),
+            p.choice(p.METHOD, tr("Method"), map(tr, METHODS.values())),
             *p.scene_options(),
-            p.raster_output(ABUNDANCE, tr("Abundances"), optional=False),
-            p.raster_output(RESIDUAL, tr("Residual"), ticked=True),
+            p.abundance_output(),
+            p.residual_output(ticked=True),
         ]
 
     def execute(self, call: Call) -> None:
@@ -60,9 +57,9 @@ class Unmix(Algorithm):
         unmix(
             call.scene(),
             call.file(p.ENDMEMBERS),
-            call.output(ABUNDANCE),
-            residual=call.output(RESIDUAL),
-            method=call.choice(METHOD, list(METHODS)),
+            call.output(p.ABUNDANCE),
+            residual=call.output(p.RESIDUAL),
+            method=call.choice(p.METHOD, list(METHODS)),
             library_scale=call.number(p.LIBRARY_SCALE),
             run=call.run(),
         )

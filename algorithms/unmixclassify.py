@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from .support import parameters as p
 from .support.base import Algorithm
+from .support.class_maps import PROBABILITY, classes_output, probability_output
 from .support.per_feature import number_or_field, read_number_or_field
 from .support.text import tr
 
@@ -16,16 +17,12 @@ CONFIDENCE = "CONFIDENCE"
 LATENT_SPACE = "LATENT_SPACE"
 CLUSTER_COUNT = "CLUSTER_COUNT"
 ENDMEMBER_COUNT = "ENDMEMBER_COUNT"
-SMOOTHING = "SMOOTHING"
-ITERATIONS = "ITERATIONS"
 FIT_PIXELS = "FIT_PIXELS"
-ABUNDANCE = "ABUNDANCE"
 CLUSTERS = "CLUSTERS"
-PROBABILITY = "PROBABILITY"
 LABEL_REVIEW = "LABEL_REVIEW"
 
 SPACES = {
-    None: "Choose from the training data",
+    None: "Automatic",
     "abundances": "Abundances",
     "components": "Discriminant components",
 }
@@ -53,7 +50,6 @@ class UnmixClassify(Algorithm):
         return [
             p.image(),
             *p.training(optional=True),
-            *p.endmembers(optional=True),
             p.explained(
                 number_or_field(CONFIDENCE, tr("Label confidence"), p.TRAINING),
                 tr(
@@ -61,15 +57,22 @@ class UnmixClassify(Algorithm):
                     "training areas. Estimated where not set."
                 ),
             ),
+            *p.endmembers(optional=True),
             *_model_options(),
-            *p.scene_options(),
             p.seed(),
-            p.raster_output(p.OUTPUT, tr("Classes"), optional=False),
-            p.raster_output(ABUNDANCE, tr("Abundances"), ticked=True),
-            p.raster_output(CLUSTERS, tr("Clusters")),
-            p.raster_output(PROBABILITY, tr("Class probabilities")),
-            p.raster_output(LABEL_REVIEW, tr("Label review"), ticked=True),
-            p.report_output(),
+            *p.scene_options(),
+            classes_output(),
+            p.abundance_output(optional=True),
+            p.explained(
+                p.raster_output(CLUSTERS, tr("Clusters")),
+                tr("Groups of similar pixels. A class is made of one or more."),
+            ),
+            probability_output(),
+            p.explained(
+                p.raster_output(LABEL_REVIEW, tr("Label review"), ticked=True),
+                tr("On the training areas, the probability that the label is wrong."),
+            ),
+            p.report_output(tr("Unmixing and classification report")),
         ]
 
     def execute(self, call: Call) -> None:
@@ -85,7 +88,7 @@ class UnmixClassify(Algorithm):
             call.output(p.OUTPUT),
             endmembers=call.file(p.ENDMEMBERS) or None,
             confidence=confidence,
-            abundance=call.output(ABUNDANCE),
+            abundance=call.output(p.ABUNDANCE),
             clusters=call.output(CLUSTERS),
             probability=call.output(PROBABILITY),
             label_review=call.output(LABEL_REVIEW),
@@ -93,8 +96,8 @@ class UnmixClassify(Algorithm):
             latent_space=call.choice(LATENT_SPACE, list(SPACES)),
             cluster_count=call.integer(CLUSTER_COUNT) or None,
             endmember_count=call.integer(ENDMEMBER_COUNT) or None,
-            smoothing=call.number(SMOOTHING),
-            iterations=call.integer(ITERATIONS),
+            smoothing=call.number(p.BETA),
+            iterations=call.integer(p.ITERATIONS),
             fit_pixels=call.integer(FIT_PIXELS) or None,
             library_scale=call.number(p.LIBRARY_SCALE),
             seed=call.integer(p.SEED),
@@ -106,7 +109,7 @@ def _model_options() -> list[p.Parameter]:
     return [
         p.advanced(
             p.choice(LATENT_SPACE, tr("Latent space"), map(tr, SPACES.values())),
-            tr("What the clusters are made in. Components part classes of like abundances."),
+            tr("What is clustered. Components can separate classes of similar abundances."),
         ),
         p.advanced(
             p.integer(CLUSTER_COUNT, tr("Number of clusters"), None, 1, 250),
@@ -114,16 +117,10 @@ def _model_options() -> list[p.Parameter]:
         ),
         p.advanced(
             p.integer(ENDMEMBER_COUNT, tr("Number of endmembers to extract"), None, 1, 50),
-            tr("Used without a library. Estimated if not set."),
+            tr("Used without a library. Chosen from the image if not set."),
         ),
-        p.advanced(
-            p.number(SMOOTHING, tr("Smoothing"), None, 0, 2),
-            tr("How strongly neighbours share a class; 0 for not at all. Chosen if not set."),
-        ),
-        p.advanced(
-            p.integer(ITERATIONS, tr("Iterations"), 300, 12, 100_000),
-            tr("The length of the chain. The first sixth is burn-in."),
-        ),
+        p.beta(2),
+        p.iterations(300, 12),
         p.advanced(
             p.integer(FIT_PIXELS, tr("Pixels to fit on"), None, 1024, 100_000_000),
             tr("A larger image is fitted on patches of this many pixels. Up to 65,536 if not set."),

@@ -11,20 +11,16 @@ from .support.text import tr
 if TYPE_CHECKING:
     from .support.call import Call
 
-METHOD = "METHOD"
 RESCALE = "RESCALE"
 ENGINE = "ENGINE"
-ETA = "ETA"
+THRESHOLD = "THRESHOLD"
 COST_RATIO = "COST_RATIO"
 SMOOTHNESS = "SMOOTHNESS"
-ITERATIONS = "ITERATIONS"
-ABUNDANCE = "ABUNDANCE"
 ABUNDANCE_SD = "ABUNDANCE_SD"
 NONLINEARITY = "NONLINEARITY"
 LEVEL = "LEVEL"
 PROBABILITY = "PROBABILITY"
 DETECTION = "DETECTION"
-RESIDUAL = "RESIDUAL"
 
 METHODS = {
     False: "G-RCA+: nonlinear terms only add light",
@@ -59,19 +55,15 @@ class UnmixNonlinear(Algorithm):
         return [
             p.image(),
             *p.endmembers(),
-            p.choice(METHOD, tr("Model"), map(tr, METHODS.values())),
             p.flag(RESCALE, tr("Rescale abundances to sum to one"), False),
             *_advanced_options(),
             p.seed(),
             *p.scene_options(),
-            p.raster_output(ABUNDANCE, tr("Abundances"), optional=False),
+            p.abundance_output(),
             p.raster_output(ABUNDANCE_SD, tr("Standard deviation of abundances"), ticked=True),
-            p.raster_output(NONLINEARITY, tr("Nonlinear energy"), ticked=True),
-            p.raster_output(LEVEL, tr("Nonlinearity level")),
-            p.raster_output(PROBABILITY, tr("Probability of nonlinearity"), ticked=True),
-            p.raster_output(DETECTION, tr("Nonlinear pixels")),
-            p.raster_output(RESIDUAL, tr("Residual")),
-            p.report_output(),
+            *_nonlinearity_outputs(),
+            p.residual_output(ticked=False),
+            p.report_output(tr("Nonlinear unmixing report")),
         ]
 
     def execute(self, call: Call) -> None:
@@ -80,21 +72,21 @@ class UnmixNonlinear(Algorithm):
         unmix_nonlinear(
             call.scene(),
             call.file(p.ENDMEMBERS),
-            call.output(ABUNDANCE),
+            call.output(p.ABUNDANCE),
             abundance_sd=call.output(ABUNDANCE_SD),
             nonlinearity=call.output(NONLINEARITY),
             level=call.output(LEVEL),
             probability=call.output(PROBABILITY),
             detection=call.output(DETECTION),
-            residual=call.output(RESIDUAL),
+            residual=call.output(p.RESIDUAL),
             report=call.output(p.REPORT),
-            signed=call.choice(METHOD, list(METHODS)),
+            signed=call.choice(p.METHOD, list(METHODS)),
             engine=call.choice(ENGINE, list(ENGINES)),
             rescale=call.flag(RESCALE),
-            threshold=call.number(ETA) or 0.0,
+            threshold=call.number(THRESHOLD) or 0.0,
             cost_ratio=call.number(COST_RATIO) or 0.0,
             smoothness=call.number(SMOOTHNESS),
-            iterations=call.integer(ITERATIONS),
+            iterations=call.integer(p.ITERATIONS),
             seed=call.integer(p.SEED),
             library_scale=call.number(p.LIBRARY_SCALE),
             run=call.run(),
@@ -104,23 +96,45 @@ class UnmixNonlinear(Algorithm):
 def _advanced_options() -> list[p.Parameter]:
     return [
         p.advanced(
+            p.choice(p.METHOD, tr("Method"), map(tr, METHODS.values())),
+            tr("Light that bounces only adds to a spectrum. Allow either sign for other effects."),
+        ),
+        p.advanced(
             p.choice(ENGINE, tr("Engine"), map(tr, ENGINES.values())),
             tr("The fast engine approximates the same posterior, and draws no random numbers."),
         ),
         p.advanced(
-            p.number(ETA, tr("Detection threshold η"), 2.0, 1e-6, 1e6),
+            p.number(THRESHOLD, tr("Detection threshold (η)"), 2.0, 1e-6, 1e6),
             tr("A pixel is nonlinear when its nonlinear energy is this many times its residual's."),
         ),
         p.advanced(
-            p.number(COST_RATIO, tr("Cost of a false alarm, in misses"), 1.0, 1e-6, 1e6),
+            p.number(COST_RATIO, tr("Cost of a false alarm, relative to a miss"), 1.0, 1e-6, 1e6),
             tr("At 1, pixels are detected above a probability of 0.5; at 9, above 0.9."),
         ),
         p.advanced(
-            p.number(SMOOTHNESS, tr("Smoothness α3"), None, 0.2, 20),
-            tr("How alike the nonlinearity of neighbours is. Estimated if not set."),
+            p.number(SMOOTHNESS, tr("Smoothness of nonlinearity (α3)"), None, 0.2, 20),
+            tr("How alike the nonlinearity of neighbours is. Chosen if not set."),
         ),
-        p.advanced(
-            p.integer(ITERATIONS, tr("Iterations of the chain"), 1000, 10, 1_000_000),
-            tr("The first quarter is burn-in. Raise it if the chain has not settled."),
+        p.iterations(1000, 10, 1_000_000),
+    ]
+
+
+def _nonlinearity_outputs() -> list[p.Parameter]:
+    return [
+        p.explained(
+            p.raster_output(NONLINEARITY, tr("Nonlinear energy"), ticked=True),
+            tr("The size of each spectrum's nonlinear part, as its sum of squares."),
+        ),
+        p.explained(
+            p.raster_output(PROBABILITY, tr("Probability of nonlinearity"), ticked=True),
+            tr("The probability that the nonlinear energy passes the detection threshold."),
+        ),
+        p.explained(
+            p.raster_output(DETECTION, tr("Nonlinear pixels"), ticked=True),
+            tr("1 where mixing is detected as nonlinear, and 0 elsewhere."),
+        ),
+        p.explained(
+            p.raster_output(LEVEL, tr("Nonlinearity level")),
+            tr("The variance of the nonlinear terms, which neighbours share in part."),
         ),
     ]

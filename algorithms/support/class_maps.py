@@ -1,4 +1,4 @@
-"""The outputs that `classify` and `applyclassifier` share."""
+"""The outputs of the algorithms that map classes."""
 
 from __future__ import annotations
 
@@ -10,14 +10,22 @@ UNCERTAINTY = "UNCERTAINTY"
 
 
 def class_outputs() -> list[p.Parameter]:
-    return [
-        p.raster_output(p.OUTPUT, tr("Classes"), optional=False),
-        p.explained(
-            p.raster_output(PROBABILITY, tr("Class probabilities")),
-            tr("One band a class. They sum to one."),
-        ),
-        p.explained(
-            p.raster_output(UNCERTAINTY, tr("Uncertainty"), ticked=True),
-            tr("The probability, from 0 to 1, that the mapped class is wrong."),
-        ),
-    ]
+    return [classes_output(), probability_output(), uncertainty_output()]
+
+
+def classes_output() -> p.Parameter:
+    return p.raster_output(p.OUTPUT, tr("Classes"), optional=False)
+
+
+def probability_output() -> p.Parameter:
+    return p.explained(
+        p.raster_output(PROBABILITY, tr("Class probabilities")),
+        tr("One band for each class. They sum to one."),
+    )
+
+
+def uncertainty_output() -> p.Parameter:
+    return p.explained(
+        p.raster_output(UNCERTAINTY, tr("Uncertainty"), ticked=True),
+        tr("The probability, from 0 to 1, that the mapped class is wrong."),
+    )

@@ -31,6 +31,11 @@ LIBRARY_SCALE = "LIBRARY_SCALE"
 MODEL = "MODEL"
 OUTPUT = "OUTPUT"
 REPORT = "REPORT"
+METHOD = "METHOD"
+BETA = "BETA"
+ITERATIONS = "ITERATIONS"
+ABUNDANCE = "ABUNDANCE"
+RESIDUAL = "RESIDUAL"
 MASK = "MASK"
 BANDS = "BANDS"
 SCALE = "SCALE"
@@ -87,14 +92,17 @@ def is_raster_file(parameter: Parameter, value: object) -> bool:
 
 def training(optional: bool = False) -> list[Parameter]:
     geometries = [QgsProcessing.SourceType.TypeVectorAnyGeometry]
+    field = QgsProcessingParameterField(
+        CLASS_FIELD, tr("Class field"), None, TRAINING, optional=optional
+    )
+    # The dialog would offer the first field, which in a GeoPackage numbers the features.
+    field.setGuiDefaultValueOverride("class_id")
     return [
         QgsProcessingParameterFeatureSource(
             TRAINING, tr("Training areas"), geometries, None, optional
         ),
         explained(
-            QgsProcessingParameterField(
-                CLASS_FIELD, tr("Class field"), None, TRAINING, optional=optional
-            ),
+            field,
             tr("Whole numbers keep their values in the map. Text is numbered in sorted order."),
         ),
     ]
@@ -109,17 +117,38 @@ def endmembers(optional: bool = False) -> list[Parameter]:
                 optional=optional,
                 fileFilter=tr("All files (*)"),
             ),
-            tr("One spectrum a material. It is resampled and scaled to the image."),
+            tr("One spectrum for each material. The library is resampled and scaled to the image."),
         ),
-        advanced(
-            number(LIBRARY_SCALE, tr("Library scale"), None, 0, 1e12),
-            tr("The library's value for reflectance 1, such as 100. Detected if not set."),
-        ),
+        library_scale(),
     ]
 
 
-def model_input() -> Parameter:
-    return QgsProcessingParameterFile(MODEL, tr("Model"), fileFilter=_model_filter())
+def library_scale() -> Parameter:
+    return advanced(
+        number(LIBRARY_SCALE, tr("Library scale"), None, 0, 1e12),
+        tr("The library's value for reflectance 1, such as 100. Detected if not set."),
+    )
+
+
+def model_input(made_by: str) -> Parameter:
+    """`made_by` is the display name of the algorithm that saves such a model."""
+    label = tr("Model saved by '{}'").format(made_by)
+    return QgsProcessingParameterFile(MODEL, label, fileFilter=_model_filter())
+
+
+def beta(highest: float) -> Parameter:
+    """The strength of the Potts field."""
+    return advanced(
+        number(BETA, tr("Smoothing strength (β)"), None, 0, highest),
+        tr("Higher makes neighbours more alike; 0 treats each pixel alone. Chosen if not set."),
+    )
+
+
+def iterations(default: int, fewest: int, most: int = 100_000) -> Parameter:
+    return advanced(
+        integer(ITERATIONS, tr("Iterations"), default, fewest, most),
+        tr("Raise it if the report says that the computation has not settled."),
+    )
 
 
 def seed() -> Parameter:
@@ -185,16 +214,31 @@ def raster_output(name: str, label: str, optional: bool = True, ticked: bool = F
     )
 
 
+def abundance_output(optional: bool = False) -> Parameter:
+    return explained(
+        raster_output(ABUNDANCE, tr("Abundances"), optional, ticked=True),
+        tr("How much of each endmember a pixel holds, in one band for each."),
+    )
+
+
+def residual_output(ticked: bool) -> Parameter:
+    return explained(
+        raster_output(RESIDUAL, tr("Residual"), ticked=ticked),
+        tr("The root mean square of what the fit leaves unexplained, in reflectance."),
+    )
+
+
 def file_output(name: str, label: str, file_filter: str, optional: bool, ticked: bool) -> Parameter:
     return QgsProcessingParameterFileDestination(name, label, file_filter, None, optional, ticked)
 
 
-def report_output(optional: bool = True) -> Parameter:
-    return file_output(REPORT, tr("Report"), tr("HTML files (*.html)"), optional, ticked=True)
+def report_output(label: str, optional: bool = True) -> Parameter:
+    """`label` is all that tells one report from another in QGIS's results viewer."""
+    return file_output(REPORT, label, tr("HTML files (*.html)"), optional, ticked=True)
 
 
 def model_output(optional: bool = True) -> Parameter:
-    return file_output(MODEL, tr("Model"), _model_filter(), optional, ticked=not optional)
+    return file_output(MODEL, tr("Model"), _model_filter(), optional, ticked=True)
 
 
 def library_output(name: str, label: str, optional: bool = False) -> Parameter:

@@ -10,6 +10,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingUtils,
 )
 
 from ...core.io.styles import style_path
@@ -23,15 +24,19 @@ def load_sidecar_style(layer: QgsMapLayer) -> None:
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, apply: Callable[[QgsMapLayer], None]) -> None:
+    def __init__(self, apply: Callable[[QgsMapLayer], None], visible: bool) -> None:
         super().__init__()
-        self._apply = apply
+        self._apply, self._visible = apply, visible
 
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
         self._apply(layer)
         layer.triggerRepaint()
+        project = context.project()
+        if not self._visible and project and (node := project.layerTreeRoot().findLayer(layer)):
+            node.setItemVisibilityChecked(False)
+            node.setExpanded(False)
         _waiting.discard(self)
 
 
@@ -44,7 +49,13 @@ def style_on_load(
     destination: str,
     apply: Callable[[QgsMapLayer], None] = load_sidecar_style,
 ) -> None:
+    """Of a run's rasters only the first is switched on, since QGIS stacks them in any order."""
     if destination and context.willLoadLayerOnCompletion(destination):
-        styler = _Styler(apply)
+        rasters = {
+            path: details.postProcessor() in _waiting
+            for path, details in context.layersToLoadOnCompletion().items()
+            if details.layerTypeHint == QgsProcessingUtils.LayerHint.Raster
+        }
+        styler = _Styler(apply, visible=destination not in rasters or not any(rasters.values()))
         _waiting.add(styler)
         context.layerToLoadOnCompletionDetails(destination).setPostProcessor(styler)

@@ -48,7 +48,7 @@ def test_the_plain_call_maps_the_classes_and_loads_them_styled(toolbox, inputs):
 def test_confidence_is_a_number_a_field_or_an_expression(
     toolbox, inputs, tmp_path, confidence, expected
 ):
-    options = {"CONFIDENCE": confidence, "ITERATIONS": 30, "LATENT_SPACE": 1, "SMOOTHING": 0.4}
+    options = {"CONFIDENCE": confidence, "ITERATIONS": 30, "LATENT_SPACE": 1, "BETA": 0.4}
     results = toolbox.run("unmixclassify", **inputs, **options, OUTPUT=tmp_path / "map.tif")
     assert read_raster(results["OUTPUT"])[15, 6] == expected
 

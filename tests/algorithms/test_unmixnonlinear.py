@@ -29,7 +29,7 @@ def test_every_output_loads_styled(toolbox, inputs, tmp_path):
 
 
 def test_options_reach_the_method(toolbox, inputs, tmp_path):
-    options = {"METHOD": 1, "ENGINE": 2, "RESCALE": True, "ETA": 1.5, "COST_RATIO": 3}
+    options = {"METHOD": 1, "ENGINE": 2, "RESCALE": True, "THRESHOLD": 1.5, "COST_RATIO": 3}
     toolbox.run("unmixnonlinear", **inputs, **options, SMOOTHNESS=4, ABUNDANCE=tmp_path / "a.tif")
     used = json.loads(gdal.Open(str(tmp_path / "a.tif")).GetMetadataItem("HYPERBAYES_PARAMETERS"))
     keys = ("model", "engine", "threshold", "cost_ratio", "smoothness")
