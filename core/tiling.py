@@ -73,6 +73,11 @@ class Tile:
         """All pixels as (pixels, bands), without a copy; BLAS takes either memory order."""
         return self.values.reshape(-1, self.values.shape[2])
 
+    @property
+    def valid_spectra(self) -> Array:
+        """The valid pixels as (pixels, bands), row by row; a copy only if some are not."""
+        return self.spectra if self.valid.all() else self.spectra[self.valid.ravel()]
+
 
 def spread_order(windows: list[Window], limit: int = 256) -> list[Window]:
     """Reorder windows so that every leading part of the list is spread over them all.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,6 +63,17 @@ def read_areas(source: FilePath | Areas, layer: str | None = None) -> Areas:
     if table is None:
         raise InputError(f"'{path}' has no layer '{layer or 1}'. Check the layer's name.")
     return Areas(features, layer_crs(table), os.path.basename(path), files=(path,))
+
+
+def areas_or_raster(source: FilePath | Areas) -> Areas | str:
+    """The features of a file that has vector layers, or else its path."""
+    if isinstance(source, Areas):
+        return source
+    has_layers = False
+    with suppress(InputError), gdal_errors("", ""):
+        dataset = gdal.OpenEx(os.fspath(source), gdal.OF_VECTOR)
+        has_layers = dataset is not None and dataset.GetLayerCount() > 0
+    return read_areas(source) if has_layers else os.fspath(source)
 
 
 def layer_crs(layer: Any) -> str:

@@ -34,7 +34,7 @@ from .validity import valid_pixels
 class Scene:
     """An image and how to read it.
 
-    `mask` is a raster file or polygons; `bands` is a selection such as `1-100, 120` or
+    `mask` is polygons, or a raster or vector file; `bands` is a selection such as `1-100, 120` or
     `450-1300nm`; `scale` is the stored value of reflectance 1, in place of what the file says;
     `crs` is WKT, in place of the file's.
     """

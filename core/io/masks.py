@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from osgeo import gdal
 from ..arrays import Array
 from ..errors import InputError
 from ..tiling import Window
-from .areas import Areas
+from .areas import Areas, areas_or_raster
 from .footprints import Footprints
 from .gdal_access import FilePath, gdal_errors, open_raster
 from .grid import Grid, needs_reprojection
@@ -64,11 +63,11 @@ class Mask:
 
     def __init__(self, source: FilePath | Areas, grid: Grid) -> None:
         self.source: Footprints | AlignedRaster
+        source = areas_or_raster(source)
         if isinstance(source, Areas):
             self.source, self.files = Footprints(source, grid), source.files
         else:
-            path = os.fspath(source)
-            self.source, self.files = AlignedRaster(path, grid), (path,)
+            self.source, self.files = AlignedRaster(source, grid), (source,)
 
     def read(self, window: Window) -> Array:
         if isinstance(self.source, Footprints):

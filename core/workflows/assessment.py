@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..io.areas import Areas, read_areas
+from ..io.areas import Areas, areas_or_raster
 from ..io.class_maps import ClassMap, area_unit, open_class_map, pixel_areas
 from ..io.footprints import CONTESTED, Footprints
 from ..io.gdal_access import FilePath
@@ -86,7 +86,7 @@ def assess_accuracy(
     mask: Areas | FilePath | None = None,
     run: Run = DEFAULT_RUN,
 ) -> Assessment:
-    """Compare a map with vector features and their `class_field`, or else with a class raster.
+    """Compare a map with vector features and their `class_field`, or with a class raster.
 
     Reference pixels where the map is nodata are counted apart, in `unclassified`.
     """
@@ -113,12 +113,12 @@ def assess_accuracy(
 def _open_reference(
     source: Areas | FilePath, class_field: str | None, grid: Grid, progress: Progress
 ) -> _Reference:
-    if not class_field and not isinstance(source, Areas):
-        raster = open_class_map(source)
+    areas = areas_or_raster(source)
+    if not isinstance(areas, Areas):
+        raster = open_class_map(areas)
         return _Reference(
             AlignedRaster(raster.path, grid), raster.name, raster.names, (raster.path,)
         )
-    areas = read_areas(source)
     class_field = class_field or _usual_class_field(areas, progress)
     legend, labels = read_classes(areas, class_field, progress)
     keys = [class_key(value) for value in areas.values(class_field)]

@@ -49,6 +49,6 @@ def valid_pixels(tiles: Sequence[Tile]) -> Pixels:
     parts = []
     for tile in tiles:
         rows, cols = np.nonzero(tile.valid)
-        spectra = tile.spectra if tile.valid.all() else tile.spectra[tile.valid.ravel()]
+        spectra = tile.valid_spectra
         parts.append((spectra, rows + tile.window.row, cols + tile.window.col))
     return Pixels(*(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))))

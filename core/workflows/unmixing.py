@@ -78,7 +78,7 @@ def _unmix_tile(
         solve, squares = _BILINEAR[method]
         basis = bilinear_unmixing.product_basis(endmembers, squares)
         coefficients = np.zeros((tile.valid.size, len(basis)))
-        coefficients[tile.valid.ravel()] = solve(tile.values[tile.valid], endmembers, progress)
+        coefficients[tile.valid.ravel()] = solve(tile.valid_spectra, endmembers, progress)
     else:
         linear = linear_unmixing.fcls if method == "fcls" else linear_unmixing.ncls
         basis, coefficients = endmembers, linear(tile.spectra, endmembers)

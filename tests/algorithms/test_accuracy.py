@@ -94,3 +94,9 @@ def test_a_vector_reference_needs_its_field_and_must_overlap(toolbox, tmp_path, 
 def test_a_field_with_a_usual_name_need_not_be_named(toolbox, tmp_path, named_map):
     reference = write_vector(tmp_path / "truth.gpkg", [(box(0, 8, 2, 8), {"id": 1, "Class": 2})])
     assert assess(toolbox, tmp_path, named_map, reference)[0]["OVERALL_ACCURACY"] == 0.75
+
+
+def test_the_python_api_takes_vector_files_as_reference_and_mask(tmp_path, named_map):
+    reference = write_vector(tmp_path / "truth.gpkg", [(box(0, 8, 2, 8), {"class": 2})])
+    mask = write_vector(tmp_path / "mask.gpkg", [(box(0, 0, 1, 12), {"id": 1})])
+    assert assess_accuracy(named_map, reference, mask=mask).confusion.tolist() == [[0, 2], [0, 2]]

@@ -50,7 +50,7 @@ class Completion:
 
     def spectra(self, tile: Tile) -> Array:
         """The valid pixels on all of the model's bands."""
-        seen = tile.spectra if tile.valid.all() else tile.spectra[tile.valid.ravel()]
+        seen = tile.valid_spectra
         if self.present.all():
             return seen
         spectra = np.empty((len(seen), len(self.present)), np.float32)
