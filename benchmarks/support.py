@@ -21,6 +21,7 @@ def data_folder() -> Path:
     folder = Path(os.environ.get("HYPERBAYES_DATA") or ROOT.parent / "shared" / "data")
     if not folder.is_dir():
         raise SystemExit(f"The data folder {folder} is missing. Set HYPERBAYES_DATA.")
+    os.environ["GDAL_PAM_ENABLED"] = "NO"  # Else QGIS leaves statistics beside the data.
     return folder
 
 

@@ -20,12 +20,20 @@ settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")
-def data():
-    """The folder of real scenes and libraries, which is not part of the repository."""
+def data(tmp_path_factory):
+    """The real scenes and libraries, which are not part of the repository.
+
+    A copy, because QGIS writes statistics beside the rasters that it opens.
+    """
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the real data in ../shared/data is absent")
-    return folder
+    copy = tmp_path_factory.mktemp("data")
+    for file in filter(Path.is_file, folder.rglob("*")):
+        target = copy / file.relative_to(folder)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(file.read_bytes())
+    return copy
 
 
 @pytest.fixture(scope="session")

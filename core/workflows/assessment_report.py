@@ -143,7 +143,7 @@ def _add_areas(report: Report, result: Assessment) -> None:
     if unsampled.any():
         names = ", ".join(result.classes[index].name for index in np.flatnonzero(unsampled))
         report.verdict(f"The area mapped as {names} holds no sample and is left out.", good=False)
-    report.facts([("Overall accuracy weighted by area, %", *_intervals(estimates.overall, 100))])
+    report.facts([("Overall accuracy weighted by area, %", _intervals(estimates.overall, 100)[0])])
     report.table(
         ["Class", f"Mapped, {unit}", f"Estimated, {unit}", "User's, %", "Producer's, %"],
         zip(

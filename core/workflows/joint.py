@@ -33,6 +33,7 @@ from .extraction import find_endmembers
 from .joint_report import REVIEW_BANDS, JointSummary, Tally, build_report, log_fit
 from .joint_sample import LabelSource, read_confidence, read_sample
 from .mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from .options import require_choice, require_seed
 
 MIN_ITERATIONS = 12
 MAX_SMOOTHING = 2.0
@@ -150,10 +151,8 @@ def _supervision(
 
 
 def _check_settings(settings: Settings, fit_pixels: int | None, seed: int) -> None:
-    if settings.space not in (None, ABUNDANCES, COMPONENTS):
-        raise InputError(
-            f"Unknown latent space '{settings.space}'. Choose {ABUNDANCES} or {COMPONENTS}."
-        )
+    if settings.space is not None:
+        require_choice(settings.space, (ABUNDANCES, COMPONENTS), "latent space")
     if settings.clusters is not None and not 1 <= settings.clusters <= MAX_CLASSES:
         raise InputError(f"Ask for 1 to {MAX_CLASSES} clusters, or leave the count to be found.")
     if settings.smoothing is not None and not 0 <= settings.smoothing <= MAX_SMOOTHING:
@@ -162,8 +161,7 @@ def _check_settings(settings: Settings, fit_pixels: int | None, seed: int) -> No
         raise InputError(f"The chain is too short. Run at least {MIN_ITERATIONS} iterations.")
     if fit_pixels is not None and fit_pixels < MIN_FIT_PIXELS:
         raise InputError(f"The fit has too few pixels. Allow at least {MIN_FIT_PIXELS}.")
-    if seed < 0:
-        raise InputError("The random seed must not be negative.")
+    require_seed(seed)
 
 
 def _fit(

@@ -140,7 +140,7 @@ class Chain:
             sums, squares = moments[:, -1, :-1], np.einsum("kii->ki", moments)[:, :-1]
             noise_variance = 0.0
             means = conditionals.draw_free_means(
-                sums, sizes, now.variances, priors.mean_variance, self.rng
+                sums, sizes, now.variances, np.asarray(priors.mean_variance), self.rng
             )
         else:
             sums, squares, residuals = conditionals.draw_abundance_sums(
@@ -188,7 +188,7 @@ class Chain:
             changes.append(sweep(sites.between))
         else:
             changes = [sweep(sites.strips[0])]
-        self._moments = Moments(*map(sum, zip(self._moments, *changes)))
+        self._moments = Moments(*(np.sum(parts, axis=0) for parts in zip(self._moments, *changes)))
         self.iteration += 1
 
     def summary(self) -> dict[str, float]:

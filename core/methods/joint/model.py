@@ -36,7 +36,9 @@ class Space:
     def features(self, spectra: Array) -> Array:
         """`spectra` (pixels, bands) as float32 (pixels, features)."""
         with np.errstate(over="ignore", invalid="ignore"):
-            features = spectra @ self.axes.astype(np.float32) - self.offset.astype(np.float32)
+            features: Array = spectra @ self.axes.astype(np.float32) - self.offset.astype(
+                np.float32
+            )
         return np.clip(np.nan_to_num(features), -_LARGEST_FEATURE, _LARGEST_FEATURE)
 
 
