@@ -39,7 +39,7 @@ VERDICTS = {
     "suspect": ("#e31a1c", 1.2),
     "doubtful": ("#ff9500", 0.8),
     "mixed": ("#ffe14d", 0.55),
-    "consistent": ("#33a02c", 0.4),
+    "consistent": ("#5cf26b", 0.4),
     "only example": ("#4da3e0", 0.4),
     "not checked": ("#999999", 0.4),
 }
@@ -61,8 +61,8 @@ class CheckLabels(Algorithm):
             "best, and 'suspicion' a score from 0 to 1 that its class is wrong. Review them by "
             "'rank', from 1.\n"
             "Red is suspect. Orange (doubtful) disagrees too, but may just be a variant that no "
-            "other feature shows. Yellow is mixed. A class's only example, in blue, has nothing "
-            "to be compared with."
+            "other feature shows. Yellow is mixed, and green is consistent. A class's only "
+            "example, in blue, has nothing to be compared with."
         )
 
     def parameters(self) -> list[p.Parameter]:

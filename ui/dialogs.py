@@ -9,7 +9,6 @@ from typing import Any
 from qgis.core import (
     QgsApplication,
     QgsMapLayer,
-    QgsProcessing,
     QgsProcessingParameterRasterDestination,
 )
 from qgis.PyQt import sip
@@ -63,8 +62,6 @@ class Dialogs(QObject):
             values = {key: value for key, value in self._values(name).items() if key in inputs}
             if p.ENDMEMBERS in inputs:
                 values[p.ENDMEMBERS] = self.library_file()
-            if name == "classify":  # Other dialogs start from its model.
-                values[p.MODEL] = QgsProcessing.TEMPORARY_OUTPUT
             dialog = processing.createAlgorithmDialog(
                 algorithm, {key: value for key, value in values.items() if value}
             )

@@ -194,7 +194,7 @@ def scene_options() -> list[Parameter]:
         tile_size(),
         advanced(
             integer(WORKERS, tr("Worker threads"), None, 1, 256),
-            tr("One for each processor core, up to 8, if not set."),
+            tr("If not set, one a core, as far as 1 GB of memory allows."),
         ),
     ]
 

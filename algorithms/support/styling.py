@@ -36,7 +36,6 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         project = context.project()
         if not self._visible and project and (node := project.layerTreeRoot().findLayer(layer)):
             node.setItemVisibilityChecked(False)
-            node.setExpanded(False)
         _waiting.discard(self)
 
 

@@ -16,6 +16,7 @@ from .bands import Bands
 from .legend import class_colour
 
 drawing_lock = threading.Lock()  # matplotlib is not thread-safe.
+_MOST_NUMBERED_CELLS = 16  # Along either side of a matrix.
 
 
 def plain(text: str) -> str:
@@ -69,6 +70,7 @@ def spectra_plot(
             colour = colours[index] if colours else class_colour(index)
             axes.plot(axis, line, color=colour, label=plain(name), linewidth=1.2)
         axes.set(xlabel=bands.axis_label, ylabel=quantity)
+        axes.update_datalim([(axis[0], 0)])  # Or a level line would look like a wild one.
         if 1 < len(names) <= 32:
             place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncol": 1 + len(names) // 17}
             axes.legend(fontsize="small", frameon=False, **place)
@@ -85,8 +87,14 @@ def matrix_plot(
         image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
         axes.set_yticks(range(len(row_names)), [plain(name) for name in row_names])
         axes.set_xticks(range(len(col_names)), [plain(name) for name in col_names])
-        if sum(map(len, col_names)) > 50:
-            axes.tick_params(axis="x", labelrotation=90)
+        if len(col_names) * max(map(len, col_names)) > 60:
+            for label in axes.get_xticklabels():
+                label.set(rotation=45, horizontalalignment="right", rotation_mode="anchor")
+        if max(shares.shape) <= _MOST_NUMBERED_CELLS:
+            for row, col in np.argwhere(shares >= 0.005):
+                ink = "white" if shares[row, col] > 0.55 else "black"
+                place = {"ha": "center", "va": "center", "fontsize": "small"}
+                axes.text(col, row, f"{shares[row, col]:.2f}", color=ink, **place)
         axes.set(ylabel=labels[0], xlabel=labels[1])
         axes.figure.colorbar(image, ax=axes)
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Container, Iterable, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
 
 from ..version import VERSION
 
+_NUMBER = re.compile(r"[-+]?\d")
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1d2630; background: #fff;
        max-width: 62em; margin: 2em auto; padding: 0 1em }
@@ -17,13 +19,18 @@ h1 { font-size: 1.6em } h2 { font-size: 1.2em; margin-top: 1.8em }
 table { border-collapse: collapse; margin: .8em 0 } .scroll { overflow-x: auto }
 th, td { padding: .25em .7em; border-bottom: 1px solid #d9dee4; text-align: left }
 thead th { border-bottom: 2px solid #9aa5b1 }
-.numbers td + td, .numbers th + th { text-align: right; font-variant-numeric: tabular-nums }
+.scroll td { white-space: nowrap }
+.number { text-align: right; font-variant-numeric: tabular-nums }
 .good, .warning { padding: .6em 1em; border-left: 4px solid #2e8b57; background: #edf7f1 }
 .warning { border-color: #d9822b; background: #fdf3e7 }
 figure { margin: 1em 0 } img { max-width: 100% }
 figcaption, footer { color: #5b6773; font-size: .9em }
 footer { margin-top: 3em }
 """
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f}\N{NO-BREAK SPACE}%"
 
 
 class Report:
@@ -49,12 +56,13 @@ class Report:
         self._blocks.append(f"<table>{rows}</table>")
 
     def table(self, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
-        """Rows of a label and then numbers."""
-        body = "".join(f"<tr>{_cells('td', row)}</tr>" for row in rows)
-        head = f"<thead><tr>{_cells('th', header)}</tr></thead>"
-        self._blocks.append(
-            f'<div class="scroll"><table class="numbers">{head}{body}</table></div>'
-        )
+        """Rows of a label and its figures. Columns that hold numbers are aligned to the right."""
+        listed = [list(row) for row in rows]
+        columns = enumerate(zip(*listed))
+        numeric = {i for i, column in columns if i and any(map(_NUMBER.match, map(str, column)))}
+        body = "".join(f"<tr>{_cells('td', row, numeric)}</tr>" for row in listed)
+        head = f"<thead><tr>{_cells('th', header, numeric)}</tr></thead>"
+        self._blocks.append(f'<div class="scroll"><table>{head}{body}</table></div>')
 
     def figure(self, png: bytes, caption: str) -> None:
         """A picture from `plots`."""
@@ -75,6 +83,7 @@ class Report:
         file.write_text("\n".join(lines), encoding="utf-8")
 
 
-def _cells(tag: str, values: Iterable[Any]) -> str:
+def _cells(tag: str, values: Iterable[Any], numeric: Container[int] = ()) -> str:
     texts = (f"{value:.4g}" if isinstance(value, float) else str(value) for value in values)
-    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+    starts = (f"<{tag}>", f'<{tag} class="number">')
+    return "".join(f"{starts[i in numeric]}{escape(text)}</{tag}>" for i, text in enumerate(texts))

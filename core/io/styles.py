@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement  # nosec B405: only writes
@@ -31,6 +32,7 @@ def write_class_style(raster: Path, legend: Legend) -> None:
 
 def write_ramp_style(raster: Path, ramp: str, low: float, high: float) -> None:
     """Show the first band on one of `RAMPS`."""
+    low, high = _rounded(low, high)
     limits = {"classificationMin": repr(low), "classificationMax": repr(high)}
     root, renderer = _renderer(type="singlebandpseudocolor", band="1", **limits)
     shader = SubElement(
@@ -58,6 +60,14 @@ def write_composite_style(raster: Path, channels: Sequence[tuple[int, float, flo
         SubElement(stretch, "maxValue").text = repr(high)
         SubElement(stretch, "algorithm").text = "StretchToMinimumMaximum"
     _save(root, raster)
+
+
+def _rounded(low: float, high: float) -> tuple[float, float]:
+    """To three digits of their distance, since the legend shows them with six decimals."""
+    if not 0 < high - low < math.inf:
+        return low, high
+    decimals = 2 - math.floor(math.log10(high - low))
+    return round(low, decimals), round(high, decimals)
 
 
 def _renderer(**attributes: str) -> tuple[Element, Element]:

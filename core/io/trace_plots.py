@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from .plots import panels, plain
 def trace_plot(traces: Mapping[str, Array], burn_in: int = 0) -> bytes:
     """One panel a named trace, with the first `burn_in` iterations shaded."""
     names = list(traces)
+    columns = 2 if len(names) == 4 else 3
 
     def draw(axes: Any, index: int) -> None:
         trace = np.asarray(traces[names[index]], float)
@@ -24,8 +26,9 @@ def trace_plot(traces: Mapping[str, Array], burn_in: int = 0) -> bytes:
             axes.set_yscale("log")
         else:
             axes.ticklabel_format(axis="y", useOffset=False)
-        axes.set_title(plain(names[index]), fontsize="medium")
+        axes.set_title(plain(textwrap.fill(names[index], 30, max_lines=2)), fontsize="medium")
         axes.locator_params(axis="x", integer=True)
-        axes.set_xlabel("Iteration")
+        if index >= len(names) - columns:
+            axes.set_xlabel("Iteration")
 
-    return panels(len(names), draw, columns=2 if len(names) == 4 else 3, height=2.3)
+    return panels(len(names), draw, columns, height=2.3)

@@ -81,10 +81,9 @@ class Assessment:
 
 
 def assessment_report(result: Assessment, map_name: str, reference_name: str) -> Report:
-    report = Report("Accuracy assessment")
+    report = Report(f"Accuracy of {map_name}")
     report.facts(
         [
-            ("Map", map_name),
             ("Reference", reference_name),
             ("Pixels compared", f"{result.confusion.sum():,}"),
             ("Overall accuracy", f"{_percent(result.overall_accuracy)} %"),

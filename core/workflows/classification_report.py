@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..io import plots
-from ..io.report import Report
+from ..io.report import Report, percent
 from ..methods.classification.field import METROPOLIS, Field, Trial
 from ..methods.classification.selection import Selection
 from ..progress import Progress
@@ -23,20 +23,20 @@ _CONFIDENCE_BINS = 10
 def summary(fit: ClassifierFit) -> str:
     """One sentence for the log."""
     views = "; ".join(map(str, fit.model.classifier.views))
-    return f"Chosen: {views}. Potts field: {_describe_field(fit.selection.field)}."
+    return f"Chosen: {views}. Smoothing: {_describe_field(fit.selection.field)}."
 
 
 def classification_report(
     fit: ClassifierFit, image: str, training: str, progress: Progress
 ) -> Report:
-    report, selection = Report("Classification report"), fit.selection
+    report, selection = Report(f"Classification of {image}"), fit.selection
     report.facts(
         [
-            ("Image", f"{image}, {len(fit.model.sensor.bands)} bands used"),
+            ("Bands", len(fit.model.sensor.bands)),
             ("Training areas", f"{training}, {len(fit.model.legend)} classes"),
             ("Training pixels used", f"{len(fit.sample):,}"),
             ("Method", fit.model.method),
-            ("Potts field", _describe_field(selection.field)),
+            ("Smoothing (Potts field)", _describe_field(selection.field)),
             ("Seed", selection.field.seed),
         ]
     )
@@ -70,15 +70,17 @@ def _validation(report: Report, fit: ClassifierFit, trial: Trial) -> None:
     weak = [n for i, n in enumerate(names) if counts[i].any() and shares[i, i] < _WEAK_RECALL]
     advice = f" Often missed: {', '.join(weak)}. Check their areas, or draw more." if weak else ""
     report.heading("Accuracy on held-out training pixels")
-    report.verdict(f"{_percent(right.mean())} of {len(right):,} are right.{advice}", good=not weak)
+    report.verdict(
+        f"{percent(right.mean())} of {len(right):,} pixels are right.{advice}", good=not weak
+    )
     report.paragraph(
         "Each pixel was classified by a model that had seen neither it nor the area around it. "
-        "For polygons that tells how it fares on new ground, which is harder than the rest of the "
-        "objects that you drew in. A class's only polygon is cut in pieces, an easier test. "
-        "The same pixels chose the model, and drawn areas are no "
-        "random sample: for the accuracy of the map, assess it against independent reference data."
+        "Whole polygons are held out, which tests the model on new ground; a class's only polygon "
+        "is cut in pieces, an easier test. This is not the accuracy of the map, because the same "
+        "pixels chose the model and are no random sample. For that, run 'Assess accuracy' with "
+        "independent reference data."
     )
-    header = ["Class", "Features", "Pixels used", "Right when held out", "Most often taken for"]
+    header = ["Class", "Areas", "Pixels used", "Right when held out", "Most often taken for"]
     report.table(header, (_class_row(fit, label, counts[label]) for label in range(len(names))))
     if len(names) <= _MOST_PLOTTED_CLASSES:
         png = plots.matrix_plot(shares, names, names, ("Training class", "Mapped as"))
@@ -86,7 +88,8 @@ def _validation(report: Report, fit: ClassifierFit, trial: Trial) -> None:
     error = expected_calibration_error(confidence, right)
     report.figure(
         _reliability_plot(confidence, right),
-        f"Stated probability against the share that is right. Calibration error: {error:.3f}.",
+        "Points on the line mean that the stated probabilities can be trusted. Larger points hold "
+        f"more pixels. Calibration error: {error:.3f}.",
     )
 
 
@@ -97,7 +100,7 @@ def _class_row(fit: ClassifierFit, label: int, counts: Array) -> list[Any]:
         names[label],
         len(np.unique(fit.sample.features[own])),
         int(own.sum()),
-        _percent(counts[label] / counts.sum()) if counts.any() else "not tested",
+        percent(counts[label] / counts.sum()) if counts.any() else "not tested",
         names[errors.argmax()] if errors.any() else "",
     ]
 
@@ -118,18 +121,19 @@ def _choices(report: Report, selection: Selection) -> None:
         (
             [
                 *(str(c.recipe.view).capitalize(), c.recipe.model_name, c.recipe.kernel.width),
-                *(f"{1 / c.experts[-1].weight:.3g}", _percent(accuracy), f"{c.loss:.3f}"),
+                *(f"{1 / c.experts[-1].weight:.3g}", percent(accuracy), f"{c.loss:.3f}"),
                 f"{weight:.2f}" if weight else "",
             ]
             for c, accuracy, weight in rows
         ),
     )
+    report.paragraph("The blend was then smoothed at each strength. A lower Brier score is better.")
     report.table(
-        ["Field strength β", "Temperature after the field", "Right", "Brier score", ""],
+        ["Smoothing strength (β)", "Temperature", "Right", "Brier score", ""],
         (
             [
                 *(trial.field.beta, f"{1 / trial.field.sharpness:.3g}"),
-                _percent(np.mean(trial.probabilities.argmax(axis=1) == selection.labels)),
+                percent(np.mean(trial.probabilities.argmax(axis=1) == selection.labels)),
                 *(f"{trial.brier:.3f}", "chosen" if trial.field == selection.field else ""),
             ]
             for trial in selection.trials
@@ -150,7 +154,3 @@ def _reliability_plot(confidence: Array, right: Array) -> bytes:
         axes.set(xlabel="Probability of the mapped class", ylabel="Share right")
 
     return plots.panels(1, draw, height=3.2)
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.1f}\N{NO-BREAK SPACE}%"

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..io.legend import Legend
 from ..io.libraries import Library
 from ..io.plots import matrix_plot, spectra_plot
-from ..io.report import Report
+from ..io.report import Report, percent
 from ..io.trace_plots import trace_plot
 from ..methods.joint.fitting import Fit, Settings
 from ..methods.joint.selection import best_by_space
@@ -51,7 +51,7 @@ class JointSummary:
         changed = total - int(np.trace(self.relabelled))
         return (
             f"The posterior class differs from the label on {changed:,} of {total:,} training "
-            f"pixels ({changed / max(total, 1):.1%})."
+            f"pixels ({percent(changed / max(total, 1))})."
         )
 
 
@@ -90,7 +90,7 @@ class Tally:
 def log_fit(fit: Fit, settings: Settings, progress: Progress) -> None:
     progress.info(
         f"Fitted {len(fit.model.parameters.means)} cluster(s) on {fit.chosen.space}, with "
-        f"smoothing {fit.model.smoothing:g}."
+        f"smoothing β = {fit.model.smoothing:g}."
     )
     if not (verdict := _verdict(fit, settings)).settled:
         progress.warn(verdict.sentence())
@@ -111,7 +111,7 @@ def build_report(
         ("Latent space", summary.latent_space),
         ("Endmembers", len(summary.endmembers)),
         ("Clusters", len(clusters)),
-        ("Smoothing", f"{summary.smoothing:g}"),
+        ("Smoothing strength (β)", f"{summary.smoothing:g}"),
         ("Iterations", f"{settings.iterations}, of which {settings.burn_in} are burn-in"),
     ]
     report.facts(facts)
@@ -140,7 +140,7 @@ def _verdict(fit: Fit, settings: Settings) -> Verdict:
 
 def _add_review(report: Report, summary: JointSummary, classes: Legend) -> None:
     report.heading("Label review")
-    report.paragraph(f"{summary.review_sentence()} The label review layer shows where.")
+    report.paragraph(f"{summary.review_sentence()} The label review layer shows each pixel.")
     rows = []
     for index, (name, counts) in enumerate(zip(classes.names, summary.relabelled)):
         moved = np.where(np.arange(len(counts)) == index, 0, counts)
@@ -179,4 +179,4 @@ def _add_trials(report: Report, fit: Fit) -> None:
     for trial in best_by_space(fit.trials):
         used = "yes" if trial == fit.chosen else "no"
         rows.append([trial.space, f"{trial.smoothing:g}", f"{100 * trial.accuracy:.1f}", used])
-    report.table(["Latent space", "Smoothing", "Held-out labels matched, %", "Used"], rows)
+    report.table(["Latent space", "Smoothing (β)", "Held-out labels matched, %", "Used"], rows)

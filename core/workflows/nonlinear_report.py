@@ -9,7 +9,7 @@ import numpy as np
 
 from ..io.libraries import Library
 from ..io.plots import spectra_plot
-from ..io.report import Report
+from ..io.report import Report, percent
 from ..io.trace_plots import trace_plot
 from ..methods.gamma_rca import Fit, Settings
 from .mapping import Mapped
@@ -37,8 +37,8 @@ def settling_sentence(fitted: Fit, settings: Settings) -> str:
         return fitted.verdict.sentence("The fast engine", "Check its result with the Markov chain.")
     if fitted.verdict.settled and not fitted.settled:
         return (
-            f"The chain has not settled: its two halves disagree on {fitted.unsettled_share:.0%} "
-            "of the abundances. Run more iterations."
+            "The chain has not settled: its two halves disagree on "
+            f"{percent(fitted.unsettled_share)} of the abundances. Run more iterations."
         )
     return fitted.verdict.sentence()
 
@@ -53,23 +53,23 @@ def build_report(
 ) -> Report:
     report = Report(f"Nonlinear unmixing of {image}")
     report.verdict(settling_sentence(fitted, settings), fitted.settled)
-    source = "estimated" if settings.smoothness is None else "given"
+    source = "chosen from the image" if settings.smoothness is None else "as set"
     report.facts(
         [
-            ("Model", options["model"]),
+            ("Method", options["model"]),
             ("Engine", options["inference"]),
             ("Pixels", f"{totals.pixels:,}; parameters learnt on {len(fitted.posterior.level):,}"),
             ("Bands", len(library.bands)),
-            ("Smoothness α3", f"{fitted.model.smoothness:.3g} ({source})"),
+            ("Smoothness (α3)", f"{fitted.model.smoothness:.3g}, {source}"),
             ("Detection", f"η = {settings.threshold:g}, cost ratio {options['cost_ratio']:g}"),
-            ("Detected as nonlinear", f"{totals.mean('detection'):.1%} of the pixels"),
+            ("Detected as nonlinear", f"{percent(totals.mean('detection'))} of the pixels"),
             ("Mean residual (RMS reflectance)", f"{totals.mean('residual'):.3g}"),
         ]
     )
     report.heading("Abundances, rescaled to sum to one" if options["rescale"] else "Abundances")
     rows = zip(library.names, totals.mean("abundance"), totals.mean("abundance_sd"))
     report.table(
-        ["Endmember", "Mean", "Sum, in pixels", "Mean standard deviation"],
+        ["Endmember", "Mean", "Area, in pixels", "Mean standard deviation"],
         [(name, f"{a:.3f}", f"{a * totals.pixels:,.1f}", f"{sd:.4f}") for name, a, sd in rows],
     )
     report.figure(spectra_plot(library.bands, library.spectra, library.names), "The endmembers.")
@@ -84,7 +84,7 @@ def build_report(
 
 
 def _add_traces(report: Report, fitted: Fit, settings: Settings) -> None:
-    report.heading("Traces")
+    report.heading("Convergence")
     if settings.fast:
         caption = "The scene-wide parameters after each round. The unshaded rounds are judged."
     else:
@@ -93,7 +93,11 @@ def _add_traces(report: Report, fitted: Fit, settings: Settings) -> None:
         )
         report.paragraph(
             f"The chain ran {settings.iterations:,} iterations with seed {settings.seed}. Its two "
-            f"halves disagree on {fitted.unsettled_share:.1%} of the single abundances."
+            f"halves disagree on {percent(fitted.unsettled_share)} of the single abundances."
         )
     report.figure(trace_plot(fitted.traces, fitted.burn_in), caption)
+    report.paragraph(
+        "A mean over many pixels scatters very little. A trace therefore counts as settled, "
+        "whatever its shape, when its drift is small beside its mean."
+    )
     report.table(*fitted.verdict.table(drawn=not settings.fast))

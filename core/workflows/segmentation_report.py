@@ -33,9 +33,9 @@ def segmentation_report(cube: Cube, model: Segmentation, legend: Legend, pixels:
     report.verdict(sentence, verdict.settled)
     report.facts(
         [
-            ("Classes", f"{len(legend)}, {'as set' if settings.classes else 'by the criterion'}"),
+            ("Classes", f"{len(legend)}, {_origin(settings.classes or None)}"),
             ("Estimator", f"{_ESTIMATOR_NAMES[settings.estimator]}, seed {settings.seed}"),
-            ("Smoothing β", f"{model.beta:.2f}, {'estimated' if settings.beta is None else 'set'}"),
+            ("Smoothing strength (β)", f"{model.beta:.2f}, {_origin(settings.beta)}"),
             ("Bands", f"{len(cube.bands)}, reduced to {len(model.basis)} dimensions"),
         ]
     )
@@ -47,13 +47,17 @@ def segmentation_report(cube: Cube, model: Segmentation, legend: Legend, pixels:
     report.heading("How many classes")
     report.figure(
         _criterion_plot(model.criterion, len(legend)),
-        "The information criterion above its minimum; lower is better. The line marks the count "
+        "The Bayesian information criterion (BIC); lower is better. The line marks the count "
         "used. Where the curve is flat, choose the count that suits your purpose.",
     )
     report.heading("Convergence")
     caption = "The second half, which is not shaded, should be level."
     report.figure(trace_plot(model.traces, settings.iterations // 2), caption)
     return report
+
+
+def _origin(setting: float | None) -> str:
+    return "chosen from the image" if setting is None else "as set"
 
 
 def _class_rows(model: Segmentation, legend: Legend, pixels: Array) -> list[list[str]]:
@@ -73,8 +77,8 @@ def _criterion_plot(criterion: Array, used: int) -> bytes:
         axes.plot(np.arange(1, len(criterion) + 1), criterion, "o-", color="#3b75c4", markersize=3)
         axes.axvline(used, color="#d9822b", linewidth=1)
         axes.set_yscale("symlog", linthresh=1000)
-        axes.set_ylim(bottom=-50)
+        axes.set_ylim(-50, 2 * max(np.nanmax(criterion), 500))
         axes.xaxis.get_major_locator().set_params(integer=True)
-        axes.set(xlabel="Classes", ylabel="BIC")
+        axes.set(xlabel="Classes", ylabel="BIC above its minimum")
 
     return panels(1, draw)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingException, QgsVectorLayer
+from qgis.core import QgsProcessingException, QgsProcessingOutputLayerDefinition, QgsVectorLayer
 
 from hyperbayes.tests.support.files import band_names, box, read_raster, write_vector
 from hyperbayes.tests.support.scenes import stripes
@@ -34,6 +34,16 @@ def test_a_saved_model_repeats_the_layers_of_its_training_run(toolbox, inputs, t
     assert all(np.array_equal(read_raster(first[n]), read_raster(again[n])) for n in LAYERS)
     assert band_names(again["PROBABILITY"]) == ["material 1", "material 2", "material 3"]
     assert "What was chosen" in extras["REPORT"].read_text()
+
+
+def test_the_uncertainty_does_not_hide_the_map(toolbox, inputs):
+    from processing.gui.Postprocessing import handleAlgorithmResults
+
+    opened = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", toolbox.project)
+    outputs = {"OUTPUT": opened, "UNCERTAINTY": opened}
+    toolbox.run("classify", on_finish=handleAlgorithmResults, **inputs, **outputs, METHOD=1)
+    shown = {n.name(): n.isVisible() for n in toolbox.project.layerTreeRoot().findLayers()}
+    assert shown["Classes"] and not shown["Uncertainty"]
 
 
 def test_layers_load_styled(toolbox, inputs):

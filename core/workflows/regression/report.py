@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ...arrays import Array
 from ...io.plots import panels, plain
-from ...io.report import Report
+from ...io.report import Report, percent
 from ...methods.gllim.candidates import Settings
 from ...methods.gllim.stacking import NORMAL_QUANTILE, HeldOut
 from ...methods.gllim.training import Choice, Trained
@@ -24,7 +24,7 @@ _INSIDE, _OUTSIDE, _GUIDE = "#3b75c4", "#c8443c", "#5b6773"
 def training_report(
     samples: Samples, trained: Trained, settings: Settings, added_noise: Array
 ) -> Report:
-    report, held, names = Report("Regression model"), trained.held_out, samples.names
+    report, held, names = Report(f"Regression on {samples.source}"), trained.held_out, samples.names
     if weak := [name for name, error in zip(names, held.nrmse) if error > _WEAK_NRMSE]:
         report.verdict(
             f"The spectra say little about {', '.join(weak)}: the error is close to that of "
@@ -43,7 +43,7 @@ def training_report(
     report.table(
         ["Parameter", "NRMSE", "R²", "RMSE", "Bias", "Mean SD", "Coverage of 95 % intervals"],
         [
-            [name, f"{nrmse:.3f}", f"{explained:.3f}", rmse, bias, sd, f"{100 * coverage:.1f} %"]
+            [name, f"{nrmse:.3f}", f"{explained:.3f}", rmse, bias, sd, percent(coverage)]
             for name, nrmse, explained, rmse, bias, sd, coverage in zip(
                 names, *columns, held.sd.mean(axis=0), held.coverage()
             )
@@ -69,13 +69,12 @@ def _describe_model(
     report.heading("Model")
     report.facts(
         [
-            ("Training data", samples.source),
             ("Samples", f"{len(samples.targets):,}"),
             ("Bands", f"{len(bands)} ({bands.span})"),
             ("Value of reflectance 1", f"{samples.sensor.divisor:g}"),
             ("Noise added (median SD)", float(np.sqrt(np.median(added_noise)))),
             ("Bands normalised", "yes" if settings.normalise else "no"),
-            ("Learnt with the Markov field", "no" if samples.places is None else "yes"),
+            ("Learnt with the Potts field", "no" if samples.places is None else "yes"),
             ("Seed", settings.seed),
         ]
     )
