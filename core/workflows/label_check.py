@@ -120,8 +120,8 @@ def _review(
     features = pixels.features
     first = np.unique(features, return_index=True)[1]
     drawn = pixels.labels[first]
-    plain = [points for view, points in described.items() if not view.level]
-    compare = partial(lookalike_log_odds, plain, features, drawn)
+    views = list(described.values())
+    compare = partial(lookalike_log_odds, views, pixels_at(pixels), features, drawn, seed)
     log_odds = interruptible(compare, run.progress.part(0, 0))
     trusted = trusted_features(expit(log_odds), drawn)[features]
     for number in range(_ROUNDS):

@@ -1,7 +1,8 @@
-"""Whether the features most like one are of its class: evidence on a label that needs no model.
+"""The probability that a feature's class is wrong, given the features most like it.
 
-A classifier says which class fits best, but not how badly the others fit. Distances do, and a
-class chosen by mistake is usually a distant one.
+Every feature has an unknown true class, which it tends to share with its lookalikes. Its label is
+that class, or by mistake any other. The true classes are sampled together, so that a wrong feature
+stops counting against its lookalikes and starts to count for its real class.
 """
 
 from __future__ import annotations
@@ -9,75 +10,58 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
-from scipy.special import expit
+from scipy.optimize import minimize
 
 from ...arrays import Array
 from ...progress import Progress
+from .likeness import Cues, batches, measure_cues
+from .pooling import softmax
 
 _PRIOR_WRONG = 0.1
-_ROUNDS = 4
 _REFERENCES = 2000
-_BATCH = 1000
-# Likeness is 1 at the median distance between features and 2,500 at none. In those units:
-_NEAREST = 0.02
-_UNKNOWN_CLASS = 20.0  # A feature may be of a class that no other shows,
-_ONLY_EXAMPLE = 30.0  # and may be right though it has no fellows.
-
-
-def feature_means(values: Array, features: Array) -> Array:
-    """The mean of `values` (pixels, columns) for each of the `features`, numbered from 0."""
-    sums = np.column_stack([np.bincount(features, column) for column in values.T])
-    return sums / np.bincount(features)[:, None]
+_TUNING_FEATURES = 400
+_WEIGHT_SPREAD = 0.5
+_UPDATES = 10_000
+_FEWEST_SWEEPS, _MOST_SWEEPS = 12, 200
+# A class's pull is the sum of its members' likeness over this power of their count.
+_TEMPERING = 0.4
+# In units of the median likeness, the pulls of a class that nobody drew and of a drawn class that
+# has no other member. The latter is large, since a class is rarely named without a true example.
+_UNKNOWN_CLASS = 10.0
+_EMPTY_CLASS = 300.0
+_TINY = 1e-12
 
 
 def lookalike_log_odds(
-    views: Sequence[Array], features: Array, drawn: Array, progress: Progress
+    views: Sequence[Array],
+    places: Array,
+    features: Array,
+    drawn: Array,
+    seed: int,
+    progress: Progress,
 ) -> Array:
     """The log-odds that each feature's class, `drawn`, is wrong.
 
-    Each of `views` is (pixels, components). In every round, features count as much as the round
-    before trusted them.
+    Each of `views` is (pixels, components), and `places` is (pixels, 2). Of very many features,
+    only some are sampled, and the rest are compared with those.
     """
-    trust = np.ones(len(drawn))
-    for _ in range(_ROUNDS):
-        means = [_whitened_means(view, features, drawn, trust) for view in views]
-        log_odds = np.mean([_log_odds(points, drawn, trust, progress) for points in means], axis=0)
-        trust = (trust + expit(-log_odds)) / 2
-    return log_odds
-
-
-def _whitened_means(points: Array, features: Array, drawn: Array, trust: Array) -> Array:
-    """Feature means, in a metric halfway between the plain one and that of the classes' spread."""
-    counts, means = np.bincount(features), feature_means(points, features)
-    weights = trust * np.sqrt(counts)
-    centres = feature_means(means * weights[:, None], drawn) / feature_means(
-        weights[:, None], drawn
-    )
-    residuals = (points - centres[drawn[features]]) * np.sqrt(weights / counts)[features, None]
-    spread = residuals.T @ residuals
-    spread += (np.trace(spread) / len(spread) or 1.0) * np.eye(len(spread))
-    return np.linalg.solve(np.linalg.cholesky(spread), means.T).T
-
-
-def _log_odds(points: Array, drawn: Array, trust: Array, progress: Progress) -> Array:
-    classes = drawn.max() + 1
+    generator = np.random.default_rng(seed)
     references = _references(drawn)
-    votes = np.eye(classes)[drawn[references]] * trust[references, None]
-    usual = np.median(cdist(points[references], points[references], "sqeuclidean")) or 1.0
-    log_odds = np.empty(len(points))
-    for start in range(0, len(points), _BATCH):
-        progress.check()
-        batch = np.arange(start, min(start + _BATCH, len(points)))
-        others = (batch[:, None] != references).astype(float)
-        distances = cdist(points[batch], points[references], "sqeuclidean") / usual
-        fellows = others @ votes
-        # The nearest few decide. Dividing by a power of the count tempers the class prior.
-        likeness = (others / (distances + _NEAREST) ** 2) @ votes / np.maximum(fellows, 1) ** 0.3
-        own = np.arange(len(batch)), drawn[batch]
-        right = likeness[own] + _ONLY_EXAMPLE * np.exp(-3 * fellows[own]) + 1e-9
-        wrong = (likeness.sum(axis=1) - likeness[own] + _UNKNOWN_CLASS) / (classes - 1)
-        log_odds[batch] = np.log(_PRIOR_WRONG * wrong / ((1 - _PRIOR_WRONG) * right))
+    cues = measure_cues(views, places, features, references, progress)
+    weights = _tuned_weights(cues, drawn, generator, progress)
+
+    def log_likeness(batch: Array) -> Array:
+        return np.tensordot(weights, cues.of(batch), 1)
+
+    among = np.concatenate([log_likeness(batch) for batch in batches(references, progress)])
+    usual = np.median(among[~np.eye(len(among), dtype=bool)])
+    members = _sample_classes(np.exp(among - usual), drawn[references], generator, progress)
+    log_odds = np.empty(len(drawn))
+    log_odds[references] = _log_odds(members, drawn[references])
+    for batch in batches(np.setdiff1d(np.arange(len(drawn)), references), progress):
+        pulls = _pulls(np.exp(log_likeness(batch) - usual) @ members, members.sum(axis=0))
+        chances = pulls * _label_chances(drawn[batch], drawn.max() + 1)
+        log_odds[batch] = _log_odds(chances, drawn[batch])
     return log_odds
 
 
@@ -86,3 +70,71 @@ def _references(drawn: Array) -> Array:
     classes = [np.flatnonzero(drawn == label) for label in range(drawn.max() + 1)]
     most = max(_REFERENCES // len(classes), 8) if len(drawn) > _REFERENCES else len(drawn)
     return np.concatenate([members[:: -(-len(members) // most)] for members in classes])
+
+
+def _tuned_weights(
+    cues: Cues, drawn: Array, generator: np.random.Generator, progress: Progress
+) -> Array:
+    """The most probable weights of the cues, when each label is predicted from the others."""
+    batch = generator.permutation(cues.references)[:_TUNING_FEATURES]
+    values, labels = cues.of(batch), drawn[cues.references]
+    same = drawn[batch, None] == labels
+    tempering = -_TEMPERING * np.log(np.maximum(np.bincount(labels)[labels] - same, 1))
+    tempering[batch[:, None] == cues.references] = -np.inf
+    mistaken = _PRIOR_WRONG / drawn.max()
+    margin = 1 - _PRIOR_WRONG - mistaken
+
+    def loss(weights: Array) -> tuple[float, Array]:
+        progress.check()
+        shares = softmax(np.tensordot(weights, values, 1) + tempering)
+        own = (shares * same).sum(axis=1, keepdims=True)
+        chances = mistaken + margin * own
+        slope = np.tensordot(values, shares * (same - own) * (margin / chances), 2)
+        shift = (weights - cues.usual_weights) / _WEIGHT_SPREAD
+        return shift @ shift / 2 - np.log(chances).sum(), shift / _WEIGHT_SPREAD - slope
+
+    return minimize(loss, cues.usual_weights, jac=True, method="L-BFGS-B", options={"maxiter": 8}).x
+
+
+def _sample_classes(
+    likeness: Array, drawn: Array, generator: np.random.Generator, progress: Progress
+) -> Array:
+    """The probabilities of the true classes, (features, classes + 1). The last is the unknown one.
+
+    Each feature's class is drawn in turn given the others', as in a Gibbs sampler. Averaging the
+    conditional probabilities, not the draws, also orders the features that never change class.
+    """
+    np.fill_diagonal(likeness, 0)
+    label_chances = _label_chances(drawn, drawn.max() + 1)
+    current, total = drawn.copy(), np.zeros_like(label_chances)
+    counts = np.bincount(current, minlength=total.shape[1])
+    sweeps = int(np.clip(_UPDATES // len(drawn), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    for _ in range(sweeps):
+        progress.check()
+        for index, luck in zip(generator.permutation(len(drawn)), generator.random(len(drawn))):
+            counts[current[index]] -= 1
+            sums = np.bincount(current, likeness[index], len(counts))
+            chances = _pulls(sums, counts) * label_chances[index]
+            running = chances.cumsum()
+            total[index] += chances / running[-1]
+            current[index] = running.searchsorted(luck * running[-1])
+            counts[current[index]] += 1
+    return total / sweeps
+
+
+def _pulls(sums: Array, counts: Array) -> Array:
+    """The weight of each class before the label is seen, from its members' summed likeness."""
+    pulls = np.where(counts > 0, sums / np.maximum(counts, 1) ** _TEMPERING, _EMPTY_CLASS)
+    pulls[..., -1] = _UNKNOWN_CLASS
+    return pulls
+
+
+def _label_chances(drawn: Array, classes: int) -> Array:
+    """The probability of each feature's label given each true class, (features, classes + 1)."""
+    own = drawn[:, None] == np.arange(classes + 1)
+    return np.where(own, 1 - _PRIOR_WRONG, _PRIOR_WRONG / (classes - 1))
+
+
+def _log_odds(chances: Array, drawn: Array) -> Array:
+    own = drawn[:, None] == np.arange(chances.shape[1])
+    return np.log((chances * ~own).sum(axis=1) + _TINY) - np.log(chances[own] + _TINY)

@@ -9,12 +9,12 @@ from scipy.special import expit
 
 from ...arrays import Array
 from .folds import cut_across
-from .lookalikes import feature_means
+from .likeness import feature_means
 from .pooling import softmax
 
 SUSPECT_FROM = 0.5
-_CLASSIFIER_SAY = 6.0
-_LENIENCE = 4.0
+_CLASSIFIER_SAY = 2.0
+_LENIENCE = 0.5
 
 
 @dataclass(frozen=True)
