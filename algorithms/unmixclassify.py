@@ -96,7 +96,7 @@ class UnmixClassify(Algorithm):
             latent_space=call.choice(LATENT_SPACE, list(SPACES)),
             cluster_count=call.integer(CLUSTER_COUNT) or None,
             endmember_count=call.integer(ENDMEMBER_COUNT) or None,
-            smoothing=call.number(p.BETA),
+            beta=call.number(p.BETA),
             iterations=call.integer(p.ITERATIONS),
             fit_pixels=call.integer(FIT_PIXELS) or None,
             library_scale=call.number(p.LIBRARY_SCALE),

@@ -77,6 +77,9 @@ def same(*names: str) -> dict[str, str | tuple[str, str]]:
 
 
 def classify_and_assess() -> None:
+    label = "Class field of the reference"
+    reference_field = QgsProcessingParameterField("REFERENCE_FIELD", label, None, "REFERENCE")
+    reference_field.setGuiDefaultValueOverride("class_id")
     write_model(
         "classifyandassess",
         "Classify and assess",
@@ -86,7 +89,7 @@ def classify_and_assess() -> None:
             p.image(),
             *p.training(),
             QgsProcessingParameterVectorLayer("REFERENCE", "Reference areas"),
-            QgsProcessingParameterField("REFERENCE_FIELD", "Their class field", None, "REFERENCE"),
+            reference_field,
         ],
         [
             Step(
@@ -132,6 +135,8 @@ def table_to_maps() -> None:
     table, targets = (
         training.parameterDefinition(n).clone() for n in ("TRAINING", "TARGET_FIELDS")
     )
+    table.setDescription("Look-up table")
+    table.setFlags(table.flags() & ~table.Flag.FlagOptional)
     write_model(
         "tabletomaps",
         "Look-up table to parameter maps",
@@ -139,13 +144,15 @@ def table_to_maps() -> None:
         "the parameters with their standard deviations.",
         [p.image(), table, targets],
         [
-            Step("trainregression", same("INPUT", "TRAINING", "TARGET_FIELDS"), {"REPORT": "Fit"}),
+            Step(
+                "trainregression", same("INPUT", "TRAINING", "TARGET_FIELDS"), {"REPORT": "Report"}
+            ),
             Step(
                 "applyregression",
                 {**same("INPUT"), "MODEL": ("trainregression", "MODEL")},
                 {
                     "OUTPUT": "Parameters",
-                    "OUTPUT_SD": "Deviations",
+                    "OUTPUT_SD": "Uncertainty",
                     "APPLICABILITY": "Applicability",
                 },
             ),

@@ -21,6 +21,7 @@ from ...core.io.areas import Areas
 from ...core.io.cube import Scene
 from ...core.progress import Progress
 from ...core.workflows.mapping import Run
+from .compat import field_names
 from .parameters import BANDS, INPUT, MASK, SCALE, SCHEDULER, TILE_SIZE, WORKERS, is_raster_file
 from .sources import (
     Snapshot,
@@ -103,7 +104,7 @@ class Call:
         return str(self.algorithm.parameterAsString(self.parameters, name, self.context))
 
     def fields(self, name: str) -> list[str]:
-        return list(self.algorithm.parameterAsFields(self.parameters, name, self.context))
+        return list(field_names(self.algorithm)(self.parameters, name, self.context))
 
     def file(self, name: str) -> str:
         return str(self.algorithm.parameterAsFile(self.parameters, name, self.context))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from qgis.core import Qgis, QgsField
+from collections.abc import Callable
+
+from qgis.core import Qgis, QgsField, QgsProcessingAlgorithm
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
 
@@ -14,3 +16,8 @@ def make_field(name: str, kind: type) -> QgsField:
     return QgsField(
         name, {int: QVariant.LongLong, float: QVariant.Double, str: QVariant.String}[kind]
     )
+
+
+def field_names(algorithm: QgsProcessingAlgorithm) -> Callable[..., list[str]]:
+    """The method that reads a field parameter."""
+    return getattr(algorithm, "parameterAsStrings", None) or algorithm.parameterAsFields

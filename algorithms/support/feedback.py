@@ -51,6 +51,7 @@ class FeedbackListener:
 
     def info(self, message: str) -> None:
         with self._lock:
+            self._time_left.restart()
             if self._feedback is not None and message not in self._said:
                 self._said.add(message)
                 self._feedback.pushInfo(message)

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING
 from qgis.core import (
     QgsExpression,
     QgsExpressionContext,
-    QgsFeatureRequest,
-    QgsProcessingFeatureSource,
     QgsProcessingParameterExpression,
     QgsProperty,
 )
 
 from ...core.errors import InputError
 from .parameters import Parameter
+from .sources import Snapshot, plain_value
 
 if TYPE_CHECKING:
     from ...core.io.areas import Areas
@@ -42,14 +41,11 @@ def read_number_or_field(call: Call, name: str, layer: str) -> tuple[Areas, floa
     return replace(areas, features=tuple(features)), text
 
 
-def _evaluate(text: str, source: QgsProcessingFeatureSource, layer_name: str) -> dict[int, object]:
-    from .sources import plain_value
-
+def _evaluate(text: str, source: Snapshot, layer_name: str) -> dict[int, object]:
     expression, context = QgsExpression(text), QgsExpressionContext()
     context.setFields(source.fields())
-    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     values = {}
-    for feature in source.getFeatures(QgsFeatureRequest(), unchecked):
+    for feature in source.getFeatures():
         context.setFeature(feature)
         values[feature.id()] = plain_value(expression.evaluate(context))
         if expression.hasParserError() or expression.hasEvalError():

@@ -101,7 +101,7 @@ class Snapshot:
     def featureCount(self) -> int:
         return int(self._count)
 
-    def getFeatures(self, request: QgsFeatureRequest | None = None, *_: Any) -> QgsFeatureIterator:
+    def getFeatures(self, request: QgsFeatureRequest | None = None) -> QgsFeatureIterator:
         request = QgsFeatureRequest() if request is None else QgsFeatureRequest(request)
         if self._ids is not None:
             request.setFilterFids(self._ids)

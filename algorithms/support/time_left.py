@@ -13,11 +13,18 @@ class TimeLeft:
 
     def __init__(self, now: float) -> None:
         self._time, self._fraction, self._pause = now, 0.0, _FIRST_SECONDS
+        self._restarting = False
+
+    def restart(self) -> None:
+        """A step has begun, such as compiling, whose wait says nothing of the pace after it."""
+        self._restarting = True
 
     def notice(self, now: float, fraction: float) -> str | None:
         """A line for the user when one is due. They grow rarer, since each stays in the log."""
+        if self._restarting:
+            self._time, self._fraction, self._restarting = now, fraction, False
         elapsed, gained = now - self._time, fraction - self._fraction
-        if elapsed < self._pause or gained < 0.005 or fraction >= 1:
+        if elapsed < self._pause or gained < 0.01 or fraction >= 1:
             return None
         self._time, self._fraction = now, fraction
         self._pause = min(1.5 * self._pause, _LONGEST_PAUSE_SECONDS)

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Union
 
 import numpy as np
-from osgeo import gdal, gdal_array
+from osgeo import gdal
 
 from ..arrays import Array
 from ..errors import OutputError
 from ..tiling import Window
 from ..version import VERSION
 from . import styles
-from .gdal_access import FilePath, gdal_errors
+from .gdal_access import FilePath
 from .grid import Grid
 from .legend import Legend
+from .tiff_output import create_tiff, require_whole_tiff, write_errors
 
 _CLASSES_KEY = "HYPERBAYES_CLASSES"
 _STRETCH_SAMPLE = 50_000
@@ -101,10 +102,9 @@ class LayerWriter:
             metadata = {**metadata, _CLASSES_KEY: json.dumps(layer.legend.to_json())}
         else:
             names, dtype, nodata = list(layer.band_names), np.dtype(np.float32), np.nan
-        with self._errors():
-            self._dataset = self._create(len(names), dtype)
-        with self._errors():
-            self._describe(names, nodata, metadata)
+        self._dataset = create_tiff(file, grid, len(names), dtype, block, metadata)
+        with write_errors(self.file):
+            self._describe(names, nodata)
 
     def write(self, window: Window, values: Array, valid: Array) -> None:
         """`values` is (rows, cols) or (rows, cols, bands)."""
@@ -117,7 +117,7 @@ class LayerWriter:
             step = max(1, self.grid.height * self.grid.width // _STRETCH_SAMPLE) | 1
             shown = self.layer.composite or (0,)
             self._samples.append(np.array([planes[band].ravel()[::step] for band in shown]))
-        with self._errors():
+        with write_errors(self.file):
             for index, plane in enumerate(planes):
                 self._dataset.GetRasterBand(index + 1).WriteArray(plane, window.col, window.row)
             if self._completes_blocks(window):
@@ -134,9 +134,10 @@ class LayerWriter:
             self.abandon()
 
     def finish(self) -> None:
-        with self._errors():
+        with write_errors(self.file):
             self._dataset.FlushCache()
             self._dataset = None
+        require_whole_tiff(self.file)
         if isinstance(self.layer, ClassLayer):
             styles.write_class_style(self.file, self.layer.legend)
             return
@@ -149,12 +150,8 @@ class LayerWriter:
 
     def abandon(self) -> None:
         """Let go of the file, so that it can be deleted."""
-        with suppress(OutputError), self._errors():
+        with suppress(OutputError), write_errors(self.file):
             self._dataset = None
-
-    def _errors(self) -> AbstractContextManager[None]:
-        remedy = "Free some disk space, or choose another folder."
-        return gdal_errors(f"Cannot write '{self.layer.path}'", remedy, OutputError)
 
     def _completes_blocks(self, window: Window) -> bool:
         """A compressed block that is flushed half-filled is stored twice."""
@@ -163,20 +160,7 @@ class LayerWriter:
         own_blocks = window.row % self.block == 0 and right % self.block == 0
         return rows_done and (own_blocks or right == self.grid.width)
 
-    def _create(self, count: int, dtype: np.dtype) -> gdal.Dataset:
-        options = ["TILED=YES", f"BLOCKXSIZE={self.block}", f"BLOCKYSIZE={self.block}"]
-        options += ["COMPRESS=DEFLATE", "ZLEVEL=1", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
-        code = gdal_array.NumericTypeCodeToGDALTypeCode(dtype.type)
-        return gdal.GetDriverByName("GTiff").Create(
-            str(self.file), self.grid.width, self.grid.height, count, code, options
-        )
-
-    def _describe(self, names: list[str], nodata: float, metadata: Mapping[str, str]) -> None:
-        if self.grid.transform:
-            self._dataset.SetGeoTransform(self.grid.transform)
-        if self.grid.crs:
-            self._dataset.SetProjection(self.grid.crs)
-        self._dataset.SetMetadata(dict(metadata))
+    def _describe(self, names: list[str], nodata: float) -> None:
         for index, name in enumerate(names):
             band = self._dataset.GetRasterBand(index + 1)
             band.SetDescription(name)

@@ -84,7 +84,7 @@ def unmix_classify(
     latent_space: str | None = None,
     cluster_count: int | None = None,
     endmember_count: int | None = None,
-    smoothing: float | None = None,
+    beta: float | None = None,
     iterations: int = Settings.iterations,
     fit_pixels: int | None = None,
     library_scale: float | None = None,
@@ -98,7 +98,7 @@ def unmix_classify(
     "components". Every setting that is None is chosen from the data, and without `endmembers`,
     `endmember_count` of them are extracted. At most about `fit_pixels` pixels are held at once.
     """
-    settings = Settings(latent_space, cluster_count, smoothing, iterations)
+    settings = Settings(latent_space, cluster_count, beta, iterations)
     _check_settings(settings, fit_pixels, seed)
     labels = None if training is None else _supervision(training, class_field, confidence)
     cube, library = open_scene(scene, run), None
@@ -156,7 +156,9 @@ def _check_settings(settings: Settings, fit_pixels: int | None, seed: int) -> No
     if settings.clusters is not None and not 1 <= settings.clusters <= MAX_CLASSES:
         raise InputError(f"Ask for 1 to {MAX_CLASSES} clusters, or leave the count to be found.")
     if settings.smoothing is not None and not 0 <= settings.smoothing <= MAX_SMOOTHING:
-        raise InputError(f"Give a smoothing from 0 to {MAX_SMOOTHING:g}, or leave it to be chosen.")
+        raise InputError(
+            f"Give a smoothing β from 0 to {MAX_SMOOTHING:g}, or leave it to be chosen."
+        )
     if settings.iterations < MIN_ITERATIONS:
         raise InputError(f"The chain is too short. Run at least {MIN_ITERATIONS} iterations.")
     if fit_pixels is not None and fit_pixels < MIN_FIT_PIXELS:
@@ -208,7 +210,7 @@ def _metadata(
         "unmixclassify",
         latent_space=result.chosen.space,
         clusters=len(model.parameters.means),
-        smoothing=model.smoothing,
+        beta=model.smoothing,
         evidence_weight=model.evidence_weight,
         confidence=model.parameters.confidence if estimated else confidence,
         iterations=settings.iterations,

@@ -38,7 +38,7 @@ class JointSummary:
     """
 
     latent_space: str
-    smoothing: float
+    beta: float
     confidence: float
     endmembers: Library
     interaction: Array
@@ -111,7 +111,7 @@ def build_report(
         ("Latent space", summary.latent_space),
         ("Endmembers", len(summary.endmembers)),
         ("Clusters", len(clusters)),
-        ("Smoothing strength (β)", f"{summary.smoothing:g}"),
+        ("Smoothing strength (β)", f"{summary.beta:g}"),
         ("Iterations", f"{settings.iterations}, of which {settings.burn_in} are burn-in"),
     ]
     report.facts(facts)

@@ -53,8 +53,8 @@ def test_table_to_maps(run, tmp_path):
     header = ",".join(["cover", *(f"{nm:g}" for nm in known.wavelengths)])
     rows = np.dstack([known.abundances[..., :1], known.values]).reshape(-1, 22)[::4]
     np.savetxt(tmp_path / "table.csv", rows, "%.5f", ",", header=header, comments="")
-    outputs = {f"applyregression:{name}": "tif" for name in ("Parameters", "Deviations")}
-    outputs |= {"applyregression:Applicability": "tif", "trainregression:Fit": "html"}
+    outputs = {f"applyregression:{name}": "tif" for name in ("Parameters", "Uncertainty")}
+    outputs |= {"applyregression:Applicability": "tif", "trainregression:Report": "html"}
     files = run("tabletomaps", outputs, TRAINING=tmp_path / "table.csv", TARGET_FIELDS="cover")
     assert band_names(files["Parameters"]) == ["cover"]
     assert np.std(read_raster(files["Parameters"]) - stripes().abundances[..., 0]) < 0.02

@@ -158,3 +158,10 @@ def test_the_time_left_follows_the_recent_pace():
     assert estimate.notice(105, 0.2) is None
     assert estimate.notice(110, 0.25) == "About 30 s left."
     assert estimate.notice(140, 0.28) == "About 12 min left."
+
+
+def test_the_time_left_does_not_count_compiling():
+    estimate = TimeLeft(now=0)
+    estimate.restart()
+    assert estimate.notice(30, 0.02) is None
+    assert estimate.notice(40, 0.51) == "About 10 s left."

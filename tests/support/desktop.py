@@ -25,7 +25,7 @@ AVAILABLE = all(map(shutil.which, ("qgis", "xvfb-run", "xdotool")))
 
 _SETTINGS = """\
 [PythonPlugins]
-hyperbayes={linked}
+{enabled}
 processing=true
 [UI]
 UITheme={theme}
@@ -51,7 +51,7 @@ def run_in_qgis(scenario, folder, theme="default", linked=True, timeout=1200, **
     folder = Path(folder)
     profile = folder / "profiles" / "default"
     (profile / "QGIS").mkdir(parents=True)
-    settings = _SETTINGS.format(theme=theme, linked=json.dumps(linked))
+    settings = _SETTINGS.format(theme=theme, enabled="hyperbayes=true" if linked else "")
     for version in (3, 4):
         (profile / "QGIS" / f"QGIS{version}.ini").write_text(settings)
     (profile / "python" / "plugins").mkdir(parents=True)

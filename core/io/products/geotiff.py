@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-from osgeo import gdal, gdal_array
+from osgeo import gdal
 
 from ...arrays import Array
 from ...errors import InputError, OutputError
@@ -15,7 +15,7 @@ from ...progress import Progress
 from ...tiling import Window
 from .. import styles
 from ..bands import describe_numbers
-from ..gdal_access import gdal_errors
+from ..tiff_output import create_tiff, require_whole_tiff, write_errors
 from .product import Product
 
 _BLOCK = 128
@@ -29,8 +29,7 @@ def write_geotiff(
 ) -> None:
     """Values stay as stored; bands that turn out to hold nothing are marked bad."""
     tally = _Tally(product)
-    with _errors(file):
-        dataset = _create(product, file, metadata)
+    dataset = _create(product, file, metadata)
     try:
         reads = _reads(product)
         for done, (window, bands) in enumerate(reads):
@@ -39,28 +38,24 @@ def write_geotiff(
                 progress.update((done + number / len(values)) / len(reads))
                 plane, index = np.ascontiguousarray(plane), bands.start + number
                 tally.add(index, plane)
-                with _errors(file):
+                with write_errors(file):
                     band = dataset.GetRasterBand(index + 1)
                     band.WriteArray(plane, window.col, window.row)
                     band.FlushCache()
         if not tally.filled.any():
             raise InputError(f"Every pixel of '{product.files[0]}' is nodata. Check the product.")
         good = product.good & tally.filled & (product.bands.axis > 0)
-        with _errors(file):
+        with write_errors(file):
             _describe_bands(dataset, product, good)
             dataset.FlushCache()
             band = dataset = None
     finally:
-        with suppress(OutputError), _errors(file):
+        with suppress(OutputError), write_errors(file):
             band = dataset = None  # An open file could not be deleted on Windows.
+    require_whole_tiff(file)
     if not good.all():
         progress.info(f"Bands marked bad: {describe_numbers(product.bands.numbers[~good])}.")
     styles.write_composite_style(file, tally.channels())
-
-
-def _errors(file: Path) -> AbstractContextManager[None]:
-    remedy = "Free some disk space, or choose another folder."
-    return gdal_errors(f"Cannot write '{file.name}'", remedy, OutputError)
 
 
 def _reads(product: Product) -> list[tuple[Window, slice]]:
@@ -76,21 +71,9 @@ def _reads(product: Product) -> list[tuple[Window, slice]]:
 
 
 def _create(product: Product, file: Path, metadata: Mapping[str, str]) -> gdal.Dataset:
-    grid = product.grid
-    options = ["TILED=YES", f"BLOCKXSIZE={_BLOCK}", f"BLOCKYSIZE={_BLOCK}", "INTERLEAVE=BAND"]
-    options += ["COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER", "PHOTOMETRIC=MINISBLACK"]
-    options += ["PREDICTOR=2"] if product.dtype.kind != "f" else []
-    code = gdal_array.NumericTypeCodeToGDALTypeCode(product.dtype.type)
-    dataset = gdal.GetDriverByName("GTiff").Create(
-        str(file), grid.width, grid.height, len(product.bands), code, options
-    )
-    if dataset is None:
-        raise RuntimeError("GDAL cannot create it")
-    if grid.transform:
-        dataset.SetGeoTransform(grid.transform)
-    if grid.crs:
-        dataset.SetProjection(grid.crs)
-    dataset.SetMetadata(dict(metadata))
+    options = ["PHOTOMETRIC=MINISBLACK", *(["PREDICTOR=2"] if product.dtype.kind != "f" else [])]
+    count = len(product.bands)
+    dataset = create_tiff(file, product.grid, count, product.dtype, _BLOCK, metadata, options)
     if product.nodata is not None:
         dataset.GetRasterBand(1).SetNoDataValue(product.nodata)  # TIFF has one for all bands.
     return dataset

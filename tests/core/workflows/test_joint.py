@@ -80,7 +80,7 @@ def test_a_large_scene_is_fitted_on_patches_and_mapped_without_seams(classify):
     scene = stripes(rows=150, cols=210, noise=0.25)
     corners = [(2, 2, 1), (138, 100, 2), (2, 198, 3)]
     features = [(box(row, col, 10, 10), {"class_id": value}) for row, col, value in corners]
-    options = {"fit_pixels": 4096, "latent_space": "abundances", "smoothing": 0.4}
+    options = {"fit_pixels": 4096, "latent_space": "abundances", "beta": 0.4}
     _, whole = classify(scene, features, run=Run(workers=1), **options)
     _, tiled = classify(scene, features, run=Run(tile_size=64, workers=2), **options)
     assert np.mean(whole["output"] == scene.labels) > 0.97
@@ -127,7 +127,7 @@ def test_nodata_stays_nodata_and_a_corrupt_pixel_harms_no_other(classify):
 
 def test_a_scene_of_a_few_pixels_is_mapped(classify):
     scene = stripes(rows=2, cols=3)
-    _, layers = classify(scene, pixel_labels(scene.labels, [0]), smoothing=0)
+    _, layers = classify(scene, pixel_labels(scene.labels, [0]), beta=0)
     assert np.array_equal(layers["output"], scene.labels)
 
 
@@ -151,7 +151,7 @@ def test_the_report_keeps_names_as_text(classify, tmp_path):
         ({"confidence": "missing"}, "has no field"),
         ({"latent_space": "pca"}, "Unknown latent space"),
         ({"cluster_count": 0}, "clusters"),
-        ({"smoothing": float("nan")}, "smoothing"),
+        ({"beta": float("nan")}, "smoothing"),
         ({"iterations": 3}, "too short"),
         ({"fit_pixels": 10}, "too few pixels"),
     ],
