@@ -60,7 +60,7 @@ class Accuracy(Algorithm):
         self.addOutput(QgsProcessingOutputNumber(KAPPA, tr("Kappa")))
 
     def execute(self, call: Call) -> None:
-        from ..core.workflows.assessment import assess_accuracy
+        from ..core.workflows.assessment.counting import assess_accuracy
 
         result = assess_accuracy(
             call.raster(p.INPUT),

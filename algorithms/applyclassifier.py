@@ -33,7 +33,7 @@ class ApplyClassifier(Algorithm):
         return [p.image(), p.model_input(tr("Classify")), *p.scene_options(), *class_outputs()]
 
     def execute(self, call: Call) -> None:
-        from ..core.workflows.classification import apply_classifier
+        from ..core.workflows.classification.mapping import apply_classifier
 
         apply_classifier(
             call.scene(),

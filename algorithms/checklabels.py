@@ -75,7 +75,7 @@ class CheckLabels(Algorithm):
         ]
 
     def execute(self, call: Call) -> None:
-        from ..core.workflows.label_check import check_labels
+        from ..core.workflows.classification.label_check import check_labels
 
         source, areas, scene = call.source(p.TRAINING), call.areas(p.TRAINING), call.scene()
         fields = QgsProcessingUtils.combineFields(source.fields(), sinks.make_fields(COLUMNS))

@@ -65,7 +65,7 @@ class Classify(Algorithm):
         ]
 
     def execute(self, call: Call) -> None:
-        from ..core.workflows.classification import classify
+        from ..core.workflows.classification.mapping import classify
 
         classify(
             call.scene(),

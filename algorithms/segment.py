@@ -63,7 +63,7 @@ class Segment(Algorithm):
         ]
 
     def execute(self, call: Call) -> None:
-        from ..core.workflows.segmentation import segment
+        from ..core.workflows.segmentation.mapping import segment
 
         segment(
             call.scene(),

@@ -45,7 +45,7 @@ class SuggestTraining(Algorithm):
         ]
 
     def execute(self, call: Call) -> None:
-        from ..core.workflows.training_suggestions import suggest_training
+        from ..core.workflows.classification.suggestions import suggest_training
 
         scene, model = call.scene(), call.file(p.MODEL)
         inputs = [model, *getattr(scene.mask, "files", ())]

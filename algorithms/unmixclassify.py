@@ -76,7 +76,7 @@ class UnmixClassify(Algorithm):
         ]
 
     def execute(self, call: Call) -> None:
-        from ..core.workflows.joint import unmix_classify
+        from ..core.workflows.joint.mapping import unmix_classify
 
         training, confidence = None, None
         if call.given(p.TRAINING):

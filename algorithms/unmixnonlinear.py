@@ -67,7 +67,7 @@ class UnmixNonlinear(Algorithm):
         ]
 
     def execute(self, call: Call) -> None:
-        from ..core.workflows.nonlinear_unmixing import unmix_nonlinear
+        from ..core.workflows.nonlinear.mapping import unmix_nonlinear
 
         unmix_nonlinear(
             call.scene(),

@@ -27,7 +27,9 @@ from hyperbayes.tests.support.scenes import stripes
 def toolbox_names() -> dict[str, Any]:
     return {
         algorithm.name(): {
-            "parameters": {p.name(): describe_parameter(p) for p in algorithm.parameterDefinitions()},
+            "parameters": {
+                p.name(): describe_parameter(p) for p in algorithm.parameterDefinitions()
+            },
             "outputs": {output.name(): output.type() for output in algorithm.outputDefinitions()},
         }
         for algorithm in algorithms()

@@ -27,7 +27,9 @@ KINDS = {
 
 def algorithms() -> list[QgsProcessingAlgorithm]:
     provider = QgsApplication.processingRegistry().providerById("hyperbayes")
-    return sorted(provider.algorithms(), key=lambda algorithm: (algorithm.group(), algorithm.name()))
+    return sorted(
+        provider.algorithms(), key=lambda algorithm: (algorithm.group(), algorithm.name())
+    )
 
 
 def algorithm_reference() -> str:
@@ -49,7 +51,12 @@ def algorithm_reference() -> str:
 def algorithm_section(algorithm: QgsProcessingAlgorithm) -> list[str]:
     is_model = hasattr(algorithm, "helpContent")
     text = algorithm.helpContent()["ALG_DESC"] if is_model else algorithm.shortHelpString()
-    lines = [f"## {algorithm.name()}", "", f"**{algorithm.displayName()}.** " + text.replace("\n", "\n\n"), ""]
+    lines = [
+        f"## {algorithm.name()}",
+        "",
+        f"**{algorithm.displayName()}.** " + text.replace("\n", "\n\n"),
+        "",
+    ]
     hidden = QgsProcessingParameterDefinition.Flag.FlagHidden
     parameters = [p for p in algorithm.parameterDefinitions() if not p.flags() & hidden]
     inputs = [parameter_row(p) for p in parameters if not p.isDestination()]
@@ -78,13 +85,18 @@ def parameter_row(parameter: QgsProcessingParameterDefinition) -> list[str]:
 
 
 def table(header: list[str], rows: list[list[str]]) -> list[str]:
-    cells = ([cell.replace("|", "\\|") for cell in row] for row in [header, ["---"] * len(header), *rows])
+    cells = (
+        [cell.replace("|", "\\|") for cell in row] for row in [header, ["---"] * len(header), *rows]
+    )
     return ["| " + " | ".join(row) + " |" for row in cells] + [""]
 
 
 def python_reference() -> str:
     lines = [NOTICE, "", "# Python reference", ""]
-    lines += ["Every name of `hyperbayes.core.workflows`. [Python API](python.md) shows their use.", ""]
+    lines += [
+        "Every name of `hyperbayes.core.workflows`. [Python API](python.md) shows their use.",
+        "",
+    ]
     members = {name: getattr(workflows, name) for name in workflows.__all__}
     for name in sorted(members, key=lambda name: (inspect.isclass(members[name]), name)):
         member = members[name]
@@ -116,7 +128,9 @@ def function_lines(name: str, function: Any) -> Iterator[str]:
             starred = True
             yield "    *,"
         default = parameter.default
-        shown = f"{type(default).__name__}()" if dataclasses.is_dataclass(default) else repr(default)
+        shown = (
+            f"{type(default).__name__}()" if dataclasses.is_dataclass(default) else repr(default)
+        )
         suffix = "" if default is parameter.empty else f" = {shown}"
         yield f"    {parameter.name}: {parameter.annotation}{suffix},"
     yield f") -> {signature.return_annotation}"

@@ -25,7 +25,7 @@ from .widgets import Note, button, page, row
 if TYPE_CHECKING:
     from ..core.io.cube import Cube
     from ..core.io.libraries import Library
-    from ..core.workflows.inspection import Inspection
+    from ..core.workflows.nonlinear.inspection import Inspection
 
 _SDS_IN_95_PERCENT = 1.96
 _LONGEST_NAME = 22
@@ -33,8 +33,8 @@ _LONGEST_NAME = 22
 
 def _inspect(cube: Cube, library: Library, x: float, y: float, progress: Progress) -> Inspection:
     require_numba(progress)
-    from ..core.workflows.inspection import inspect_pixel
     from ..core.workflows.interactive.picking import pixel_at
+    from ..core.workflows.nonlinear.inspection import inspect_pixel
 
     return inspect_pixel(cube, library, *pixel_at(cube, x, y), progress)
 

@@ -39,7 +39,7 @@ class Finding:
 
 def _suspects(cube: Cube, areas: Areas, field: str, progress: Progress) -> list[Finding]:
     require_numba(progress)
-    from ..core.workflows import label_check
+    from ..core.workflows.classification import label_check
     from ..core.workflows.mapping import Run
 
     words = {
@@ -65,10 +65,10 @@ def _suspects(cube: Cube, areas: Areas, field: str, progress: Progress) -> list[
 
 def _places(cube: Cube, areas: Areas, field: str, progress: Progress) -> list[Finding]:
     require_numba(progress)
-    from ..core.workflows.classifier_fit import Settings, fit_classifier
+    from ..core.workflows.classification.fit import Settings, fit_classifier
+    from ..core.workflows.classification.suggestions import suggest_training
     from ..core.workflows.interactive.memory import forgetful
     from ..core.workflows.mapping import Run
-    from ..core.workflows.training_suggestions import suggest_training
 
     run = Run(progress)
     model = fit_classifier(cube, areas, field, Settings("quick"), run=run.part(0, 0.3)).model

@@ -27,7 +27,7 @@ from hyperbayes.core.io.cube import open_cube
 from hyperbayes.core.io.training import read_training
 from hyperbayes.core.progress import SILENT
 from hyperbayes.core.stats.metrics import expected_calibration_error
-from hyperbayes.core.workflows.classification import classify
+from hyperbayes.core.workflows.classification.mapping import classify
 
 _PEER_PIXELS = 150
 _DRAWS = 5

@@ -22,7 +22,7 @@ from hyperbayes.core.io.footprints import Footprints
 from hyperbayes.core.methods.linear_unmixing import fcls
 from hyperbayes.core.stats.metrics import confusion_matrix, kappa
 from hyperbayes.core.workflows import Run
-from hyperbayes.core.workflows.joint import unmix_classify
+from hyperbayes.core.workflows.joint.mapping import unmix_classify
 from hyperbayes.tests.support.files import read_raster
 
 SEEDS = range(5)

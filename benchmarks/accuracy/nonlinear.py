@@ -13,7 +13,7 @@ from osgeo import gdal
 from hyperbayes.benchmarks.nonlinear_scenes import MIXING_MODELS, by_model, coverage
 from hyperbayes.benchmarks.support import data_folder, print_table
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.workflows.nonlinear_unmixing import unmix_nonlinear
+from hyperbayes.core.workflows.nonlinear.mapping import unmix_nonlinear
 from hyperbayes.core.workflows.unmixing import unmix
 
 LEAST_SQUARES = {

@@ -15,7 +15,7 @@ from hyperbayes.benchmarks.support import LABELLED_SCENES, data_folder, print_ta
 from hyperbayes.core.io.cube import open_cube
 from hyperbayes.core.methods.segmentation.estimators import ESTIMATORS
 from hyperbayes.core.stats.metrics import spectral_angles
-from hyperbayes.core.workflows.segmentation import segment
+from hyperbayes.core.workflows.segmentation.mapping import segment
 from hyperbayes.tests.support.blind_scenes import gauss_markov_potts
 from hyperbayes.tests.support.files import read_raster, write_raster
 

@@ -13,11 +13,11 @@ from hyperbayes.benchmarks.support import LABELLED_SCENES, print_table
 from hyperbayes.core.arrays import Array
 from hyperbayes.core.io.areas import Areas
 from hyperbayes.core.io.cube import Scene
-from hyperbayes.core.workflows.classification import classify_described
-from hyperbayes.core.workflows.classifier_fit import fit_classifier
-from hyperbayes.core.workflows.classifier_sample import learn_features
-from hyperbayes.core.workflows.label_check import SUSPECT, check_labels
-from hyperbayes.core.workflows.training_suggestions import suggest_training
+from hyperbayes.core.workflows.classification.fit import fit_classifier
+from hyperbayes.core.workflows.classification.label_check import SUSPECT, check_labels
+from hyperbayes.core.workflows.classification.mapping import classify_described
+from hyperbayes.core.workflows.classification.sample import learn_features
+from hyperbayes.core.workflows.classification.suggestions import suggest_training
 
 _CORRUPTIONS = 20
 _SEEDS = 5

@@ -26,9 +26,9 @@ from hyperbayes.core.io.cube import open_cube
 from hyperbayes.core.methods.classification.label_regression import LabelRegression
 from hyperbayes.core.methods.classification.model import Classifier
 from hyperbayes.core.methods.classification.plans import AUTOMATIC
-from hyperbayes.core.workflows.classification import apply_classifier
-from hyperbayes.core.workflows.classifier_files import save_classifier
-from hyperbayes.core.workflows.classifier_fit import ClassifierFit, fit_classifier
+from hyperbayes.core.workflows.classification.files import save_classifier
+from hyperbayes.core.workflows.classification.fit import ClassifierFit, fit_classifier
+from hyperbayes.core.workflows.classification.mapping import apply_classifier
 
 _PIXELS = 1000 * 1000
 _ORFEO_PEERS = {"libsvm": ("Orfeo ToolBox SVM", 10), "rf": ("Orfeo ToolBox random forest", 1.5)}

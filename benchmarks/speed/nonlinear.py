@@ -23,7 +23,7 @@ from hyperbayes.benchmarks.support import print_table
 from hyperbayes.core.arrays import Array
 from hyperbayes.core.blas import single_threaded_blas
 from hyperbayes.core.methods import gamma_rca
-from hyperbayes.core.workflows.nonlinear_unmixing import unmix_nonlinear
+from hyperbayes.core.workflows.nonlinear.mapping import unmix_nonlinear
 from hyperbayes.tests.support.files import write_csv_library, write_raster
 
 ENDMEMBERS, UNKNOWNS = 5, 20

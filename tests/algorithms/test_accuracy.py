@@ -5,7 +5,7 @@ from qgis.core import QgsProcessingException
 from hyperbayes.core.io.grid import Grid
 from hyperbayes.core.io.layers import ClassLayer, LayerWriter
 from hyperbayes.core.io.legend import Legend
-from hyperbayes.core.workflows.assessment import assess_accuracy
+from hyperbayes.core.workflows.assessment.counting import assess_accuracy
 from hyperbayes.tests.support.files import TRANSFORM, box, crs, write_raster, write_vector
 
 # Columns 0-9 are class 1, 10-19 class 2 and 20-29 class 3.

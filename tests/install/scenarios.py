@@ -11,7 +11,7 @@ async def install_and_classify(desk, archive, job):
     assert "hyperbayes" not in utils.available_plugins
     pyplugin_installer.instance().installFromZipFile(archive)
     processing.run("hyperbayes:classify", {**job, "CLASS_FIELD": "class_id"})
-    return sys.modules["hyperbayes.core.workflows.classification"].__file__
+    return sys.modules["hyperbayes.core.workflows.classification.mapping"].__file__
 
 
 async def consent_and_unmix(desk, job):

@@ -8,7 +8,7 @@ import pytest
 from qgis.core import QgsProcessingException
 
 from hyperbayes.core.io.models import write_model
-from hyperbayes.core.workflows.classification import classify
+from hyperbayes.core.workflows.classification.mapping import classify
 from hyperbayes.tests.support.envi import write_envi
 from hyperbayes.tests.support.files import read_raster, write_raster
 from hyperbayes.tests.support.scenes import stripes

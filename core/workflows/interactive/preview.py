@@ -20,9 +20,9 @@ from ...methods.classification.plans import QUICK
 from ...pool import parallel_map
 from ...progress import Progress
 from ...tiling import Window
-from ..classification import classify_described
-from ..classifier_fit import Settings, TrainedClassifier, fit_classifier
-from ..classifier_sample import learn_features
+from ..classification.fit import Settings, TrainedClassifier, fit_classifier
+from ..classification.mapping import classify_described
+from ..classification.sample import learn_features
 from ..mapping import Run
 from .memory import Memory, forgetful
 

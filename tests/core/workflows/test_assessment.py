@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
-from hyperbayes.core.workflows.assessment import assess_accuracy
+from hyperbayes.core.workflows.assessment.counting import assess_accuracy
 from hyperbayes.tests.support.files import box, write_raster, write_vector
 
 CLASSES = np.tile(np.arange(30, dtype=np.uint8) // 10 + 1, (12, 1))

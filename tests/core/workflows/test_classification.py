@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 
 from hyperbayes.core.errors import Cancelled, InputError, OutputError
 from hyperbayes.core.stats.metrics import expected_calibration_error
-from hyperbayes.core.workflows.classification import apply_classifier, classify
+from hyperbayes.core.workflows.classification.mapping import apply_classifier, classify
 from hyperbayes.core.workflows.mapping import Run
 from hyperbayes.tests.support.files import box, point, read_raster, write_raster, write_vector
 from hyperbayes.tests.support.listeners import Recorder

@@ -3,7 +3,7 @@ import pytest
 
 from hyperbayes.core.errors import InputError
 from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.workflows.inspection import inspect_pixel
+from hyperbayes.core.workflows.nonlinear.inspection import inspect_pixel
 from hyperbayes.tests.support.nonlinear import halves
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from hyperbayes.core.errors import Cancelled, InputError, OutputError
 from hyperbayes.core.workflows import Run
-from hyperbayes.core.workflows.joint import unmix_classify
+from hyperbayes.core.workflows.joint.mapping import unmix_classify
 from hyperbayes.tests.support.files import box, point, read_raster, write_raster, write_vector
 from hyperbayes.tests.support.listeners import Recorder
 from hyperbayes.tests.support.scenes import stripes

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hyperbayes.core.workflows.label_check import check_labels
+from hyperbayes.core.workflows.classification.label_check import check_labels
 from hyperbayes.tests.support.files import box, point, write_vector
 from hyperbayes.tests.support.scenes import stripes
 

@@ -6,9 +6,9 @@ from osgeo import gdal
 
 from hyperbayes.core.errors import Cancelled, InputError
 from hyperbayes.core.io.cube import Scene
-from hyperbayes.core.workflows import nonlinear_unmixing
 from hyperbayes.core.workflows.mapping import Run
-from hyperbayes.core.workflows.nonlinear_unmixing import unmix_nonlinear
+from hyperbayes.core.workflows.nonlinear import mapping as nonlinear_unmixing
+from hyperbayes.core.workflows.nonlinear.mapping import unmix_nonlinear
 from hyperbayes.tests.support.files import read_raster, write_csv_library, write_raster
 from hyperbayes.tests.support.listeners import Recorder
 from hyperbayes.tests.support.nonlinear import halves

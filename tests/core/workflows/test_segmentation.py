@@ -4,9 +4,9 @@ from sklearn.metrics import adjusted_rand_score
 
 from hyperbayes.core.errors import Cancelled, InputError
 from hyperbayes.core.methods.segmentation.estimators import ESTIMATORS
-from hyperbayes.core.workflows import segmentation
 from hyperbayes.core.workflows.mapping import Run
-from hyperbayes.core.workflows.segmentation import segment
+from hyperbayes.core.workflows.segmentation import mapping as segmentation
+from hyperbayes.core.workflows.segmentation.mapping import segment
 from hyperbayes.tests.support.blind_scenes import gauss_markov_potts, smooth_spectra
 from hyperbayes.tests.support.files import read_raster, write_raster
 from hyperbayes.tests.support.listeners import Recorder

@@ -5,9 +5,9 @@ from scipy.spatial.distance import pdist
 from hyperbayes.core.errors import InputError
 from hyperbayes.core.io.areas import read_areas
 from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.workflows.classifier_fit import fit_classifier
+from hyperbayes.core.workflows.classification.fit import fit_classifier
+from hyperbayes.core.workflows.classification.suggestions import suggest_training
 from hyperbayes.core.workflows.mapping import Run
-from hyperbayes.core.workflows.training_suggestions import suggest_training
 from hyperbayes.tests.support.files import TRANSFORM, write_vector
 from hyperbayes.tests.support.scenes import stripes
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..io.plots import matrix_plot
-from ..io.report import Report
-from ..stats import metrics
-from ..stats.area_estimates import Z_95, Estimate, StratifiedEstimates, stratified_estimates
-from .class_pairing import ClassPair
+from ...arrays import Array
+from ...io.plots import matrix_plot
+from ...io.report import Report
+from ...stats import metrics
+from ...stats.area_estimates import Z_95, Estimate, StratifiedEstimates, stratified_estimates
+from .pairing import ClassPair
 
 _MAX_CLASSES_DRAWN = 60
 

@@ -9,24 +9,24 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..io.cube import Cube, Scene
-from ..io.gdal_access import FilePath
-from ..io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
-from ..io.legend import Legend
-from ..io.libraries import Library
-from ..io.patches import sample_patches
-from ..methods import gamma_rca
-from ..methods.gamma_rca import Materials, Model, Posterior, Settings
-from ..pool import default_workers, interruptible
-from ..progress import Progress
-from ..tiling import Tile
-from .endmembers import load_endmembers
-from .mapping import DEFAULT_RUN, Run, Step, open_scene, stage, write_layers
-from .nonlinear_inputs import checked_materials, valid_pixels
-from .nonlinear_report import SceneTotals, build_report, settling_sentence
-from .options import require_choice, require_seed
+from ...arrays import Array
+from ...errors import InputError
+from ...io.cube import Cube, Scene
+from ...io.gdal_access import FilePath
+from ...io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
+from ...io.legend import Legend
+from ...io.libraries import Library
+from ...io.patches import sample_patches
+from ...methods import gamma_rca
+from ...methods.gamma_rca import Materials, Model, Posterior, Settings
+from ...pool import default_workers, interruptible
+from ...progress import Progress
+from ...tiling import Tile
+from ..endmembers import load_endmembers
+from ..mapping import DEFAULT_RUN, Run, Step, open_scene, stage, write_layers
+from ..options import require_choice, require_seed
+from .inputs import checked_materials, valid_pixels
+from .report import SceneTotals, build_report, settling_sentence
 
 ENGINES = ("auto", "chain", "fast")
 ENGINE_NAMES = {False: "Markov chain", True: "expectation propagation"}

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..io.cube import Cube
-from ..io.legend import Legend
-from ..io.plots import panels, spectra_plot
-from ..io.report import Report
-from ..io.trace_plots import trace_plot
-from ..methods.segmentation import Segmentation
-from ..stats.convergence import Verdict, assess
-from ..stats.metrics import spectral_angles
+from ...arrays import Array
+from ...io.cube import Cube
+from ...io.legend import Legend
+from ...io.plots import panels, spectra_plot
+from ...io.report import Report
+from ...io.trace_plots import trace_plot
+from ...methods.segmentation import Segmentation
+from ...stats.convergence import Verdict, assess
+from ...stats.metrics import spectral_angles
 
 _ESTIMATOR_NAMES = {"mean_field": "Mean field", "joint_map": "Joint MAP", "gibbs": "Gibbs sampling"}
 _DRIFT = 0.03

@@ -7,33 +7,33 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..io.areas import Areas, read_areas
-from ..io.cube import Cube, Scene
-from ..io.gdal_access import FilePath
-from ..io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
-from ..io.legend import Legend
-from ..io.libraries import Library
-from ..io.training import read_training
-from ..limits import MAX_CLASSES
-from ..methods.joint.abundances import abundances
-from ..methods.joint.chain import Labels
-from ..methods.joint.fitting import Fit, Settings, fit
-from ..methods.joint.model import JointModel
-from ..methods.joint.posterior import HALO, label_probabilities
-from ..methods.joint.sample import ABUNDANCES, COMPONENTS
-from ..methods.joint.sites import Sites
-from ..methods.linear_unmixing import fcls
-from ..pool import interruptible
-from ..progress import Progress
-from ..tiling import Tile
-from .endmembers import load_endmembers
-from .extraction import find_endmembers
-from .joint_report import REVIEW_BANDS, JointSummary, Tally, build_report, log_fit
-from .joint_sample import LabelSource, read_confidence, read_sample
-from .mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
-from .options import require_choice, require_seed
+from ...arrays import Array
+from ...errors import InputError
+from ...io.areas import Areas, read_areas
+from ...io.cube import Cube, Scene
+from ...io.gdal_access import FilePath
+from ...io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
+from ...io.legend import Legend
+from ...io.libraries import Library
+from ...io.training import read_training
+from ...limits import MAX_CLASSES
+from ...methods.joint.abundances import abundances
+from ...methods.joint.chain import Labels
+from ...methods.joint.fitting import Fit, Settings, fit
+from ...methods.joint.model import JointModel
+from ...methods.joint.posterior import HALO, label_probabilities
+from ...methods.joint.sample import ABUNDANCES, COMPONENTS
+from ...methods.joint.sites import Sites
+from ...methods.linear_unmixing import fcls
+from ...pool import interruptible
+from ...progress import Progress
+from ...tiling import Tile
+from ..endmembers import load_endmembers
+from ..extraction import find_endmembers
+from ..mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from ..options import require_choice, require_seed
+from .report import REVIEW_BANDS, JointSummary, Tally, build_report, log_fit
+from .sample import LabelSource, read_confidence, read_sample
 
 MIN_ITERATIONS = 12
 MAX_SMOOTHING = 2.0

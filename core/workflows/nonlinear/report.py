@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..io.libraries import Library
-from ..io.plots import spectra_plot
-from ..io.report import Report, percent
-from ..io.trace_plots import trace_plot
-from ..methods.gamma_rca import Fit, Settings
-from .mapping import Mapped
+from ...io.libraries import Library
+from ...io.plots import spectra_plot
+from ...io.report import Report, percent
+from ...io.trace_plots import trace_plot
+from ...methods.gamma_rca import Fit, Settings
+from ..mapping import Mapped
 
 
 class SceneTotals:

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..io.gdal_access import FilePath
-from ..io.legend import Legend
-from ..io.models import read_model, write_model
-from ..io.sensor import Sensor
-from ..methods.classification.experts import Expert, Panel
-from ..methods.classification.features import Basis, FeatureSpace, View
-from ..methods.classification.field import Field
-from ..methods.classification.kernels import Kernel
-from ..methods.classification.label_regression import LabelRegression
-from ..methods.classification.model import Classifier
-from ..methods.classification.parsimonious import Parsimonious
-from .classifier_fit import TrainedClassifier
+from ...arrays import Array
+from ...io.gdal_access import FilePath
+from ...io.legend import Legend
+from ...io.models import read_model, write_model
+from ...io.sensor import Sensor
+from ...methods.classification.experts import Expert, Panel
+from ...methods.classification.features import Basis, FeatureSpace, View
+from ...methods.classification.field import Field
+from ...methods.classification.kernels import Kernel
+from ...methods.classification.label_regression import LabelRegression
+from ...methods.classification.model import Classifier
+from ...methods.classification.parsimonious import Parsimonious
+from .fit import TrainedClassifier
 
 _KIND = "classification"
 _PROCESSES = {"parsimonious": Parsimonious, "label_regression": LabelRegression}

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..io.libraries import Library
-from ..limits import require_at_most
-from ..methods.gamma_rca import MAX_ENDMEMBERS, Materials, Pixels
-from ..progress import Progress
-from ..tiling import Tile
+from ...io.libraries import Library
+from ...limits import require_at_most
+from ...methods.gamma_rca import MAX_ENDMEMBERS, Materials, Pixels
+from ...progress import Progress
+from ...tiling import Tile
 
 _BRIGHTEST = 1.5
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..io import plots
-from ..io.report import Report, percent
-from ..methods.classification.field import METROPOLIS, Field, Trial
-from ..methods.classification.selection import Selection
-from ..progress import Progress
-from ..stats.metrics import expected_calibration_error
-from .classifier_fit import ClassifierFit
+from ...arrays import Array
+from ...io import plots
+from ...io.report import Report, percent
+from ...methods.classification.field import METROPOLIS, Field, Trial
+from ...methods.classification.selection import Selection
+from ...progress import Progress
+from ...stats.metrics import expected_calibration_error
+from .fit import ClassifierFit
 
 _WEAK_RECALL = 0.6
 _MOST_PLOTTED_CLASSES = 40

@@ -8,22 +8,22 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..io.areas import Areas, areas_or_raster
-from ..io.class_maps import ClassMap, area_unit, open_class_map, pixel_areas
-from ..io.footprints import CONTESTED, Footprints
-from ..io.gdal_access import FilePath
-from ..io.grid import Grid
-from ..io.legend import class_key, read_classes
-from ..io.masks import AlignedRaster, Mask
-from ..limits import require_at_most
-from ..pool import interruptible, parallel_map
-from ..progress import Progress
-from ..tiling import Window
-from .assessment_report import Assessment, assessment_report
-from .class_pairing import ClassPair, pair_classes
-from .mapping import DEFAULT_RUN, Run, stage
+from ...arrays import Array
+from ...errors import InputError
+from ...io.areas import Areas, areas_or_raster
+from ...io.class_maps import ClassMap, area_unit, open_class_map, pixel_areas
+from ...io.footprints import CONTESTED, Footprints
+from ...io.gdal_access import FilePath
+from ...io.grid import Grid
+from ...io.legend import class_key, read_classes
+from ...io.masks import AlignedRaster, Mask
+from ...limits import require_at_most
+from ...pool import interruptible, parallel_map
+from ...progress import Progress
+from ...tiling import Window
+from ..mapping import DEFAULT_RUN, Run, stage
+from .pairing import ClassPair, pair_classes
+from .report import Assessment, assessment_report
 
 _TILE_SIZE = 1024
 _MAX_VALUES = 1000

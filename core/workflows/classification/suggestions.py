@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..io.cube import Cube, Scene
-from ..io.gdal_access import FilePath
-from ..io.patches import no_data_error
-from ..methods.classification.model import Classifier, uncertainty
-from ..methods.classification.suggestion import choose_places, joined_views, local_doubt, lottery
-from ..pool import interruptible, parallel_map
-from ..progress import Progress
-from ..tiling import Window, spread_order
-from .classification import open_with_model, tile_probabilities
-from .classifier_fit import TrainedClassifier
-from .mapping import DEFAULT_RUN, Run
-from .options import require_seed
+from ...arrays import Array
+from ...errors import InputError
+from ...io.cube import Cube, Scene
+from ...io.gdal_access import FilePath
+from ...io.patches import no_data_error
+from ...methods.classification.model import Classifier, uncertainty
+from ...methods.classification.suggestion import choose_places, joined_views, local_doubt, lottery
+from ...pool import interruptible, parallel_map
+from ...progress import Progress
+from ...tiling import Window, spread_order
+from ..mapping import DEFAULT_RUN, Run
+from ..options import require_seed
+from .fit import TrainedClassifier
+from .mapping import open_with_model, tile_probabilities
 
 MAX_SUGGESTIONS = 1000
 _POOL = 2000

@@ -8,24 +8,24 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError
-from ..io.areas import Areas
-from ..io.cube import Cube
-from ..io.legend import Legend
-from ..io.sensor import Sensor
-from ..io.training import TrainingPixels, read_training
-from ..methods.classification.candidates import Candidate, Validation
-from ..methods.classification.features import BANDS, FeatureSpace, scaled_bands
-from ..methods.classification.field import BETAS, MEAN_FIELD, NO_FIELD, SOLVERS, Field
-from ..methods.classification.folds import are_scattered, spatial_folds
-from ..methods.classification.model import Classifier
-from ..methods.classification.plans import PLANS, Plan
-from ..methods.classification.sample import Sample
-from ..methods.classification.selection import Selection, select, select_untested
-from ..pool import interruptible, parallel_map
-from .classifier_sample import learn_features, read_sample
-from .mapping import DEFAULT_RUN, Run
-from .options import require_choice, require_seed
+from ...errors import InputError
+from ...io.areas import Areas
+from ...io.cube import Cube
+from ...io.legend import Legend
+from ...io.sensor import Sensor
+from ...io.training import TrainingPixels, read_training
+from ...methods.classification.candidates import Candidate, Validation
+from ...methods.classification.features import BANDS, FeatureSpace, scaled_bands
+from ...methods.classification.field import BETAS, MEAN_FIELD, NO_FIELD, SOLVERS, Field
+from ...methods.classification.folds import are_scattered, spatial_folds
+from ...methods.classification.model import Classifier
+from ...methods.classification.plans import PLANS, Plan
+from ...methods.classification.sample import Sample
+from ...methods.classification.selection import Selection, select, select_untested
+from ...pool import interruptible, parallel_map
+from ..mapping import DEFAULT_RUN, Run
+from ..options import require_choice, require_seed
+from .sample import learn_features, read_sample
 
 MAX_BETA = 100.0
 

@@ -7,18 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..io.bands import Bands
-from ..io.cube import Cube
-from ..io.gdal_access import FilePath
-from ..io.libraries import Library
-from ..methods import gamma_rca
-from ..pool import interruptible
-from ..progress import SILENT, Progress
-from ..tiling import Window
-from .endmembers import load_endmembers
-from .nonlinear_inputs import checked_materials, valid_pixels
+from ...arrays import Array
+from ...errors import InputError
+from ...io.bands import Bands
+from ...io.cube import Cube
+from ...io.gdal_access import FilePath
+from ...io.libraries import Library
+from ...methods import gamma_rca
+from ...pool import interruptible
+from ...progress import SILENT, Progress
+from ...tiling import Window
+from ..endmembers import load_endmembers
+from .inputs import checked_materials, valid_pixels
 
 _REACH = 12
 

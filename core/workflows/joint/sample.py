@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..io.areas import Areas
-from ..io.cube import Cube
-from ..io.footprints import Footprints
-from ..io.patches import no_data_error, sample_patches
-from ..io.training import TrainingPixels, rank_within
-from ..methods.joint.chain import Labels
-from ..methods.joint.sample import Sample
-from ..progress import Progress
-from ..stats.components import noise_adjusted_components
-from ..tiling import Tile, Window
+from ...arrays import Array
+from ...errors import InputError
+from ...io.areas import Areas
+from ...io.cube import Cube
+from ...io.footprints import Footprints
+from ...io.patches import no_data_error, sample_patches
+from ...io.training import TrainingPixels, rank_within
+from ...methods.joint.chain import Labels
+from ...methods.joint.sample import Sample
+from ...progress import Progress
+from ...stats.components import noise_adjusted_components
+from ...tiling import Tile, Window
 
 _PATCH = 32
 _CELL = 16

@@ -9,24 +9,24 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..io.areas import Areas, read_areas
-from ..io.cube import Cube, Scene
-from ..io.gdal_access import FilePath
-from ..io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
-from ..io.sensor import as_seen_by
-from ..io.staging import Staging
-from ..methods.classification.features import View
-from ..methods.classification.field import MEAN_FIELD
-from ..methods.classification.model import Classifier, uncertainty as uncertainty_of
-from ..pool import interruptible
-from ..progress import SILENT, Progress
-from ..stats.potts import Lattice
-from ..tiling import Tile, Window
-from .classification_report import classification_report, summary
-from .classifier_files import load_classifier, save_classifier
-from .classifier_fit import Settings, TrainedClassifier, fit_classifier
-from .mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from ...arrays import Array
+from ...io.areas import Areas, read_areas
+from ...io.cube import Cube, Scene
+from ...io.gdal_access import FilePath
+from ...io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
+from ...io.sensor import as_seen_by
+from ...io.staging import Staging
+from ...methods.classification.features import View
+from ...methods.classification.field import MEAN_FIELD
+from ...methods.classification.model import Classifier, uncertainty as uncertainty_of
+from ...pool import interruptible
+from ...progress import SILENT, Progress
+from ...stats.potts import Lattice
+from ...tiling import Tile, Window
+from ..mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from .files import load_classifier, save_classifier
+from .fit import Settings, TrainedClassifier, fit_classifier
+from .report import classification_report, summary
 
 _FIT_IN_PIXELS = 1_000_000  # Fitting takes about as long as mapping this many.
 _MANY_CLASSES = 48  # With more, the scores of a tile outweigh its bands.

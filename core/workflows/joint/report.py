@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..io.legend import Legend
-from ..io.libraries import Library
-from ..io.plots import matrix_plot, spectra_plot
-from ..io.report import Report, percent
-from ..io.trace_plots import trace_plot
-from ..methods.joint.fitting import Fit, Settings
-from ..methods.joint.selection import best_by_space
-from ..progress import Progress
-from ..stats.convergence import Verdict, assess
-from .mapping import Mapped
+from ...arrays import Array
+from ...io.legend import Legend
+from ...io.libraries import Library
+from ...io.plots import matrix_plot, spectra_plot
+from ...io.report import Report, percent
+from ...io.trace_plots import trace_plot
+from ...methods.joint.fitting import Fit, Settings
+from ...methods.joint.selection import best_by_space
+from ...progress import Progress
+from ...stats.convergence import Verdict, assess
+from ..mapping import Mapped
 
 REVIEW_BANDS = (
     "Probability that the label is wrong",

@@ -7,25 +7,25 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..io.cube import Cube, Scene
-from ..io.gdal_access import FilePath
-from ..io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
-from ..io.legend import Legend
-from ..io.libraries import Library, write_library
-from ..io.libraries.writing import require_library_name
-from ..io.patches import sample_patches
-from ..methods.segmentation import Segmentation, Settings, fit
-from ..methods.segmentation.estimators import ESTIMATORS
-from ..pool import interruptible
-from ..progress import Progress
-from ..stats.potts import Lattice, best_labels
-from ..stats.potts_estimation import MAX_BETA
-from ..tiling import Tile
-from .mapping import DEFAULT_RUN, Mapped, Run, open_scene, stage, write_layers
-from .options import require_choice, require_seed
-from .segmentation_report import segmentation_report, settling
+from ...arrays import Array
+from ...errors import InputError
+from ...io.cube import Cube, Scene
+from ...io.gdal_access import FilePath
+from ...io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
+from ...io.legend import Legend
+from ...io.libraries import Library, write_library
+from ...io.libraries.writing import require_library_name
+from ...io.patches import sample_patches
+from ...methods.segmentation import Segmentation, Settings, fit
+from ...methods.segmentation.estimators import ESTIMATORS
+from ...pool import interruptible
+from ...progress import Progress
+from ...stats.potts import Lattice, best_labels
+from ...stats.potts_estimation import MAX_BETA
+from ...tiling import Tile
+from ..mapping import DEFAULT_RUN, Mapped, Run, open_scene, stage, write_layers
+from ..options import require_choice, require_seed
+from .report import segmentation_report, settling
 
 MAX_SEGMENT_CLASSES = 100
 MIN_ITERATIONS = 16

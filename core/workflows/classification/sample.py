@@ -7,18 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..io.cube import Cube
-from ..io.patches import sample_patches
-from ..io.training import TrainingPixels, rank_within
-from ..methods.classification import context
-from ..methods.classification.features import FeatureSpace, View, fit_feature_space
-from ..methods.classification.plans import Plan
-from ..methods.classification.sample import Sample
-from ..pool import interruptible, parallel_map
-from ..progress import Progress
-from ..tiling import Window
-from .mapping import DEFAULT_RUN, Run
+from ...arrays import Array
+from ...io.cube import Cube
+from ...io.patches import sample_patches
+from ...io.training import TrainingPixels, rank_within
+from ...methods.classification import context
+from ...methods.classification.features import FeatureSpace, View, fit_feature_space
+from ...methods.classification.plans import Plan
+from ...methods.classification.sample import Sample
+from ...pool import interruptible, parallel_map
+from ...progress import Progress
+from ...tiling import Window
+from ..mapping import DEFAULT_RUN, Run
 
 _SCENE_PIXELS = 40_000
 _SCENE_VALUES = 12_000_000

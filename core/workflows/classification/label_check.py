@@ -9,30 +9,30 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Array
-from ..io.areas import Areas, read_areas
-from ..io.cube import Cube, Scene
-from ..io.gdal_access import FilePath
-from ..io.training import TrainingPixels, rank_within, read_training
-from ..methods.classification.candidates import Validation
-from ..methods.classification.features import View
-from ..methods.classification.folds import Fold, touching_groups
-from ..methods.classification.lookalikes import lookalike_log_odds
-from ..methods.classification.plans import REVIEW
-from ..methods.classification.review import (
+from ...arrays import Array
+from ...io.areas import Areas, read_areas
+from ...io.cube import Cube, Scene
+from ...io.gdal_access import FilePath
+from ...io.training import TrainingPixels, rank_within, read_training
+from ...methods.classification.candidates import Validation
+from ...methods.classification.features import View
+from ...methods.classification.folds import Fold, touching_groups
+from ...methods.classification.lookalikes import lookalike_log_odds
+from ...methods.classification.plans import REVIEW
+from ...methods.classification.review import (
     SUSPECT_FROM,
     Judgement,
     judge,
     review_folds,
     trusted_features,
 )
-from ..methods.classification.sample import Sample
-from ..methods.classification.selection import pool_weights, pooled_panels
-from ..pool import interruptible
-from ..progress import Progress
-from .classifier_fit import fit_candidates, require_seed
-from .classifier_sample import describe_places, learn_features, pixels_at, thinned
-from .mapping import DEFAULT_RUN, Run, open_scene
+from ...methods.classification.sample import Sample
+from ...methods.classification.selection import pool_weights, pooled_panels
+from ...pool import interruptible
+from ...progress import Progress
+from ..mapping import DEFAULT_RUN, Run, open_scene
+from .fit import fit_candidates, require_seed
+from .sample import describe_places, learn_features, pixels_at, thinned
 
 SUSPECT = "suspect"
 DOUBTFUL = "doubtful"

@@ -1,0 +1,1 @@
+"""The accuracy of a class map, file to file."""

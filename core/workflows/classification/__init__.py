@@ -1,0 +1,1 @@
+"""Classification, and the aids to its training, file to file."""

@@ -1,0 +1,1 @@
+"""Joint unmixing and classification, file to file."""

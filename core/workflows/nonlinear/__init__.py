@@ -1,0 +1,1 @@
+"""Nonlinear unmixing, file to file."""

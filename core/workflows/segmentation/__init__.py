@@ -1,0 +1,1 @@
+"""Blind segmentation, file to file."""
