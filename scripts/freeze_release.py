@@ -89,6 +89,7 @@ def main() -> None:
     if folder.exists():
         raise SystemExit(f"{folder} exists. A release's record never changes: raise the version.")
     folder.mkdir(parents=True)
+    gdal.SetConfigOption("GDAL_PAM_ENABLED", "NO")
     with start_qgis(), tempfile.TemporaryDirectory() as scratch:
         names = {"toolbox": toolbox_names(), "python": python_names()}
         (folder / "names.json").write_text(json.dumps(names, indent=1) + "\n")

@@ -1,6 +1,7 @@
 """What each release promised still holds."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,9 @@ RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/names.js
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
-def release(request):
-    return request.param
+def release(request, tmp_path):
+    """A copy, because QGIS writes statistics beside the rasters that it opens."""
+    return shutil.copytree(request.param, tmp_path / "release")
 
 
 def promised(release, part):
