@@ -2,7 +2,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/ready
 
-.PHONY: setup demo test test-slow lint bench accuracy package reference resources
+.PHONY: setup demo test test-slow test-newest lint bench accuracy package reference resources
 
 setup: $(READY)
 
@@ -17,6 +17,14 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(BIN)/pytest -q -m slow
+
+# The core on the newest numpy and numba. GDAL's bindings need the system's major version of numpy,
+# so this is for Debian 13.
+test-newest:
+	bash scripts/setup.sh $(VENV)-newest
+	$(VENV)-newest/bin/pip install --quiet --upgrade numpy scipy numba matplotlib scikit-learn
+	$(VENV)-newest/bin/pip list --local | grep -E '^(numpy|numba) '
+	$(VENV)-newest/bin/pytest -q tests/core
 
 lint: $(READY)
 	$(BIN)/ruff check .

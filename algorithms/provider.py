@@ -20,7 +20,6 @@ from .support.ready_models import ready_models
 class HyperBayesProvider(QgsProcessingProvider):
     def load(self) -> bool:
         use_profile(Path(QgsApplication.qgisSettingsDirPath()))
-        self.refreshAlgorithms()
         return True
 
     def id(self) -> str:
@@ -46,12 +45,11 @@ class HyperBayesProvider(QgsProcessingProvider):
                 if defined_here and isinstance(member, type) and issubclass(member, Algorithm):
                     self.addAlgorithm(member())
         # A model finds the algorithms that it calls through the registry.
-        if QgsApplication.processingRegistry().providerById(self.id()) is not None:
-            for model in ready_models():
-                self.addAlgorithm(model)
+        for model in ready_models():
+            self.addAlgorithm(model)
 
     def register(self) -> None:
-        """Join the registry, which loads a provider before it knows it."""
+        """Join the registry, and only then load the algorithms."""
         if QgsApplication.processingRegistry().addProvider(self):
             self.refreshAlgorithms()
 

@@ -3,36 +3,20 @@
 from __future__ import annotations
 
 import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from hyperbayes.benchmarks.speed.scale import run_fresh
 from hyperbayes.benchmarks.support import print_table
-
-LOAD = """
-import sys, time
-from qgis.core import QgsApplication
-import qgis.gui
-application = QgsApplication([], True)
-application.initQgis()
-from qgis.testing.mocked import get_iface
-iface = get_iface()
-start = time.perf_counter()
-import hyperbayes
-plugin = hyperbayes.classFactory(iface)
-plugin.initGui()
-print(time.perf_counter() - start, flush=True)
-plugin.unload()
-"""
+from hyperbayes.tests.support.desktop import run_in_qgis
 
 
-def load_seconds() -> float:
-    environment = {**os.environ, "QT_QPA_PLATFORM": "offscreen"}
-    command = [sys.executable, "-c", LOAD]
-    return float(subprocess.run(command, env=environment, capture_output=True).stdout.split()[-1])
+async def load_time(_: object) -> str:
+    """Runs in the real QGIS window, which times each plugin that it starts."""
+    from qgis.utils import plugin_times
+
+    return plugin_times["hyperbayes"]
 
 
 def jobs(folder: Path) -> dict[str, dict[str, Any]]:
@@ -62,8 +46,9 @@ def compile_row(folder: Path, name: str, parameters: dict[str, Any]) -> list[str
 
 
 def main() -> None:
-    print(f"\nLoading the plugin: {min(load_seconds() for _ in range(3)):.3f} s")
     with tempfile.TemporaryDirectory() as scratch:
+        times = [run_in_qgis(load_time, Path(scratch, f"start {count}")) for count in range(3)]
+        print(f"\nLoading the plugin, in three starts of QGIS: {', '.join(times)}")
         rows = (compile_row(Path(scratch), *job) for job in jobs(Path(scratch)).items())
         header = ["Algorithm", "First run, s", "After a restart, s", "Compiling, s"]
         print_table("An empty kernel cache, on the sample scene", header, rows)

@@ -28,9 +28,8 @@ def survey_spectra(
     for probe in (few, np.arange(len(numbers))):
         for cell in cells:
             progress.check()
-            present = _holds_data(reader.read(cell, numbers[probe]), nodata[probe])
-            if present.any():
-                values = reader.read(_patch_on_data(cell, present), numbers)
+            if patch := _patch_on_data(reader, cell, numbers[probe], nodata[probe]):
+                values = reader.read(patch, numbers)
                 values = values[_holds_data(values, nodata)]
                 found.append(np.where(missing_values(values, nodata), np.nan, values))
             if len(found) == _PATCHES:
@@ -46,9 +45,21 @@ def _holds_data(values: Array, nodata: Array) -> Array:
     return (~missing_values(values, nodata) & (values != 0)).any(axis=2)
 
 
-def _patch_on_data(cell: Window, present: Array) -> Window:
-    places = np.argwhere(present)
-    row, col = places[np.abs(places - places.mean(axis=0)).sum(axis=1).argmin()].tolist()
+def _patch_on_data(
+    reader: RasterReader, cell: Window, numbers: Array, nodata: Array
+) -> Window | None:
+    """The middle of the cell if that is all data, which spares reading the rest."""
+    middle = _patch_around(cell, (cell.height - 1) // 2, (cell.width - 1) // 2)
+    if _holds_data(reader.read(middle, numbers), nodata).all():
+        return middle
+    places = np.argwhere(_holds_data(reader.read(cell, numbers), nodata))
+    if not len(places):
+        return None
+    central = np.abs(places - places.mean(axis=0)).sum(axis=1).argmin()
+    return _patch_around(cell, *places[central].tolist())
+
+
+def _patch_around(cell: Window, row: int, col: int) -> Window:
     return Window(cell.row + row, cell.col + col, 0, 0).padded(_PATCH // 2, cell)
 
 

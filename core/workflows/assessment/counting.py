@@ -25,7 +25,7 @@ from ..mapping import DEFAULT_RUN, Run, stage
 from .pairing import ClassPair, pair_classes
 from .report import Assessment, assessment_report
 
-_TILE_SIZE = 1024
+_TILE_SIZE = 256
 _MAX_VALUES = 1000
 _CLASS_FIELDS = ("class_id", "class", "class_name")
 _NO_CLASS_NAMES = ("unclassified", "unlabelled", "unlabeled")  # ENVI gives every 0 the first.
