@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import QMenu, QToolButton
 
 from ..algorithms.support import parameters as p
 from ..algorithms.support.icons import icon
+from ..algorithms.support.lifetime import keep_alive
 from ..algorithms.support.text import tr
 from .session import Session
 from .widgets import button
@@ -66,7 +67,7 @@ class Dialogs(QObject):
                 algorithm, {key: value for key, value in values.items() if value}
             )
             dialog.algorithmFinished.connect(partial(self._finished, name))
-            dialog.show()
+            keep_alive(dialog).show()
 
     def _fill(self, menu: QMenu) -> None:
         menu.clear()
