@@ -16,6 +16,11 @@ class Window:
     height: int
     width: int
 
+    @classmethod
+    def around(cls, places: Array) -> Window:
+        """The smallest window that holds the pixels at `places` (count, row and column)."""
+        return cls(*places.min(axis=0).tolist(), *(np.ptp(places, axis=0) + 1).tolist())
+
     @property
     def shape(self) -> tuple[int, int]:
         return self.height, self.width

@@ -89,7 +89,6 @@ class Tour:
         await desk.click(dock.preview.buttons["uncertainty"])
         await desk.click(dock.review.places)
         await self.picture("uncertainty")
-        desk.iface.actionZoomFullExtent().trigger()
         await desk.click_tab(dock.train_views, 0)
 
     async def classify(self) -> dict[str, Any]:
@@ -103,7 +102,6 @@ class Tour:
         await desk.click(dock.more)
         await desk.choose_in_menu("Assess accuracy")
         dialog = await desk.dialog("QgsProcessingAlgorithmDialogBase")
-        dialog.setParameters({"REFERENCE": desk.project.mapLayersByName("True classes")[0]})
         await self.picture("accuracy_dialog")
         return await desk.run_dialog(dialog)
 

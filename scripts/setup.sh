@@ -6,7 +6,8 @@ venv=${1:-$root/.venv}
 
 packages=(qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-numba python3-scipy
   python3-matplotlib python3-sklearn python3-venv libopenblas0-pthread pyqt5-dev-tools xvfb xauth
-  python3-pip python3-h5py python3-netcdf4 xdotool fonts-dejavu-core git make)
+  python3-pip python3-h5py python3-netcdf4 xdotool openbox dbus at-spi2-core python3-pyatspi
+  fonts-dejavu-core git make)
 # With --peers, also the programs that `make bench` measures against.
 peers=${2:-}
 [ -z "$peers" ] || packages+=(otb-bin)

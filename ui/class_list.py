@@ -29,7 +29,7 @@ class ClassList(QWidget):
         self.table.setToolTip(tr("Double-click a name or a colour to change it."))
         self.add = button("", tr("Add a class"), self._add, "symbologyAdd")
         self.delete = button(
-            "", tr("Delete the class and its polygons"), self._delete, "symbologyRemove"
+            "", tr("Delete the class and its features"), self._delete, "symbologyRemove"
         )
         self.recolour = button("", tr("Change the colour"), self._recolour, "mIconColorWheel")
         self.merge = button("", tr("Merge into another class"), icon="mActionMergeFeatures")
@@ -67,12 +67,14 @@ class ClassList(QWidget):
 
     def _refresh(self) -> None:
         self._shown = self._session.classes
-        number = QLocale().toString
+        training, number = self._session.training, QLocale().toString
+        points = training is not None and training.has_points
+        self.table.headerItem().setText(2, tr("Points") if points else tr("Polygons"))
         rows = [
             (
                 _DIGITS[index : index + 1],
                 entry.name,
-                number(entry.polygons),
+                number(entry.features),
                 "" if self._pixels is None else number(self._pixels.get(entry.key, 0)),
             )
             for index, entry in enumerate(self._shown)

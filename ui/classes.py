@@ -10,8 +10,11 @@ from typing import Any, Union
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsFillSymbol,
+    QgsMarkerSymbol,
     QgsRendererCategory,
+    QgsSymbol,
     QgsVectorLayer,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor
 
@@ -21,6 +24,9 @@ from ..core.io.legend import class_key, read_classes
 
 Key = Union[int, float, str]
 
+ID_FIELD = "class_id"
+NAME_FIELD = "class_name"
+_USUAL_FIELDS = (ID_FIELD, "class", "classname", NAME_FIELD, "c_id", "label", "landcover")
 _FILL_ALPHA = 110
 
 
@@ -31,8 +37,21 @@ class TrainingClass:
     key: Key
     name: str
     colour: str
-    polygons: int = 0
+    features: int = 0
     value: int | None = None
+
+
+def holds_points(layer: QgsVectorLayer) -> bool:
+    return bool(layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry)
+
+
+def likely_class_field(layer: QgsVectorLayer) -> str:
+    """The field that the layer is categorized by, or one with a usual name; else empty."""
+    renderer, fields = layer.renderer(), layer.fields()
+    categorized = isinstance(renderer, QgsCategorizedSymbolRenderer)
+    shown = [renderer.classAttribute().strip('"')] if categorized else []
+    found = (fields.lookupField(name) for name in (*shown, *_USUAL_FIELDS))
+    return next((fields.at(index).name() for index in found if index >= 0), "")
 
 
 def drawn_classes(areas: Areas, field: str) -> list[TrainingClass]:
@@ -73,9 +92,9 @@ def class_renderer(
     for entry in classes:
         category = former.get(entry.key)
         if category is None:
-            category = QgsRendererCategory(entry.key, _symbol(entry.colour), entry.name)
+            category = QgsRendererCategory(entry.key, _symbol(layer, entry.colour), entry.name)
         elif category.symbol().color().name() != entry.colour:
-            category.setSymbol(_symbol(entry.colour))
+            category.setSymbol(_symbol(layer, entry.colour))
         category.setLabel(entry.name)
         categories.append(category)
     others = [entry for entry in _listed(layer, field) if _key(layer, field, entry) is None]
@@ -108,8 +127,10 @@ def _key(layer: QgsVectorLayer, field: str, category: QgsRendererCategory) -> Ke
     return class_key(value)
 
 
-def _symbol(colour: str) -> QgsFillSymbol:
-    """A light fill, so that the image shows through."""
+def _symbol(layer: QgsVectorLayer, colour: str) -> QgsSymbol:
+    """A dot, or a light fill through which the image shows."""
+    if holds_points(layer):
+        return QgsMarkerSymbol.createSimple({"color": colour, "outline_color": "white"})
     symbol = QgsFillSymbol.createSimple({"outline_color": colour, "outline_width": "0.5"})
     fill = QColor(colour)
     fill.setAlpha(_FILL_ALPHA)

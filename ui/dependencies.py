@@ -10,12 +10,13 @@ from qgis.gui import QgisInterface
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QMessageBox
 
+from ..algorithms.support.lifetime import keep_alive
 from ..algorithms.support.text import tr
 from ..core import dependencies
 from ..core.errors import Cancelled, MissingDependency
 from ..core.progress import LogListener, Progress
 
-_running: set[_DependencyTask] = set()  # QGIS keeps only the C++ half of a task alive.
+_running: set[_DependencyTask] = set()
 
 
 class _CancelListener(LogListener):
@@ -35,7 +36,7 @@ class _DependencyTask(QgsTask):
         super().__init__(title)
         self._work, self._done = work, done
         self._problem: str | None = None
-        _running.add(self)
+        _running.add(keep_alive(self))
 
     def run(self) -> bool:
         try:
@@ -103,7 +104,7 @@ def _report(
 
 
 def _message_box(iface: QgisInterface, text: str, details: str = "") -> QMessageBox:
-    box = QMessageBox(iface.mainWindow())
+    box = keep_alive(QMessageBox(iface.mainWindow()))
     box.setObjectName("HyperBayesNumba")
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     box.setWindowTitle("HyperBayes")

@@ -6,23 +6,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from qgis.core import (
-    QgsApplication,
-    QgsMapLayer,
-    QgsProcessingParameterRasterDestination,
-)
-from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.core import QgsApplication
 from qgis.PyQt.QtWidgets import QMenu, QToolButton
 
 from ..algorithms.support import parameters as p
 from ..algorithms.support.icons import icon
 from ..algorithms.support.lifetime import keep_alive
 from ..algorithms.support.text import tr
+from .results import Results
 from .session import Session
 from .widgets import button
 
-_MAKE_CLASS_MAPS = ("classify", "applyclassifier", "unmixclassify")
 _MODEL_FROM = {
     "applyclassifier": "classify",
     "suggesttraining": "classify",
@@ -30,16 +24,10 @@ _MODEL_FROM = {
 }
 
 
-class Dialogs(QObject):
-    """`results` holds the files that the latest runs made, which later dialogs start from."""
-
-    mapped = pyqtSignal()
-
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        self._session = session
+class Dialogs:
+    def __init__(self, session: Session, results: Results) -> None:
+        self._session, self._results = session, results
         self.library_file: Callable[[], str] = str
-        self.results: dict[str, str] = {}
 
     def button(self, name: str, text: str) -> QToolButton:
         tip = tr("Open the Processing dialog, filled in from this panel")
@@ -66,7 +54,6 @@ class Dialogs(QObject):
             dialog = processing.createAlgorithmDialog(
                 algorithm, {key: value for key, value in values.items() if value}
             )
-            dialog.algorithmFinished.connect(partial(self._finished, name))
             keep_alive(dialog).show()
 
     def _fill(self, menu: QMenu) -> None:
@@ -81,32 +68,18 @@ class Dialogs(QObject):
 
     def _values(self, name: str) -> dict[str, Any]:
         image, training = self._session.image, self._session.training
-        if name == "accuracy":  # The training areas would flatter the map, so are not offered.
-            return {p.INPUT: self._layer_or_file(self.results.get("class map", ""))}
+        if name == "accuracy":
+            # Left empty, the dialog would offer its first layer, whatever that holds.
+            reference = self._results.likely_reference() or tr("Choose the reference")
+            return {p.INPUT: self._results.class_map(), "REFERENCE": reference}
         if name == "importlibrary":
             return {"REFERENCE": image}
         if name == "importproduct":
             return {}
-        values = {p.INPUT: image, p.MODEL: self.results.get(_MODEL_FROM.get(name, ""))}
+        values = {p.INPUT: image, p.MODEL: self._results.files.get(_MODEL_FROM.get(name, ""))}
         if training is not None and name != "trainregression":
             values.update({p.TRAINING: training.layer, p.CLASS_FIELD: training.field})
         return values
-
-    def _layer_or_file(self, file: str) -> QgsMapLayer | str:
-        layers = self._session.project.mapLayers().values()
-        return next((layer for layer in layers if file in (layer.source(), layer.id())), file)
-
-    def _finished(self, name: str, succeeded: bool, results: dict[str, Any]) -> None:
-        if sip.isdeleted(self) or not succeeded or not results:
-            return
-        if results.get(p.MODEL):
-            self.results[name] = results[p.MODEL]
-        if name in _MAKE_CLASS_MAPS:
-            self.results["class map"] = results[p.OUTPUT]
-        algorithm = QgsApplication.processingRegistry().algorithmById(f"hyperbayes:{name}")
-        outputs = algorithm.destinationParameterDefinitions()
-        if any(isinstance(output, QgsProcessingParameterRasterDestination) for output in outputs):
-            self.mapped.emit()
 
 
 def _processing() -> Any:

@@ -12,6 +12,7 @@ from qgis.PyQt.QtWidgets import QDockWidget, QSplitter, QStackedWidget, QTabWidg
 
 from ..algorithms.support.text import tr
 from .class_list import ClassList
+from .default_class import DefaultClass
 from .dependencies import offer_numba
 from .dialogs import Dialogs
 from .drawing_bar import DrawingBar
@@ -19,6 +20,7 @@ from .endmember_panel import EndmemberPanel
 from .image_bar import ImageBar
 from .inspector import Inspector
 from .preview_bar import PreviewBar
+from .results import Results
 from .review_panel import ReviewPanel
 from .session import Session
 from .spectra_panel import SpectraPanel
@@ -33,7 +35,9 @@ class TrainingDock(QgsDockWidget):
         super().__init__(tr("HyperBayes"), iface.mainWindow())
         self.setObjectName("HyperBayesDock")
         self.session = session = Session(iface, self)
-        self.dialogs = Dialogs(session)
+        self.results = Results(session)
+        self.dialogs = Dialogs(session, self.results)
+        self._default_class = DefaultClass(session)
         self.image_bar = ImageBar(session)
         self.welcome = Welcome(session, self.dialogs)
         self.training_bar = TrainingBar(session)
@@ -50,6 +54,7 @@ class TrainingDock(QgsDockWidget):
         self.status = Note()
         self._keys = self.classes.number_keys(session.canvas) + self.classes.number_keys(self)
         self._newcomers: list[str] = []
+        self._was_shown = False
         self._adoption = session.delayed(self._adopt)
         self._lay_out()
         self._connect()
@@ -61,13 +66,14 @@ class TrainingDock(QgsDockWidget):
         state, session = read_state(), self.session
         image, areas = (session.project.mapLayer(str(state.get(key))) for key in ("image", "areas"))
         session.set_image(image if isinstance(image, QgsRasterLayer) else None)
-        field = str(state.get("field"))
-        session.set_training(areas if isinstance(areas, QgsVectorLayer) else None, field)
+        # Projects of 1.0.0 do not say whether the user chose their layer.
+        field, guessed = str(state.get("field")), not state.get("areas_chosen")
+        session.set_training(areas if isinstance(areas, QgsVectorLayer) else None, field, guessed)
         try:
             session.select(list(state.get("classes", [])))
             self.drawing.tolerance.setValue(state.get("tolerance", 0))
             self.preview.restore(state.get("preview", {}))
-            self.dialogs.results = dict(state.get("results", {}))
+            self.results.files = dict(state.get("results", {}))
             self.tabs.setCurrentIndex(state.get("tab", 0))
             self.endmembers.restore(state.get("library"))
         except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -83,11 +89,12 @@ class TrainingDock(QgsDockWidget):
                 "open": not self.isHidden(),
                 "image": None if image is None else image.id(),
                 "areas": None if training is None else training.layer.id(),
+                "areas_chosen": training is not None and training.ask_first is None,
                 "field": None if training is None else training.field,
                 "classes": self.session.selection,
                 "tolerance": self.drawing.tolerance.value(),
                 "preview": self.preview.state(),
-                "results": self.dialogs.results,
+                "results": self.results.files,
                 "tab": self.tabs.currentIndex(),
                 "library": self.endmembers.state(),
             }
@@ -99,6 +106,7 @@ class TrainingDock(QgsDockWidget):
         self.drawing.put_down()
         if self.session.project.count() or self.endmembers.library is not None:
             self.store()
+        self._default_class.set_active(False)
         self.session.close()
         for panel in (self.drawing, self.preview, self.review, self.endmembers, self.inspector):
             panel.dispose()
@@ -157,7 +165,10 @@ class TrainingDock(QgsDockWidget):
     def _connect(self) -> None:
         session, project = self.session, self.session.project
         self.dialogs.library_file = self.endmembers.library_file
-        self.dialogs.mapped.connect(self.preview.switch_off)
+        self.results.mapped.connect(self.preview.switch_off)
+        self.results.image_made.connect(self.image_bar.expect)
+        self.results.library_made.connect(self.endmembers.receive)
+        self.endmembers.received.connect(self._show_endmembers)
         self.spectra.counted.connect(self.classes.show_pixel_counts)
         self.visibilityChanged.connect(self._update_activity)
         self.tabs.currentChanged.connect(self._update_activity)
@@ -167,6 +178,10 @@ class TrainingDock(QgsDockWidget):
         session.connections.add(project.layersAdded, self._layers_added)
         session.connections.add(project.cleared, self.restore)
         session.connections.add(project.writeProject, self._project_written)
+
+    def _show_endmembers(self) -> None:
+        self.tabs.setCurrentIndex(1)
+        self._update_activity()
 
     def _project_written(self) -> None:
         self.session.keep_work(stop_editing=False)
@@ -188,16 +203,21 @@ class TrainingDock(QgsDockWidget):
         ready = self.session.cube is not None
         self.pages.setCurrentIndex(int(ready))
         tab = self.tabs.currentIndex() if ready and not self.isHidden() else None
-        self.preview.set_active(tab == 0)
+        # Behind another panel's tab the dock is not hidden, but nothing on screen explains a tint.
+        self.preview.set_active(tab == 0 and self.isUserVisible())
+        self._default_class.set_active(tab == 0)
         for shortcut in self._keys:
             shortcut.setEnabled(tab == 0)
         if tab != 0:
             self.drawing.put_down()
+        if not self.isUserVisible():
+            self.review.put_down()
         if tab != 1:
             self.endmembers.put_down()
             self.inspector.put_down()
-        if self.isHidden():
+        if self.isHidden() and self._was_shown:
             self.session.keep_work(stop_editing=True)
+        self._was_shown = not self.isHidden()
         empty = tab == 1 and self.endmembers.library is None
         self.status.say(tr("Add one pure spectrum for each material.") if empty else "")
 

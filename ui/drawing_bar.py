@@ -8,7 +8,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY
-from qgis.PyQt.QtCore import QLocale
+from qgis.PyQt.QtCore import QEvent, QLocale
+from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import QDoubleSpinBox, QWidget
 
 from ..algorithms.support.text import tr
@@ -16,7 +17,7 @@ from ..core.io.areas import Areas
 from ..core.io.legend import class_key
 from ..core.progress import Progress
 from .classes import Key, TrainingClass
-from .map_tools import ClickTool, PolygonTool
+from .map_tools import ClickTool, SketchTool
 from .places import from_map, from_wkb, map_crs, reprojected
 from .session import Session
 from .training import Training
@@ -50,10 +51,20 @@ class _ToleranceBox(QDoubleSpinBox):
         self.setAccessibleName(tr("Tolerance"))
         self.setToolTip(
             tr(
-                "<p>Tolerance: the largest spectral angle to the clicked pixel. Change it right "
-                "after a click to grow that region again. Type 0 for automatic.</p>"
+                "<p>Tolerance: the largest spectral angle to the pixel that you click next. "
+                "Type 0 for automatic.</p>"
             )
         )
+
+    def event(self, event: Any) -> bool:
+        """Undo and redo are left to QGIS, where a text box would claim them for its digits."""
+        keys = QKeySequence.StandardKey
+        if event.type() == QEvent.Type.ShortcutOverride and (
+            event.matches(keys.Undo) or event.matches(keys.Redo)
+        ):
+            event.ignore()
+            return False
+        return bool(super().event(event))
 
     def stepBy(self, steps: int) -> None:
         angle = self.value() or self.last_used
@@ -75,38 +86,42 @@ class DrawingBar(QWidget):
         self.draw = button(tr("Draw"), tr("Draw a polygon"), icon="mActionCapturePolygon")
         self.grow = button(tr("Grow"), tr("Grow a region from a click"), icon="mActionSelectRadius")
         self.tolerance = _ToleranceBox()
+        tip = tr("Grow the last region again, with this tolerance")
+        self.regrow = button("", tip, self._grow, "mActionRefresh")
         self.undo = button("", tr("Undo"), lambda: self._step_history(-1), "mActionUndo")
         self.redo = button("", tr("Redo"), lambda: self._step_history(1), "mActionRedo")
         self.save = button("", tr("Save the training layer"), self._save, "mActionSaveEdits")
-        self.setLayout(
-            row(self.draw, self.grow, self.tolerance, STRETCH, self.undo, self.redo, self.save)
-        )
-        self._polygons = PolygonTool(session.canvas, self.draw)
+        tools = (self.draw, self.grow, self.tolerance, self.regrow)
+        self.setLayout(row(*tools, STRETCH, self.undo, self.redo, self.save))
+        self._sketch = SketchTool(session.canvas, self.draw)
         self._clicks = ClickTool(session.canvas, self.grow)
-        self._polygons.drawn.connect(self._drawn)
+        self._sketch.drawn.connect(self._drawn)
         self._clicks.clicked.connect(self._clicked)
-        draw_hint = tr("Click the corners and right-click, or drag an outline.")
-        self.draw.clicked.connect(partial(self._begin, draw_hint))
+        self.draw.clicked.connect(lambda on: self._begin(self._drawing_hint(), on))
         self.grow.clicked.connect(partial(self._begin, tr("Click inside an even patch.")))
-        self.tolerance.valueChanged.connect(self._grow)
         session.training_changed.connect(self._follow_training)
         session.image_changed.connect(self._drop_seed)
         session.areas_changed.connect(lambda: self._grow() if self._waiting else None)
         session.selection_changed.connect(self._show_class)
         session.classes_changed.connect(self._show_class)
-        session.connections.add(session.canvas.destinationCrsChanged, self._polygons.discard)
+        session.connections.add(session.canvas.destinationCrsChanged, self._sketch.discard)
         self._follow_training()
 
     def put_down(self) -> None:
         """Leave the map tools, keeping a sketch that is under way."""
-        self._polygons.finish()
-        for tool in (self._polygons, self._clicks):
+        self._sketch.finish()
+        for tool in (self._sketch, self._clicks):
             tool.switch(False)
 
     def dispose(self) -> None:
         self._to_stack.clear()
-        for tool in (self._polygons, self._clicks):
+        for tool in (self._sketch, self._clicks):
             tool.dispose()
+
+    def _drawing_hint(self) -> str:
+        if self._sketch.points:
+            return tr("Click where you know the class.")
+        return tr("Click the corners and right-click, or drag an outline.")
 
     def _begin(self, hint: str, on: bool) -> None:
         if not on:
@@ -119,7 +134,7 @@ class DrawingBar(QWidget):
 
     def _show_class(self) -> None:
         if (entry := self._session.current_class) is not None:
-            self._polygons.set_colour(entry.colour)
+            self._sketch.set_colour(entry.colour)
 
     def _follow_training(self) -> None:
         self._to_stack.clear()
@@ -127,6 +142,14 @@ class DrawingBar(QWidget):
             self.put_down()
         else:
             self._to_stack.add(training.layer.undoStack().indexChanged, self._history_changed)
+        self._sketch.points = points = training is not None and training.has_points
+        if points:
+            self._sketch.discard()
+            self._clicks.switch(False)
+        self.grow.setEnabled(not points)
+        self.tolerance.setEnabled(not points)
+        self.draw.setToolTip(tr("Add points") if points else tr("Draw a polygon"))
+        self._drop_seed()
         self._history_changed()
 
     def _history_changed(self) -> None:
@@ -142,6 +165,7 @@ class DrawingBar(QWidget):
     def _drop_seed(self) -> None:
         self._seed = None
         self._lane.cancel()
+        self.regrow.setEnabled(False)
 
     def _step_history(self, steps: int) -> None:
         if (training := self._session.training) is not None:
@@ -151,8 +175,8 @@ class DrawingBar(QWidget):
 
     def _save(self) -> None:
         if (training := self._session.training) is not None:
-            with self._session.reporting():
-                training.save(stop_editing=False)
+            self._session.save(training, stop_editing=False)
+            if not training.layer.isModified():
                 self._session.said.emit(tr("Saved '{}'.").format(training.layer.name()))
 
     def _current_key(self) -> Key | None:
@@ -163,12 +187,17 @@ class DrawingBar(QWidget):
         if (training := self._session.training) is not None:
             with self._session.editing():
                 entry = _add(training, geometry, map_crs(self._session.canvas), self._current_key())
-                self._session.said.emit(tr("Added a polygon to {}.").format(entry.name))
+                text = (
+                    tr("Added a point to {}.")
+                    if training.has_points
+                    else tr("Added a polygon to {}.")
+                )
+                self._session.said.emit(text.format(entry.name))
 
     def _clicked(self, point: QgsPointXY) -> None:
         with self._session.reporting():
             x, y = from_map(self._session.canvas, point, self._session.crs)
-            self._lane.cancel()
+            self._drop_seed()
             self._seed = _Seed(x, y, self._current_key())
             self._grow()
 
@@ -201,6 +230,7 @@ class DrawingBar(QWidget):
                 self._step_history(-1)
             entry = _add(training, from_wkb(region.wkb), self._session.crs, seed.key)
             self._seed = replace(seed, key=entry.key, grown=True)
+            self.regrow.setEnabled(True)
             self.tolerance.last_used = region.tolerance
             count, angle = QLocale().toString(region.pixels), QLocale().toString(region.tolerance)
             text = tr("{}: {} px within {}°.").format(entry.name, count, angle)
@@ -210,4 +240,4 @@ class DrawingBar(QWidget):
 def _add(
     training: Training, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem, key: Key | None
 ) -> TrainingClass:
-    return training.add_polygon(reprojected(geometry, crs, training.layer.crs()), key)
+    return training.add_feature(reprojected(geometry, crs, training.layer.crs()), key)

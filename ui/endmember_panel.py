@@ -19,7 +19,7 @@ from ..core.io.legend import class_colour
 from ..core.progress import Progress
 from .chart_view import ChartView
 from .charts import spectra_chart
-from .map_tools import ClickTool, PolygonTool
+from .map_tools import ClickTool, SketchTool
 from .places import from_map, map_crs, reprojected
 from .session import Session
 from .spectra_panel import SpectraPanel, follow_cursor
@@ -28,6 +28,8 @@ from .widgets import STRETCH, NameTable, button, column, row
 if TYPE_CHECKING:
     from ..core.io.cube import Cube
     from ..core.io.libraries import Library
+
+_MOST_LISTED = 50  # As many as can be extracted. A larger library is an archive to choose from.
 
 
 def _picking() -> Any:
@@ -41,11 +43,15 @@ class EndmemberPanel(QWidget):
     """The `library` is kept in the project. `view` plots it, for the dock to place."""
 
     library_changed = pyqtSignal()
+    received = pyqtSignal()
 
     def __init__(self, session: Session, classes: SpectraPanel) -> None:
         super().__init__()
         self._session, self._classes = session, classes
         self._lane, self._saving = session.lane(), session.lane()
+        self._receiving = session.lane()
+        self._latest_file, self._awaited = "", False
+        self._as_received: Library | None = None
         self.library: Library | None = None
         self.colours: list[str] = []
         self.pixel = button(
@@ -68,12 +74,13 @@ class EndmemberPanel(QWidget):
         files = column(self.remove, self.load, self.save, STRETCH)
         self.setLayout(column(sources, row(self.table, files)))
         self._clicks = ClickTool(session.canvas, self.pixel)
-        self._polygons = PolygonTool(session.canvas, self.polygon)
+        self._polygons = SketchTool(session.canvas, self.polygon)
         self._clicks.clicked.connect(self._add_pixel)
         self._polygons.drawn.connect(self._add_polygon)
         self.table.itemChanged.connect(self._renamed)
         self.table.itemSelectionChanged.connect(self._plot)
         session.image_changed.connect(self._plot)
+        session.image_changed.connect(self._read_latest)
         follow_cursor(session, self.view)
         self._show(None, [])
 
@@ -93,18 +100,52 @@ class EndmemberPanel(QWidget):
 
     def restore(self, state: dict[str, Any] | None) -> None:
         self._lane.cancel()
+        self._receiving.cancel()
+        self._session.withdraw("library")
+        self._latest_file, self._awaited = "", False
         if state:
             self._show(_picking().library_from_json(state), list(state["colours"]))
         else:
             self._show(None, [])
 
     def library_file(self) -> str:
-        """A temporary copy for an algorithm to read; empty without endmembers."""
+        """A temporary copy for an algorithm to read; with none listed, the latest run's library."""
         if self.library is None:
-            return ""
+            return self._latest_file
         file = str(QgsProcessingUtils.generateTempFilename("endmembers.csv"))
         _picking().save_library(file, self.library)
         return file
+
+    def receive(self, file: str) -> None:
+        """Take up the library that a run has written, as soon as an image is open."""
+        self._latest_file, self._awaited = file, True
+        self._read_latest()
+
+    def _read_latest(self) -> None:
+        if self._awaited and self._session.cube is not None:
+            self._awaited = False
+            work = partial(_picking().load_library, self._latest_file, self._session.cube)
+            self._receiving.submit(work, self._latest_read)
+
+    def _latest_read(self, library: Library) -> None:
+        """It replaces an earlier run's endmembers, but never unasked those that the user made."""
+        if len(library) > _MOST_LISTED:
+            return
+        if self.library is None or self.library is self._as_received:
+            self._replace_with(library)
+            return
+        choices = {
+            tr("Replace mine"): partial(self._replace_with, library),
+            tr("Add to mine"): partial(self._join, library, []),
+        }
+        text = tr("The run made {} spectra. Use them as endmembers?").format(len(library))
+        self._session.offer("library", text, choices)
+
+    def _replace_with(self, library: Library) -> None:
+        self._show(None, [])
+        self._join(library, [])
+        self._as_received, self._latest_file = self.library, ""
+        self.received.emit()
 
     def _add_pixel(self, point: QgsPointXY) -> None:
         def work(cube: Cube, _: Progress) -> Library:
@@ -135,13 +176,13 @@ class EndmemberPanel(QWidget):
         self._join(_picking().picked(self._session.cube, names, statistics.means), colours)
 
     def _load(self) -> None:
-        file, _ = QFileDialog.getOpenFileName(self, tr("Library"), self._session.project.homePath())
+        file, _ = QFileDialog.getOpenFileName(self, tr("Library"), self._session.folder)
         if file:
             self._pick(partial(_picking().load_library, file))
 
     def _save(self) -> None:
         kinds = tr("CSV files (*.csv);;ENVI spectral libraries (*.sli)")
-        home, library = self._session.project.homePath(), self.library
+        home, library = self._session.folder, self.library
         file, kind = QFileDialog.getSaveFileName(self, tr("Save library"), home, kinds)
         if file:
             if not file.lower().endswith((".csv", ".sli")):

@@ -14,6 +14,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtWidgets import QLabel, QWidget
 
+from ..algorithms.support.sources import layers_on_file
 from ..algorithms.support.text import tr
 from ..core.arrays import Array
 from .session import Session
@@ -31,6 +32,7 @@ class ImageBar(QWidget):
         self._session = session
         self._lane = session.lane()
         self._composites: dict[str, Array] = {}
+        self._expected = ""
         self._tips = {
             "true_colour": (tr("RGB"), tr("Show in true colour")),
             "infrared": (tr("CIR"), tr("Show in colour infrared: vegetation is red")),
@@ -46,8 +48,15 @@ class ImageBar(QWidget):
         session.image_changed.connect(self._refresh)
         self._refresh()
 
+    def expect(self, file: str) -> None:
+        """A run has made this image, and Processing is about to load it."""
+        self._expected = file
+
     def adopt(self, layers: list[QgsMapLayer]) -> None:
-        """While no image is chosen, take the one of `layers` that has the most bands."""
+        """Take the expected image; or, while none is chosen, the layer with the most bands."""
+        for layer in layers_on_file(self._session.project, self._expected):
+            self._expected = ""
+            self._session.set_image(layer)
         cubes = [
             layer
             for layer in layers

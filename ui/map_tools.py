@@ -1,11 +1,11 @@
-"""Map tools: one that sketches polygons and one that takes clicks."""
+"""Map tools: one that sketches polygons or points, and one that takes clicks."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
-from qgis.gui import QgsMapCanvas, QgsMapMouseEvent, QgsMapTool, QgsRubberBand
+from qgis.core import QgsGeometry, QgsPointLocator, QgsPointXY, QgsWkbTypes
+from qgis.gui import QgsMapCanvas, QgsMapMouseEvent, QgsMapTool, QgsRubberBand, QgsSnapIndicator
 from qgis.PyQt.QtCore import QPoint, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QAbstractButton
@@ -50,10 +50,11 @@ class ClickTool(Tool):
             self.clicked.emit(event.mapPoint())
 
 
-class PolygonTool(Tool):
+class SketchTool(Tool):
     """Click the corners and end with a right click, a double click or Enter; or drag an outline.
 
-    A sketch survives a change of tool, so that the user can pan or zoom in between.
+    A sketch survives a change of tool, so that the user can pan or zoom in between. Corners
+    follow the project's snapping. With `points` set, each click is a finished point instead.
     """
 
     drawn = pyqtSignal(QgsGeometry)
@@ -62,6 +63,9 @@ class PolygonTool(Tool):
         super().__init__(canvas, button)
         self._corners: list[QgsPointXY] = []
         self._trace: list[QPoint] = []
+        self.points = False
+        self._snap = QgsSnapIndicator(canvas)
+        self.deactivated.connect(lambda: self._snap.setMatch(QgsPointLocator.Match()))
         self._band = QgsRubberBand(canvas, _POLYGON)
         self._band.setWidth(2)
         self._band.setSecondaryStrokeColor(QColor("white"))
@@ -91,15 +95,22 @@ class PolygonTool(Tool):
     def dispose(self) -> None:
         self.canvas().scene().removeItem(self._band)
         super().dispose()
+        del self._snap  # Its marker leaves the map with it.
 
     def canvasPressEvent(self, event: QgsMapMouseEvent) -> None:
-        if event.button() == Qt.MouseButton.LeftButton:
+        if event.button() != Qt.MouseButton.LeftButton:
+            return
+        if self.points:
+            self.drawn.emit(QgsGeometry.fromPointXY(event.snapPoint()))
+        else:
             self._trace = [event.pixelPoint()]
 
     def canvasMoveEvent(self, event: QgsMapMouseEvent) -> None:
-        place = event.pixelPoint()
+        place = event.originalPixelPoint()
         if self._trace and (place - self._trace[-1]).manhattanLength() >= _TRACE_STEP:
             self._trace.append(place)
+        event.snapPoint()
+        self._snap.setMatch(event.mapPointMatch())
         if self._corners or self._trace:
             self._show(*map(self.toMapCoordinates, self._trace), event.mapPoint())
 
@@ -113,7 +124,7 @@ class PolygonTool(Tool):
             if whole_outline:
                 self.finish()
         elif trace:
-            self._corners.append(event.mapPoint())
+            self._corners.append(event.snapPoint())
         self._show()
 
     def canvasDoubleClickEvent(self, event: QgsMapMouseEvent) -> None:

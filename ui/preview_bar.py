@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from qgis.core import QgsCoordinateTransform, QgsCsException
+from qgis.core import QgsCoordinateTransform, QgsCsException, QgsWkbTypes
 from qgis.PyQt.QtCore import QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QImage, QPainterPath, QTransform
 from qgis.PyQt.QtWidgets import QLabel, QSlider, QWidget
@@ -83,7 +83,7 @@ def _doubt_colours() -> list[QColor]:
 
 
 def _outlines(areas: Areas, grid: Grid, view: Window) -> QPainterPath:
-    """The polygons in view, in the grid's pixels, since the preview covers their layer."""
+    """The features in view, in the grid's pixels, since the preview covers their layer."""
     x, x_col, x_row, y, y_col, y_row = grid.placement
     to_pixels = QTransform(x_col, y_col, x_row, y_row, x, y).inverted()[0]
     frame, outlines = QRectF(view.col, view.row, view.width, view.height), QPainterPath()
@@ -91,6 +91,9 @@ def _outlines(areas: Areas, grid: Grid, view: Window) -> QPainterPath:
         if area.wkb and outlines.elementCount() < _MOST_VERTICES:
             geometry = from_wkb(area.wkb)  # `constGet` points into it, so it needs a name.
             path = to_pixels.map(geometry.constGet().asQPainterPath())
+            if geometry.type() == QgsWkbTypes.GeometryType.PointGeometry:
+                for point in geometry.vertices():
+                    path.addEllipse(to_pixels.map(point.toQPointF()), 0.7, 0.7)
             if path.controlPointRect().intersects(frame) and path.elementCount() < _MOST_VERTICES:
                 outlines.addPath(path)
     return outlines
@@ -174,11 +177,11 @@ class PreviewBar(QWidget):
         if not self._active or not self.mode or self._painter is None:
             self._blank()
         elif training is None:
-            self._blank(tr("Press Draw or Grow to start, or choose a polygon layer."))
+            self._blank(tr("Press Draw or Grow to start, or choose a layer of areas."))
         elif areas is None:
             return
         elif len(training.drawn) < 2:
-            self._blank(tr("The preview starts once two classes have a polygon."))
+            self._blank(tr("The preview starts once two classes are drawn."))
         elif (view := self._view(self._painter.cube.grid)).is_empty:
             self._blank(tr("The image is out of view."))
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +16,9 @@ from qgis.PyQt.QtWidgets import QWidget
 from ..algorithms.support.text import tr
 from ..core.dependencies import require_numba
 from ..core.io.areas import Areas
+from ..core.io.legend import class_key
 from ..core.progress import Progress
+from .classes import TrainingClass, drawn_classes
 from .places import from_wkb, map_crs, reprojected
 from .session import Session
 from .widgets import STRETCH, Note, Table, button, page, row
@@ -25,45 +28,65 @@ if TYPE_CHECKING:
 
 _PLACES = 10
 _MOST_SUSPECTS = 200
+_LEAST_DOUBT = 0.1  # Where the classifier is surer than this, there is nothing to look at.
+_EXAMPLES = 25  # Of a class, enough to find it again after some are edited.
 _ZOOM_PIXELS = 60  # The least width of a zoom, so that the surroundings show.
+
+
+# A class, known by the outlines of some of its features. Its name and key may change while a list
+# is shown, and saving renumbers new features.
+Examples = tuple[bytes, ...]
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A row of the list, at `wkb` in the image's CRS. `looks_like` is set for a polygon."""
+    """A row of the list, at `wkb` in the image's CRS: two classes and a figure.
 
-    texts: tuple[str, str, str]
+    If it `is_feature`, they are the class that it has and the one that it looks like.
+    """
+
+    classes: tuple[Examples, Examples]
+    figure: str
     wkb: bytes
-    looks_like: str | None = None
+    is_feature: bool
 
 
-def _suspects(cube: Cube, areas: Areas, field: str, progress: Progress) -> list[Finding]:
+# Findings, and a remark on what was left out.
+Search = tuple[list[Finding], str]
+
+
+def _examples(areas: Areas, field: str) -> dict[str, Examples]:
+    """By the names that the workflows give the classes."""
+    keys = list(map(class_key, areas.values(field)))
+    outlines = defaultdict(list)
+    for area, key in zip(areas.features, keys):
+        outlines[key].append(area.wkb)
+    return {e.name: tuple(outlines[e.key][:_EXAMPLES]) for e in drawn_classes(areas, field)}
+
+
+def _suspects(cube: Cube, areas: Areas, field: str, progress: Progress) -> Search:
     require_numba(progress)
     from ..core.workflows.classification import label_check
     from ..core.workflows.mapping import Run
 
-    words = {
-        label_check.SUSPECT: tr("suspect"),
-        label_check.DOUBTFUL: tr("doubtful"),
-        label_check.MIXED: tr("mixed"),
-    }
     checks = label_check.check_labels(cube, areas, field, run=Run(progress))
-    flagged = [pair for pair in zip(checks, areas.features) if pair[0].verdict in words]
-    return [
+    examples = _examples(areas, field)
+    findings = [
         Finding(
-            (
-                str(check.class_name),
-                str(check.looks_like),
-                tr("{}, {:.0f} % agree").format(words[check.verdict], 100 * (check.agreement or 0)),
-            ),
+            ((area.wkb,), examples[str(check.looks_like)]),
+            tr("{:.0f} %").format(100 * (check.agreement or 0)),
             area.wkb,
-            check.looks_like,
+            is_feature=True,
         )
-        for check, area in sorted(flagged, key=lambda pair: pair[0].rank or 0)[:_MOST_SUSPECTS]
+        for check, area in sorted(zip(checks, areas.features), key=lambda pair: pair[0].rank or 0)
+        if check.verdict == label_check.SUSPECT
     ]
+    unusual = sum(check.verdict in (label_check.DOUBTFUL, label_check.MIXED) for check in checks)
+    remark = tr("{} others are unusual, but probably right.").format(unusual) if unusual else ""
+    return findings[:_MOST_SUSPECTS], remark
 
 
-def _places(cube: Cube, areas: Areas, field: str, progress: Progress) -> list[Finding]:
+def _places(cube: Cube, areas: Areas, field: str, progress: Progress) -> Search:
     require_numba(progress)
     from ..core.workflows.classification.fit import Settings, fit_classifier
     from ..core.workflows.classification.suggestions import suggest_training
@@ -72,13 +95,17 @@ def _places(cube: Cube, areas: Areas, field: str, progress: Progress) -> list[Fi
 
     run = Run(progress)
     model = fit_classifier(cube, areas, field, Settings("quick"), run=run.part(0, 0.3)).model
+    examples = _examples(areas, field)
     return [
         Finding(
-            (place.likely, place.runner_up, tr("{:.0f} %").format(100 * place.doubt)),
+            (examples[place.likely], examples[place.runner_up]),
+            tr("{:.0f} %").format(100 * place.doubt),
             bytes(QgsGeometry.fromPointXY(QgsPointXY(place.x, place.y)).asWkb()),
+            is_feature=False,
         )
         for place in suggest_training(forgetful(cube), model, count=_PLACES, run=run.part(0.3, 1))
-    ]
+        if place.doubt >= _LEAST_DOUBT
+    ], ""
 
 
 class ReviewPanel(QWidget):
@@ -87,13 +114,14 @@ class ReviewPanel(QWidget):
         self._session = session
         self._lane = session.lane(tr("Reviewing the training areas"))
         self.findings: list[Finding] = []
-        tip = tr("List the polygons that look like another class")
-        self.suspects = button(tr("Suspect polygons"), tip, self._find_suspects)
-        tip = tr("List the places where a new polygon would help most")
+        self._former_view: QgsRectangle | None = None
+        tip = tr("List the features that are probably in the wrong class")
+        self.suspects = button(tr("Suspect areas"), tip, self._find_suspects)
+        tip = tr("List the places where a new area would help most")
         self.places = button(tr("Where to draw next"), tip, self._find_places)
-        tip = tr("Give the polygon the class that it looks like")
+        tip = tr("Give the feature the class that it looks like")
         self.relabel = button("", tip, self._relabel, "mActionToggleEditing")
-        self.delete = button("", tr("Delete the polygon"), self._delete, "mActionDeleteSelected")
+        self.delete = button("", tr("Delete the feature"), self._delete, "mActionDeleteSelected")
         self.table, self.note = Table(["", "", ""], wide=(0, 1), numbers=(2,)), Note()
         actions = row(self.suspects, self.places, STRETCH, self.relabel, self.delete)
         page(actions, self.table, self.note, into=self)
@@ -107,15 +135,20 @@ class ReviewPanel(QWidget):
         self._lane.busy_changed.connect(lambda busy: self.note.say(tr("Looking…") if busy else ""))
         session.image_changed.connect(self._clear)
         session.training_changed.connect(self._clear)
-        session.areas_changed.connect(self._enable)
-        session.connections.add(session.canvas.destinationCrsChanged, self.table.clearSelection)
+        session.areas_changed.connect(self._fill)
+        session.connections.add(session.canvas.destinationCrsChanged, self.put_down)
         self._clear()
 
     def dispose(self) -> None:
         self._session.canvas.scene().removeItem(self._mark)
 
     def hideEvent(self, event: object) -> None:
+        self.put_down()
+
+    def put_down(self) -> None:
+        self._former_view = None
         self.table.clearSelection()
+        self._mark.reset()
 
     @property
     def _current(self) -> Finding | None:
@@ -125,40 +158,68 @@ class ReviewPanel(QWidget):
         training, current = self._session.training, self._current
         for search in (self.suspects, self.places):
             search.setEnabled(training is not None and len(training.drawn) > 1)
-        polygon = current is not None and current.looks_like is not None
-        self.delete.setEnabled(polygon)
-        self.relabel.setEnabled(polygon and current is not None and len({*current.texts[:2]}) > 1)
+        ready = current is not None and current.is_feature and self._session.areas is not None
+        self.delete.setEnabled(ready)
+        own, other = self._classes([current])[0] if current and ready else (None, None)
+        self.relabel.setEnabled(other is not None and other != own)
+
+    def _classes(self, findings: list[Finding]) -> list[list[TrainingClass | None]]:
+        """The classes that each finding's examples have now; None where they are all gone."""
+        areas, training = self._session.areas, self._session.training
+        if areas is None or training is None or not findings:
+            return [[None, None] for _ in findings]
+        keys = {area.wkb: class_key(area.attributes[training.field]) for area in areas.features}
+        entries: dict[object, TrainingClass] = {entry.key: entry for entry in self._session.classes}
+
+        def now(examples: Examples) -> TrainingClass | None:
+            votes = Counter(keys[wkb] for wkb in examples if wkb in keys)
+            return entries.get(votes.most_common(1)[0][0]) if votes else None
+
+        return [[now(examples) for examples in finding.classes] for finding in findings]
 
     def _clear(self) -> None:
         self._lane.cancel()
         self._list([])
-        self.note.say(tr("Both searches need polygons of two classes or more."))
+        self.note.say(tr("Both searches need areas of two classes or more."))
 
     def _find_suspects(self) -> None:
-        titles = [tr("Drawn as"), tr("Looks like"), tr("Verdict")]
-        self._find(_suspects, titles, tr("Every polygon agrees with the others."))
+        titles = [tr("Drawn as"), tr("Looks like"), tr("Pixels as drawn")]
+        self._find(_suspects, titles, tr("No area looks wrong."))
 
     def _find_places(self) -> None:
         titles = [tr("Probably"), tr("Or else"), tr("Uncertainty")]
         self._find(_places, titles, tr("The classifier is sure everywhere."))
 
-    def _find(self, search: Callable[..., list[Finding]], titles: list[str], if_none: str) -> None:
-        def found(findings: list[Finding]) -> None:
+    def _find(self, search: Callable[..., Search], titles: list[str], if_none: str) -> None:
+        def found(result: Search) -> None:
+            findings, remark = result
             self.table.setHeaderLabels(titles)
             self._list(findings)
-            self.note.say(tr("Click a row to go there.") if findings else if_none)
+            self.note.say(f"{tr('Click a row to go there.') if findings else if_none} {remark}")
 
         cube, areas, training = self._session.cube, self._session.areas, self._session.training
         if cube is not None and areas is not None and training is not None:
             self._lane.submit(partial(search, cube, areas, training.field), found)
 
     def _list(self, findings: list[Finding]) -> None:
+        """The map goes to the first suspect feature. Places are all marked, and it stays."""
         self.table.clearSelection()
         self.findings = findings
-        items = self.table.fill([finding.texts for finding in findings])
-        self.table.setHeaderHidden(not items)
-        if items:
-            self.table.setCurrentItem(items[0])
+        self._fill()
+        self.table.setHeaderHidden(not findings)
+        self._mark.reset(QgsWkbTypes.GeometryType.PointGeometry)
+        if findings and findings[0].is_feature:
+            self.table.setCurrentItem(self.table.topLevelItem(0))
+            return
+        with self._session.reporting():
+            for finding in findings:
+                place = from_wkb(finding.wkb)
+                crs = map_crs(self._session.canvas)
+                self._mark.addPoint(reprojected(place, self._session.crs, crs).asPoint())
+
+    def _fill(self) -> None:
+        names = ([e.name if e else "" for e in pair] for pair in self._classes(self.findings))
+        self.table.fill([(*pair, found.figure) for pair, found in zip(names, self.findings)])
         self._enable()
 
     def _visit(self) -> None:
@@ -167,6 +228,7 @@ class ReviewPanel(QWidget):
         self._mark.reset()
         if finding is None or session.cube is None:
             return
+        self._former_view = self._former_view or session.canvas.extent()
         geometry, crs = from_wkb(finding.wkb), map_crs(session.canvas)
         box, pixel = geometry.boundingBox(), max(map(abs, session.cube.grid.placement[1:3]))
         side = max(2 * box.width(), 2 * box.height(), _ZOOM_PIXELS * pixel)
@@ -178,17 +240,18 @@ class ReviewPanel(QWidget):
 
     def _relabel(self) -> None:
         finding, training = self._current, self._session.training
-        if finding is not None and training is not None:
-            keys = [entry.key for entry in training.classes if entry.name == finding.looks_like]
-            if keys:
-                self._mend(finding, lambda feature: training.move_polygon(feature, keys[0]))
+        if finding and training and (looks_like := self._classes([finding])[0][1]):
+            self._mend(finding, lambda feature: training.move_feature(feature, looks_like.key))
 
     def _delete(self) -> None:
         if (finding := self._current) is not None and (training := self._session.training):
-            self._mend(finding, training.delete_polygon)
+            self._mend(finding, training.delete_feature)
 
     def _mend(self, finding: Finding, edit: Callable[[int], None]) -> None:
-        """Saving renumbers new features, so the polygon is found again by its outline."""
+        """Saving renumbers new features, so the feature is found again by its outline.
+
+        After the last suspect, the map goes back to where it was before the review.
+        """
         if self._session.areas is None:
             return
         matches = [area.id for area in self._session.areas.features if area.wkb == finding.wkb]
@@ -196,4 +259,8 @@ class ReviewPanel(QWidget):
             if matches:
                 edit(matches[-1])
             self._list([other for other in self.findings if other is not finding])
-            self.note.say("" if matches else tr("That polygon has changed since. Search again."))
+            self.note.say("" if matches else tr("That feature has changed since. Search again."))
+            if not self.findings and self._former_view is not None:
+                self._session.canvas.setExtent(self._former_view)
+                self._session.canvas.refresh()
+                self._former_view = None

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from html import escape
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
@@ -18,10 +19,20 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.gui import QgisInterface
-from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject, Qt, QTimer, pyqtSignal
+from qgis.PyQt.QtWidgets import QMessageBox, QPushButton
 
-from ..algorithms.support.sources import Snapshot, raster_path, read_source, shown_legends
-from ..core.errors import HyperBayesError, InputError, MissingDependency
+from ..algorithms.support.lifetime import keep_alive
+from ..algorithms.support.sources import (
+    Snapshot,
+    layer_files,
+    raster_path,
+    read_source,
+    shown_legends,
+)
+from ..algorithms.support.text import tr
+from ..core.errors import Cancelled, HyperBayesError, InputError, MissingDependency
 from ..core.io.areas import Areas
 from ..core.progress import Progress
 from .classes import Key, TrainingClass, drawn_classes
@@ -33,6 +44,7 @@ if TYPE_CHECKING:
     from ..core.io.cube import Cube
 
 _HINT_SECONDS = 10
+_UNSAVED = "unsaved edits"
 
 
 def _open_cube(path: str, progress: Progress) -> Cube:
@@ -73,6 +85,7 @@ class Session(QObject):
         self.selection: list[Key] = []
         self._lanes: list[Lane] = []
         self._delays: list[QTimer] = []
+        self._offers: dict[str, Any] = {}
         self._to_image, self._to_training = Connections(), Connections()
         self._opening, self._reading = self.lane(quiet=True), self.lane()
         self._opening.failed.connect(self._opening_failed)
@@ -96,10 +109,28 @@ class Session(QObject):
     def report(self, error: Exception) -> None:
         if isinstance(error, MissingDependency):
             self.numba_missed.emit()
-        else:
+        elif not isinstance(error, Cancelled):
             seconds = _HINT_SECONDS if isinstance(error, InputError) else 0  # 0 stays until closed.
             text, level = escape(str(error), quote=False), Qgis.MessageLevel.Warning
             self.iface.messageBar().pushMessage("HyperBayes", text, level, seconds)
+
+    def offer(self, topic: str, text: str, choices: Mapping[str, Callable[[], None]]) -> None:
+        """Put a question with buttons on the message bar, in place of the last on its `topic`."""
+        self.withdraw(topic)
+        bar = self.iface.messageBar()
+        item = keep_alive(bar.createMessage("HyperBayes", escape(text, quote=False)))
+        for label, action in choices.items():
+            choice = QPushButton(label, item)
+            choice.clicked.connect(lambda: self.withdraw(topic))
+            choice.clicked.connect(lambda _, action=action: action())
+            item.layout().addWidget(choice)
+        self._offers[topic] = item
+        bar.pushWidget(item, Qgis.MessageLevel.Info, 0)
+
+    def withdraw(self, topic: str) -> None:
+        item, bar = self._offers.pop(topic, None), self.iface.messageBar()
+        if item is not None and not sip.isdeleted(item) and item in bar.items():
+            bar.popWidget(item)
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -131,6 +162,12 @@ class Session(QObject):
         return QgsCoordinateReferenceSystem() if self.image is None else self.image.crs()
 
     @property
+    def folder(self) -> str:
+        """Where file dialogs start: beside the image, or else with the project."""
+        beside = [str(Path(file).parent) for file in layer_files(self.image)]
+        return next(filter(None, [*beside, self.project.homePath()]), str(Path.home()))
+
+    @property
     def current_class(self) -> TrainingClass | None:
         """The class that new polygons get: the first one selected, or else the first of all."""
         classes = {entry.key: entry for entry in self.classes}
@@ -151,7 +188,8 @@ class Session(QObject):
             self._to_image.add(layer.crsChanged, self._edited)
         self._open_image()
 
-    def set_training(self, layer: QgsVectorLayer | None, field: str) -> None:
+    def set_training(self, layer: QgsVectorLayer | None, field: str, guessed: bool = False) -> None:
+        """A layer that is `guessed`, and not the user's choice, is edited only after asking."""
         former = self.training
         same_layer = former is not None and former.layer is layer
         if former is not None and same_layer and former.field == field:
@@ -163,25 +201,58 @@ class Session(QObject):
         if layer is not None and layer.fields().indexOf(field) >= 0:
             self.training = Training(layer, field)
             self.training.owns_edits = former is not None and same_layer and former.owns_edits
+            self.training.ask_first = partial(self._ask_to_edit, layer) if guessed else None
             self._watch(layer)
         self.training_changed.emit()
         self._restyled()
 
     def keep_work(self, stop_editing: bool) -> None:
-        """Save the edits of an editing session that the dock began. The user's own are theirs."""
-        if self.training is not None and self.training.owns_edits:
+        """Save the edits of an editing session that the dock began. The user's own are theirs.
+
+        Edits that delete or change stored features wait for consent. They stay in the layer,
+        where they can be undone and where QGIS asks before it drops them.
+        """
+        training = self.training
+        if training is None or not training.owns_edits:
+            return
+        if not training.endangered:
+            self.save(training, stop_editing)
+            return
+        text = tr("'{}' is not saved: that would delete or change {} of its stored features.")
+        text = text.format(training.layer.name(), training.endangered)
+        self.offer(_UNSAVED, text, {tr("Save anyway"): partial(self.save, training, stop_editing)})
+
+    def save(self, training: Training, stop_editing: bool) -> None:
+        self.withdraw(_UNSAVED)
+        if not sip.isdeleted(training.layer):
             with self.reporting():
-                self.training.save(stop_editing)
+                training.save(stop_editing)
 
     def close(self) -> None:
         self.keep_work(stop_editing=True)
         for connections in (self.connections, self._to_image, self._to_training):
             connections.clear()
+        for topic in set(self._offers) - {_UNSAVED}:
+            self.withdraw(topic)
         for timer in self._delays:
             timer.blockSignals(True)
         for lane in self._lanes:
             lane.close()
         self.cube = None
+
+    def _ask_to_edit(self, layer: QgsVectorLayer) -> bool:
+        text = tr(
+            "HyperBayes took '{}' for your training areas. May it edit this layer?\n\n"
+            "To leave it as it is, choose or create another layer beside Areas."
+        )
+        box = QMessageBox(QMessageBox.Icon.Question, "HyperBayes", text.format(layer.name()))
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setParent(self.parent(), box.windowFlags())
+        edit = box.addButton(tr("Edit this layer"), QMessageBox.ButtonRole.AcceptRole)
+        box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
+        box.exec()
+        box.deleteLater()
+        return box.clickedButton() is edit
 
     def _watch(self, layer: QgsVectorLayer) -> None:
         changes = (layer.layerModified, layer.dataChanged, layer.crsChanged, layer.afterRollBack)
@@ -193,6 +264,7 @@ class Session(QObject):
         self._to_training.add(layer.editingStopped, self._disown)
 
     def _disown(self) -> None:
+        self.withdraw(_UNSAVED)
         if self.training is not None:
             self.training.owns_edits = False
 

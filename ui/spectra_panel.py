@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from qgis.core import QgsPointXY
-from qgis.PyQt.QtCore import QLocale, pyqtSignal
+from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QWidget
 
 from ..algorithms.support.text import tr
@@ -24,8 +24,10 @@ from .widgets import Note, Table, page, swatch
 if TYPE_CHECKING:
     from ..core.io.cube import Cube
     from ..core.workflows.interactive.class_statistics import ClassStatistics
+    from ..core.workflows.interactive.separability import Pair
 
 _MOST_PAIRS = 50
+_GOOD, _FAIR = 0.95, 0.8  # Shares of held-out pixels.
 
 
 def follow_cursor(session: Session, view: ChartView) -> None:
@@ -53,12 +55,16 @@ def _cursor_line(cube: Cube, x: float, y: float, _: Progress) -> tuple[Array, Ar
     return broken_at_gaps(cube.bands, pixel_spectrum(cube, *pixel_at(cube, x, y)))
 
 
-def _verdict(distance: float) -> str:
-    return tr("good") if distance >= 1.9 else tr("fair") if distance >= 1.5 else tr("poor")
+def _verdict(pair: Pair) -> str:
+    if pair.told_apart < _FAIR:
+        return tr("poor")
+    if not pair.on_new_areas:
+        return tr("draw more")
+    return tr("good") if pair.told_apart >= _GOOD else tr("fair")
 
 
-def _number(distance: float) -> str:
-    return str(QLocale().toString(np.floor(100 * distance + 1e-6) / 100, "f", 2))
+def _percent(pair: Pair) -> str:
+    return tr("{} %").format(int(100 * pair.told_apart + 1e-6))
 
 
 class SpectraPanel(QWidget):
@@ -75,8 +81,11 @@ class SpectraPanel(QWidget):
         self._warned: list[str] = []
         self.view, self.worst = ChartView(session), Note()
         page(self.view, self.worst, into=self)
-        self.pairs = Table([tr("Class"), tr("Class"), tr("Distance"), tr("Verdict")], (0, 1), (2,))
-        self._explanation = tr("Jeffries–Matusita distance: 0 is alike, 2 is wholly apart.")
+        self.pairs = Table([tr("Class"), tr("From"), tr("Told"), tr("Verdict")], (0, 1), (2,))
+        self._explanation = tr(
+            "The share of the first class's pixels that are told from the second, in areas that "
+            "the test has not seen. A class needs two areas for that."
+        )
         self.pairs.setToolTip(self._explanation)
         self.pairs.itemSelectionChanged.connect(self._pair_selected)
         self._lane.failed.connect(self._failed)
@@ -129,20 +138,22 @@ class SpectraPanel(QWidget):
 
     def _list_pairs(self) -> None:
         found = [] if self.statistics is None else self.statistics.pairs[:_MOST_PAIRS]
-        pairs = [(self.measured[p.first], self.measured[p.second], p.distance) for p in found]
-        rows = [(a.name, b.name, _number(apart), _verdict(apart)) for a, b, apart in pairs]
+        pairs = [(self.measured[p.first], self.measured[p.second], p) for p in found]
+        rows = [(a.name, b.name, _percent(pair), _verdict(pair)) for a, b, pair in pairs]
         for item, (first, second, _) in zip(self.pairs.fill(rows), pairs):
             item.setIcon(0, swatch(first.colour))
             item.setIcon(1, swatch(second.colour))
         if rows:
-            self.worst.say(tr("Worst pair: {} and {}, {} ({})").format(*rows[0]), self._explanation)
+            self.worst.say(
+                tr("Worst pair: {} from {}, {} ({})").format(*rows[0]), self._explanation
+            )
         else:
             self.worst.say("")
 
     def _pair_selected(self) -> None:
         if self.statistics is not None and (rows := self.pairs.selected_rows()):
-            _, *indices = self.statistics.pairs[rows[0]]
-            self._session.select([self.measured[index].key for index in indices])
+            pair = self.statistics.pairs[rows[0]]
+            self._session.select([self.measured[index].key for index in (pair.first, pair.second)])
 
     def _plot(self) -> None:
         cube, statistics, current = self._session.cube, self.statistics, self._session.current_class

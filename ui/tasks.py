@@ -8,11 +8,12 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
 from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
 
+from ..algorithms.support.lifetime import keep_alive
 from ..algorithms.support.text import tr
 from ..core.errors import Cancelled, HyperBayesError
 from ..core.pool import interruptible
@@ -74,15 +75,13 @@ _quick_turns = _QuickTurns()
 
 
 class _Task(QgsTask):
-    alive: ClassVar[set[_Task]] = set()  # QGIS keeps only the C++ half of a task.
-
     def __init__(self, description: str, job: _Job, perform: Callable[[_Job], None]) -> None:
         flags = QgsTask.Flag.CanCancel | QgsTask.Flag.CancelWithoutPrompt
         if hasattr(QgsTask.Flag, "Silent"):  # From QGIS 3.26.
             flags |= QgsTask.Flag.Silent
         super().__init__(description, flags)
         self._job, self._perform = job, perform
-        self.alive.add(self)
+        keep_alive(self)
 
     def run(self) -> bool:
         self._job.task = self
@@ -97,7 +96,6 @@ class _Task(QgsTask):
         if self._job.task is None:  # Cancelled while it waited; its lane must still hear of it.
             self._perform(self._job)
         self._job.task = None
-        self.alive.discard(self)
 
 
 class Lane(QObject):

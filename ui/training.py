@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
@@ -25,15 +25,21 @@ from qgis.core import (
 from qgis.PyQt import QtGui, QtWidgets, sip
 
 from ..algorithms.support.compat import make_field
+from ..algorithms.support.lifetime import keep_alive
 from ..algorithms.support.sources import plain_value
 from ..algorithms.support.text import tr
-from ..core.errors import InputError, OutputError
+from ..core.errors import Cancelled, InputError, OutputError
 from ..core.io.legend import class_colour, class_key
 from ..core.limits import MAX_CLASSES
-from .classes import Key, TrainingClass, all_classes, class_renderer
-
-ID_FIELD = "class_id"
-NAME_FIELD = "class_name"
+from .classes import (
+    ID_FIELD,
+    NAME_FIELD,
+    Key,
+    TrainingClass,
+    all_classes,
+    class_renderer,
+    holds_points,
+)
 
 # Qt6 moved it, and qgis.PyQt does not hide that.
 QUndoCommand: Any = getattr(QtGui, "QUndoCommand", None) or QtWidgets.QUndoCommand
@@ -88,16 +94,36 @@ class _Restyle(QUndoCommand):
 
 
 class Training:
-    """A polygon layer and its class field.
+    """A polygon or point layer, and its class field.
 
     `drawn` is kept up to date by the session. `owns_edits` says that the dock, not the user,
-    switched editing on.
+    switched editing on. A layer that the dock only guessed has `ask_first`, which asks the user
+    whether it may be edited.
     """
 
     def __init__(self, layer: QgsVectorLayer, field: str) -> None:
         self.layer, self.field = layer, field
         self.drawn: list[TrainingClass] = []
         self.owns_edits = False
+        self.ask_first: Callable[[], bool] | None = None
+
+    @property
+    def has_points(self) -> bool:
+        return holds_points(self.layer)
+
+    @property
+    def endangered(self) -> int:
+        """How many of the stored features saving would delete or change."""
+        edits = self.layer.editBuffer()
+        if edits is None:
+            return 0
+        changes = (edits.changedAttributeValues(), edits.changedGeometries())
+        return len({*edits.deletedFeatureIds(), *changes[0], *changes[1]})
+
+    def may_edit(self) -> bool:
+        if self.ask_first is not None and self.ask_first():
+            self.ask_first = None
+        return self.ask_first is None
 
     @property
     def classes(self) -> list[TrainingClass]:
@@ -110,28 +136,30 @@ class Training:
             self._restyle([*classes, entry])
         return entry.key
 
-    def add_polygon(self, geometry: QgsGeometry, key: Key | None) -> TrainingClass:
+    def add_feature(self, geometry: QgsGeometry, key: Key | None) -> TrainingClass:
         """`geometry` is in the layer's CRS. Without a class of that `key`, one is added."""
         classes = self.classes
         if all(entry.key != key for entry in classes):
             classes.append(self._new_class(classes))
             key = classes[-1].key
         entry = next(entry for entry in classes if entry.key == key)
-        with self._step(tr("Add a polygon to {}").format(entry.name)):
+        with self._step(tr("Add a feature to {}").format(entry.name)):
             if not self._shows(classes):
                 self._restyle(classes)
             for part in geometry.coerceToType(self.layer.wkbType()):
-                feature = QgsVectorLayerUtils.createFeature(self.layer, part, self._values(entry))
+                feature = QgsVectorLayerUtils.createFeature(
+                    self.layer, part, self.attributes(entry)
+                )
                 self._require(self.layer.addFeature(feature))
         return entry
 
-    def move_polygon(self, feature: int, key: Key) -> None:
+    def move_feature(self, feature: int, key: Key) -> None:
         entry = next(entry for entry in self.classes if entry.key == key)
-        with self._step(tr("Move a polygon to {}").format(entry.name)):
-            self._require(self.layer.changeAttributeValues(feature, self._values(entry)))
+        with self._step(tr("Move a feature to {}").format(entry.name)):
+            self._require(self.layer.changeAttributeValues(feature, self.attributes(entry)))
 
-    def delete_polygon(self, feature: int) -> None:
-        with self._step(tr("Delete polygon")):
+    def delete_feature(self, feature: int) -> None:
+        with self._step(tr("Delete feature")):
             self._require(self.layer.deleteFeature(feature))
 
     def rename(self, key: Key, name: str) -> Key:
@@ -189,6 +217,8 @@ class Training:
 
     @contextmanager
     def _step(self, text: str) -> Iterator[None]:
+        if not self.may_edit():
+            raise Cancelled("The edit was declined.")
         if not self.layer.isEditable():
             self._require(self.layer.startEditing())
             self.owns_edits = True
@@ -215,11 +245,9 @@ class Training:
         kept = {entry.key for entry in classes}
         self.drawn = [entry for entry in self.drawn if entry.key in kept]
         command = _Restyle(self.layer, class_renderer(self.layer, self.field, classes))
-        self.layer.undoStack().push(command)
-        # The stack keeps only the command's C++ half. This holds the rest, even past an unload.
-        self.layer.destroyed.connect(lambda: command)
+        self.layer.undoStack().push(keep_alive(command, self.layer))
 
-    def _values(self, entry: TrainingClass) -> dict[int, Any]:
+    def attributes(self, entry: TrainingClass) -> dict[int, Any]:
         """The attributes that mark a feature as of a class, by field index."""
         fields = self.layer.fields()
         values: dict[int, Any] = {fields.lookupField(self.field): entry.key}
@@ -233,7 +261,7 @@ class Training:
         return values
 
     def _relabel(self, keys: list[Key], entry: TrainingClass) -> None:
-        values = self._values(entry)
+        values = self.attributes(entry)
         for feature in self._features_of(keys):
             self._require(self.layer.changeAttributeValues(feature, values))
 

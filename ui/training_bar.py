@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 
 from qgis.core import (
-    QgsCategorizedSymbolRenderer,
     QgsFieldProxyModel,
     QgsMapLayer,
     QgsMapLayerProxyModel,
@@ -17,27 +16,18 @@ from qgis.PyQt.QtWidgets import QFileDialog, QLabel, QWidget
 
 from ..algorithms.support.sources import layer_files
 from ..algorithms.support.text import tr
+from .classes import ID_FIELD, likely_class_field
 from .session import Session
-from .training import ID_FIELD, Training, create_training_layer
+from .training import Training, create_training_layer
 from .widgets import button, layer_chooser, narrow, row
-
-_USUAL_FIELDS = (ID_FIELD, "class", "classname", "class_name", "c_id", "label", "landcover")
-
-
-def likely_class_field(layer: QgsVectorLayer) -> str:
-    """The field that the layer is categorized by, or one with a usual name; else empty."""
-    renderer, fields = layer.renderer(), layer.fields()
-    categorized = isinstance(renderer, QgsCategorizedSymbolRenderer)
-    shown = [renderer.classAttribute().strip('"')] if categorized else []
-    found = (fields.lookupField(name) for name in (*shown, *_USUAL_FIELDS))
-    return next((fields.at(index).name() for index in found if index >= 0), "")
 
 
 class TrainingBar(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.layers = layer_chooser(QgsMapLayerProxyModel.Filter.PolygonLayer)
+        kinds = QgsMapLayerProxyModel.Filter
+        self.layers = layer_chooser(kinds.PolygonLayer | kinds.PointLayer)
         self.fields = narrow(QgsFieldComboBox())
         self.fields.setFilters(QgsFieldProxyModel.Filter.String | QgsFieldProxyModel.Filter.Numeric)
         self.fields.setToolTip(tr("The field that holds the class"))
@@ -49,18 +39,22 @@ class TrainingBar(QWidget):
         layout.setStretchFactor(self.fields, 5)
         self.setLayout(layout)
         self.layers.layerChanged.connect(self._layer_chosen)
-        self.fields.fieldChanged.connect(self._field_chosen)
+        self.layers.activated.connect(self._confirm_choice)
+        self.fields.activated.connect(self._field_chosen)
+        # Any change to the layer's fields, or to their defaults, sends the box to its first entry.
+        self._fields_reset = session.delayed(self._show_field)
+        self.fields.model().modelReset.connect(self._fields_reset.start)
         session.training_changed.connect(self._refresh)
 
     def adopt(self, layers: list[QgsMapLayer]) -> None:
-        """While none is chosen, take one of `layers` that has the dock's own class field."""
-        for layer in layers:
-            polygons = (
-                isinstance(layer, QgsVectorLayer)
-                and layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry
-            )
-            if polygons and not self.layers.currentLayer() and ID_FIELD in layer.fields().names():
-                self._session.set_training(layer, ID_FIELD)
+        """While none is chosen, guess one of `layers` that has the dock's own class field."""
+        vectors = [x for x in layers if isinstance(x, QgsVectorLayer)]
+        kinds = QgsWkbTypes.GeometryType
+        for kind in (kinds.PolygonGeometry, kinds.PointGeometry):
+            for layer in vectors:
+                fits = layer.geometryType() == kind and ID_FIELD in layer.fields().names()
+                if fits and not self.layers.currentLayer():
+                    self._session.set_training(layer, ID_FIELD, guessed=True)
 
     def require_training(self) -> Training | None:
         """The training layer, after asking for what it lacks. None if it is still lacking."""
@@ -69,12 +63,16 @@ class TrainingBar(QWidget):
         elif self._session.training is None:
             self._session.said.emit(tr("Choose the field that holds the class."))
             self.fields.showPopup()
+        elif not self._session.training.may_edit():
+            return None
         return self._session.training
 
     def create_layer(self) -> None:
         session = self._session
         image = Path(next(iter(layer_files(session.image)), Path.home() / "scene"))
-        suggested = Path(session.project.homePath() or image.parent) / f"{image.stem}_training.gpkg"
+        suggested = (
+            Path(session.project.homePath() or session.folder) / f"{image.stem}_training.gpkg"
+        )
         name, _ = QFileDialog.getSaveFileName(
             self,
             tr("New training layer"),
@@ -95,8 +93,16 @@ class TrainingBar(QWidget):
         self._session.set_training(layer, field)
         self._show(layer, field)
 
-    def _field_chosen(self, field: str) -> None:
-        self._session.set_training(self.layers.currentLayer(), field)
+    def _confirm_choice(self) -> None:
+        if self._session.training is not None:
+            self._session.training.ask_first = None
+
+    def _field_chosen(self) -> None:
+        self._session.set_training(self.layers.currentLayer(), self.fields.currentField())
+
+    def _show_field(self) -> None:
+        training = self._session.training
+        self.fields.setField("" if training is None else training.field)
 
     def _refresh(self) -> None:
         training = self._session.training

@@ -13,11 +13,11 @@ from ..algorithms.support.icons import icon
 from ..algorithms.support.text import tr
 from ..core.io.areas import Areas
 from ..core.progress import Progress
-from .classes import class_renderer, drawn_classes
+from .classes import ID_FIELD, NAME_FIELD, class_renderer, drawn_classes
 from .dialogs import Dialogs
 from .places import from_wkb
 from .session import Session
-from .training import ID_FIELD, NAME_FIELD, create_training_layer
+from .training import create_training_layer
 from .widgets import STRETCH, button, page, paragraph, row
 
 if TYPE_CHECKING:

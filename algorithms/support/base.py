@@ -16,6 +16,7 @@ from ...core.dependencies import require_numba
 from ...core.errors import Cancelled, HyperBayesError
 from ...core.progress import Progress
 from .feedback import FeedbackListener
+from .finished import runs
 from .icons import icon
 from .parameters import WORKERS, Parameter, is_raster_file, scheduler
 from .text import tr
@@ -95,6 +96,7 @@ class Algorithm(QgsProcessingAlgorithm):
             # Unloading the plugin deletes that one, and a running task still asks it things.
             self._provider = type(registered)()
             self.setProvider(self._provider)
+        self._results: dict[str, Any] = {}
         self._call: Call | Exception
         try:
             self._call = Call(self, parameters, context)
@@ -119,6 +121,7 @@ class Algorithm(QgsProcessingAlgorithm):
                     require_numba(call.progress)
                 self.execute(call)
                 listener.set_fraction(1.0)
+            self._results = call.results
             return call.results
         except Cancelled:
             context.setLayersToLoadOnCompletion({})
@@ -128,3 +131,10 @@ class Algorithm(QgsProcessingAlgorithm):
         except MemoryError:
             message = tr("There is not enough memory. Set a smaller tile size or fewer workers.")
         raise QgsProcessingException(message)
+
+    def postProcessAlgorithm(
+        self, context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
+    ) -> dict[str, Any]:
+        if self._results:
+            runs().announce(self.NAME, self._results)
+        return {}  # QGIS then keeps the results of `processAlgorithm`.

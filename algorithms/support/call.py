@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterFileDestination,
     QgsVectorLayer,
 )
@@ -62,6 +63,9 @@ class Call:
 
     def given(self, name: str) -> bool:
         value = self.parameters.get(name)
+        if isinstance(value, QgsProcessingOutputLayerDefinition) and self._is_optional(name):
+            # Batch mode wraps even a blank cell.
+            value, _ = value.sink.valueAsString(self.context.expressionContext())
         return value is not None and value != "" and str(value) != "NULL"
 
     def scene(self) -> Scene:
@@ -128,6 +132,8 @@ class Call:
 
     def output(self, name: str) -> str:
         """The path of a raster or file output, empty if it is not wanted. It joins the results."""
+        if self._is_optional(name) and not self.given(name):
+            return ""  # If asked for its path, QGIS would try to load it afterwards.
         definition = self.algorithm.parameterDefinition(name)
         if isinstance(definition, QgsProcessingParameterFileDestination):
             path = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
@@ -137,6 +143,10 @@ class Call:
         if path:
             self.results[name] = path
         return str(path or "")
+
+    def _is_optional(self, name: str) -> bool:
+        definition = self.algorithm.parameterDefinition(name)
+        return bool(definition.flags() & definition.Flag.FlagOptional)
 
     def _capture(self, definition: Any) -> None:
         name, kind = definition.name(), definition.type()

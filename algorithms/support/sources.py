@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 from qgis.core import (
@@ -13,6 +14,7 @@ from qgis.core import (
     QgsFields,
     QgsMapLayer,
     QgsProcessingFeatureSource,
+    QgsProject,
     QgsProviderRegistry,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
@@ -41,6 +43,17 @@ def layer_files(layer: QgsMapLayer | None) -> tuple[str, ...]:
         QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
     )
     return (path,) if path else ()
+
+
+def layers_on_file(project: QgsProject, file: str) -> list[QgsMapLayer]:
+    """The project's layers that read `file`, however its path is spelt."""
+    if not os.path.isfile(file):
+        return []
+    return [
+        layer
+        for layer in project.mapLayers().values()
+        if any(os.path.isfile(own) and os.path.samefile(own, file) for own in layer_files(layer))
+    ]
 
 
 def shown_legends(layer: QgsVectorLayer | None) -> dict[str, dict[str, tuple[str, str]]]:

@@ -89,6 +89,7 @@ class Bench:
 
 
 async def scenario(desk: Desktop, cube: str, areas: str) -> list[list[Any]]:
+    desk.collects_garbage = False
     image = desk.iface.addRasterLayer(cube, "cube")
     layer = desk.iface.addVectorLayer(areas, "areas", "ogr")
     desk.canvas.setFixedSize(600, 600)

@@ -3,9 +3,13 @@
 A scenario is a module-level `async def scenario(desk)`. It runs on QGIS's GUI thread, and the
 event loop goes on, also under modal dialogs, whenever it awaits. What it returns comes back as
 JSON. It fails on any exception in it or in a slot, and if QGIS crashes, even on the way out.
+
+A wrapper of a Qt object keeps its Python children alive, which would hide faults that users meet.
+So the desktop holds none, and garbage is collected before each mouse or key event.
 """
 
 import faulthandler
+import gc
 import inspect
 import json
 import os
@@ -17,10 +21,12 @@ import sys
 import time
 import traceback
 import types
+from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 SCREEN = (1366, 768)
+XVFB = ["xvfb-run", "-a", "-s", "-screen 0 {}x{}x24".format(*SCREEN)]
 AVAILABLE = all(map(shutil.which, ("qgis", "xvfb-run", "xdotool")))
 
 _SETTINGS = """\
@@ -43,42 +49,58 @@ automatically-check-for-updates=false
 """
 
 
+def make_profile(folder, enabled, theme="default"):
+    """A fresh profile that stays off the network. Returns its empty folder of plugins."""
+    profile = folder / "profiles" / "default"
+    (profile / "QGIS").mkdir(parents=True)
+    settings = _SETTINGS.format(theme=theme, enabled="hyperbayes=true" if enabled else "")
+    for version in (3, 4):
+        (profile / "QGIS" / f"QGIS{version}.ini").write_text(settings)
+    (profile / "python" / "plugins").mkdir(parents=True)
+    return profile / "python" / "plugins"
+
+
+def qgis_command(folder):
+    """The command and the environment that start QGIS on the profile in `folder`."""
+    # QGIS's Python takes its packages from the first python3 on the path.
+    environment = {**os.environ, "QT_QPA_PLATFORM": "xcb", "PATH": os.defpath}
+    for name in ("QGIS_CUSTOM_CONFIG_PATH", "PYTHONDONTWRITEBYTECODE"):
+        environment.pop(name, None)
+    return ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(folder)], environment
+
+
+def run_logged(command, folder, timeout, environment=None):
+    """The exit code and the output of a command. Nothing that it starts outlasts it."""
+    log = folder / "qgis.log"
+    with log.open("w") as output:
+        process = subprocess.Popen(
+            command, env=environment, stdout=output, stderr=output, start_new_session=True
+        )
+        try:
+            return process.wait(timeout), log.read_text()
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGTERM)
+
+
 def run_in_qgis(scenario, folder, theme="default", linked=True, timeout=1200, **arguments):
     """Start QGIS on a scratch profile in `folder`, and return `scenario(desk, **arguments)`.
 
     Unless `linked`, the profile starts without the plugin.
     """
     folder = Path(folder)
-    profile = folder / "profiles" / "default"
-    (profile / "QGIS").mkdir(parents=True)
-    settings = _SETTINGS.format(theme=theme, enabled="hyperbayes=true" if linked else "")
-    for version in (3, 4):
-        (profile / "QGIS" / f"QGIS{version}.ini").write_text(settings)
-    (profile / "python" / "plugins").mkdir(parents=True)
+    plugins = make_profile(folder, linked, theme)
     if linked:
-        (profile / "python" / "plugins" / "hyperbayes").symlink_to(ROOT)
+        (plugins / "hyperbayes").symlink_to(ROOT)
     order = [inspect.getfile(scenario), scenario.__name__, str(folder), arguments]
     script = folder / "start.py"
     script.write_text(f"import runpy\nrunpy.run_path({__file__!r})['play'](*{order!r})\n")
-    command = ["xvfb-run", "-a", "-s", "-screen 0 {}x{}x24".format(*SCREEN), "qgis", "--nologo"]
-    command += ["--noversioncheck", "--profiles-path", str(folder), "--code", str(script)]
-    # QGIS's Python takes its packages from the first python3 on the path.
-    environment = {**os.environ, "QT_QPA_PLATFORM": "xcb", "PATH": os.defpath}
-    for name in ("QGIS_CUSTOM_CONFIG_PATH", "PYTHONDONTWRITEBYTECODE"):
-        environment.pop(name, None)
-    log, outcome = folder / "qgis.log", folder / "outcome.json"
-    with log.open("w") as output:
-        process = subprocess.Popen(
-            command, env=environment, stdout=output, stderr=output, start_new_session=True
-        )
-        try:
-            code = process.wait(timeout)
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGTERM)
+    command, environment = qgis_command(folder)
+    code, log = run_logged([*XVFB, *command, "--code", str(script)], folder, timeout, environment)
+    outcome = folder / "outcome.json"
     ended = json.loads(outcome.read_text()) if outcome.exists() else {"error": "No outcome."}
     if code or "error" in ended:
-        raise AssertionError(f"{ended.get('error')}\nExit code {code}.\n{log.read_text()[:8000]}")
+        raise AssertionError(f"{ended.get('error')}\nExit code {code}.\n{log[:8000]}")
     return ended["result"]
 
 
@@ -120,14 +142,33 @@ def _turn():
 
 
 class Desktop:
-    patience = 300  # Seconds for any one condition: a loaded machine may have kernels to compile.
+    patience = float(
+        os.environ.get("HYPERBAYES_PATIENCE", 300)
+    )  # Seconds for any one condition: a loaded machine may have kernels to compile.
+    collects_garbage = True  # Off where the stalls of the GUI thread are measured.
 
     def __init__(self, iface, folder):
-        from qgis.core import QgsApplication, QgsProject
-
         self.iface, self.folder = iface, folder
-        self.window, self.canvas = iface.mainWindow(), iface.mapCanvas()
-        self.application, self.project = QgsApplication.instance(), QgsProject.instance()
+
+    @property
+    def window(self):
+        return self.iface.mainWindow()
+
+    @property
+    def canvas(self):
+        return self.iface.mapCanvas()
+
+    @property
+    def application(self):
+        from qgis.core import QgsApplication
+
+        return QgsApplication.instance()
+
+    @property
+    def project(self):
+        from qgis.core import QgsProject
+
+        return QgsProject.instance()
 
     @property
     def plugin(self):
@@ -247,6 +288,8 @@ class Desktop:
         """Run xdotool, and let Qt take in what it sent."""
         from qgis.PyQt.QtGui import QCursor
 
+        if self.collects_garbage:
+            gc.collect()
         process = subprocess.Popen(["xdotool", *map(str, words)])
         await self.until(lambda: process.poll() is not None)
         assert process.returncode == 0
@@ -256,10 +299,14 @@ class Desktop:
 
     async def dialog(self, kind):
         """The visible window of a Qt class, once there is one."""
-        windows = self.application.topLevelWidgets
-        found = await self.until(
-            lambda: [w for w in windows() if w.inherits(kind) and w.isVisible()]
-        )
+
+        def visible():
+            windows = self.application.topLevelWidgets()
+            return [w for w in windows if w.inherits(kind) and w.isVisible()]
+
+        await self.until(lambda: bool(visible()))
+        gc.collect()  # Before the scenario has a reference to it.
+        found = visible()
         await self.until(lambda: found[0].windowHandle().isExposed())
         return found[0]
 
@@ -286,5 +333,9 @@ class Desktop:
 
     async def _focus(self):
         """No window manager is there to hand the keyboard on."""
-        window = self.application.activeModalWidget() or self.window
-        await self.until(lambda: window.isActiveWindow() or window.activateWindow())
+
+        def focused():
+            window = self.application.activeModalWidget() or self.window
+            return window.isActiveWindow() or window.activateWindow()
+
+        await self.until(focused)

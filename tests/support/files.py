@@ -72,11 +72,12 @@ def point(row, col, transform=TRANSFORM):
 
 
 def write_vector(path, features, *, epsg=32632, layer="areas"):
-    """Write (WKT, attributes) pairs to a GeoPackage layer, adding to the file if it exists."""
+    """Write (WKT, attributes) pairs to a shapefile, or to a new layer of a GeoPackage."""
+    driver = "ESRI Shapefile" if path.suffix == ".shp" else "GPKG"
     dataset = (
         ogr.Open(str(path), 1)
         if path.exists()
-        else ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
+        else ogr.GetDriverByName(driver).CreateDataSource(str(path))
     )
     kinds = {ogr.CreateGeometryFromWkt(wkt).GetGeometryType() for wkt, _ in features}
     kind = kinds.pop() if len(kinds) == 1 else ogr.wkbUnknown

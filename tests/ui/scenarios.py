@@ -96,6 +96,7 @@ async def grow_and_undo(desk, dock):
     await desk.until(lambda: layer.featureCount() == 4)
     await desk.click(dock.drawing.tolerance)
     await desk.keys("ctrl+a", "3", "0", "Return")
+    await desk.click(dock.drawing.regrow)
     await desk.until(lambda: "30°" in dock.status.text())
     await desk.settle()
     assert (layer.featureCount(), layer.undoStack().index()) == (4, steps + 1)
@@ -145,7 +146,7 @@ async def a_day_of_training(desk):
     legend = [(entry.label, entry.color.name()) for entry in result.renderer().classes()]
     assert legend == [(entry.name, entry.colour) for entry in dock.session.classes]
     assert not dock.preview.overlay.isVisible(), "it would hide the result"
-    assert dock.dialogs.results["classify"] == results["MODEL"]
+    assert dock.results.files["classify"] == results["MODEL"]
     assert readers and threading.main_thread() not in readers
 
     await desk.open_dock()
@@ -202,10 +203,11 @@ async def mend_a_suspect_polygon(desk, dock, on_image):
     await desk.click_tab(dock.train_views, 2)
     await desk.click(dock.review.suspects)
     await desk.until(lambda: dock.review.findings)
-    assert dock.review.findings[0].texts[:2] == ("a", "c")
+    assert [dock.review.table.topLevelItem(0).text(index) for index in (0, 1)] == ["a", "c"]
     assert desk.canvas.extent().center().distance(*on_image(51, 71)) < 5
     await desk.click(dock.review.relabel)
-    await desk.until(lambda: [entry.polygons for entry in dock.session.classes] == [3, 3, 3])
+    await desk.until(lambda: [entry.features for entry in dock.session.classes] == [3, 3, 3])
+    await desk.click(dock.drawing.save)
     desk.canvas.zoomToFullExtent()
     dock.preview.opacity.setValue(100)
     await desk.settle()
@@ -264,7 +266,7 @@ async def recolour_delete_and_undo(desk, dock):
     await desk.click(dock.classes.delete)
     await desk.until(lambda: layer.featureCount() == 6)
     await desk.keys("ctrl+z")
-    await desk.until(lambda: [entry.polygons for entry in dock.session.classes] == [4, 3, 3])
+    await desk.until(lambda: [entry.features for entry in dock.session.classes] == [4, 3, 3])
 
 
 async def merge_and_unload_during_a_task(desk, dock):
@@ -274,8 +276,12 @@ async def merge_and_unload_during_a_task(desk, dock):
     await desk.until(lambda: len(dock.session.classes) == 2)
     await desk.settle()
     dock.review.places.click()
+    layer = dock.session.training.layer
     await reload_plugin(desk)
+    assert "".join(saved_classes(desk.folder / "areas.gpkg")) == "abcabcabca", "without consent"
+    assert layer.commitChanges()
     assert "".join(saved_classes(desk.folder / "areas.gpkg")) == "accaccacca"
+    desk.iface.messageBar().clearWidgets()
 
 
 async def open_every_dialog(desk, image, layer):

@@ -2,6 +2,7 @@ import pytest
 
 from hyperbayes.scripts.screenshots import follow_the_tutorial
 from hyperbayes.tests.support.desktop import AVAILABLE, run_in_qgis
+from hyperbayes.tests.ui.guard_scenarios import editing_a_users_shapefile, from_one_step_to_the_next
 from hyperbayes.tests.ui.scenarios import a_day_of_training, rough_handling
 
 pytestmark = pytest.mark.skipif(not AVAILABLE, reason="needs qgis, xvfb-run and xdotool")
@@ -15,6 +16,14 @@ def test_foreign_layers_and_rough_handling(tmp_path):
     run_in_qgis(rough_handling, tmp_path)
 
 
+def test_a_users_shapefile_loses_nothing_and_takes_every_way_of_drawing(tmp_path):
+    run_in_qgis(editing_a_users_shapefile, tmp_path)
+
+
+def test_each_result_flows_to_the_next_step(tmp_path):
+    run_in_qgis(from_one_step_to_the_next, tmp_path)
+
+
 @pytest.mark.slow
-def test_the_tutorial_can_be_followed(tmp_path):
+def test_the_tutorials_pictures_can_be_retaken(tmp_path):
     assert run_in_qgis(follow_the_tutorial, tmp_path, "Night Mapping") > 0.9

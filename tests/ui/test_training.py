@@ -30,7 +30,7 @@ def areas_of(training):
 def state(training):
     """Name, colour and polygon count of each class, after the layer has been read again."""
     training.drawn = drawn_classes(areas_of(training), training.field)
-    return [(entry.name, entry.colour, entry.polygons) for entry in training.classes]
+    return [(entry.name, entry.colour, entry.features) for entry in training.classes]
 
 
 @pytest.fixture(params=["class_id", "class_name"])
@@ -51,14 +51,14 @@ def training(request, project, tmp_path):
     ("act", "expected"),
     [
         (lambda t, k: t.add_class(), {"a": 1, "b": 2, "c": 1, "Class 4": 0}),
-        (lambda t, k: t.add_polygon(SQUARE, k[2]), {"a": 1, "b": 2, "c": 2}),
-        (lambda t, k: t.add_polygon(SQUARE, None), {"a": 1, "b": 2, "c": 1, "Class 4": 1}),
+        (lambda t, k: t.add_feature(SQUARE, k[2]), {"a": 1, "b": 2, "c": 2}),
+        (lambda t, k: t.add_feature(SQUARE, None), {"a": 1, "b": 2, "c": 1, "Class 4": 1}),
         (lambda t, k: t.rename(k[1], "l'été <b>"), {"a": 1, "l'été <b>": 2, "c": 1}),
         (lambda t, k: t.recolour(k[0], "#123456"), {"a": 1, "b": 2, "c": 1}),
         (lambda t, k: t.merge(k[:2], k[2]), {"c": 4}),
         (lambda t, k: t.delete(k[1:]), {"a": 1}),
-        (lambda t, k: t.move_polygon(2, k[0]), {"a": 2, "b": 1, "c": 1}),
-        (lambda t, k: t.delete_polygon(2), {"a": 1, "b": 1, "c": 1}),
+        (lambda t, k: t.move_feature(2, k[0]), {"a": 2, "b": 1, "c": 1}),
+        (lambda t, k: t.delete_feature(2), {"a": 1, "b": 1, "c": 1}),
     ],
 )
 def test_each_action_is_one_step_of_undo(training, act, expected):
@@ -116,12 +116,12 @@ def test_an_empty_or_taken_name_is_refused(training, name):
 def test_a_read_only_layer_is_refused(training):
     training.layer.setReadOnly(True)
     with pytest.raises(InputError, match="'areas' cannot be edited"):
-        training.add_polygon(SQUARE, None)
+        training.add_feature(SQUARE, None)
 
 
 def test_a_name_that_the_field_would_cut_is_refused(project):
     training = Training(QgsVectorLayer("Polygon?field=kind:string(8)", "short", "memory"), "kind")
-    key = training.add_polygon(SQUARE, None).key
+    key = training.add_feature(SQUARE, None).key
     with pytest.raises(InputError, match="8 characters"):
         training.rename(key, "Broadleaf forest")
     assert [entry.name for entry in training.classes] == ["Class 1"]
@@ -130,7 +130,7 @@ def test_a_name_that_the_field_would_cut_is_refused(project):
 def test_a_new_layer_never_replaces_a_file(project, tmp_path):
     crs, file = QgsCoordinateReferenceSystem("EPSG:32632"), tmp_path / "été 訓練.gpkg"
     first = Training(create_training_layer(file, crs), "class_id")
-    first.add_polygon(SQUARE, None)
+    first.add_feature(SQUARE, None)
     first.save(stop_editing=True)
     second = create_training_layer(file, crs)
     assert (second.name(), second.featureCount(), second.crs()) == ("été 訓練_2", 0, crs)

@@ -16,6 +16,7 @@ from .experts import Panel
 from .features import View
 
 _LABEL_NOISE = 0.2
+_UNSURE = 0.25  # The dock's mark of an unsure pixel: one chance in four of being wrong.
 _SPREAD = 0.25  # Places keep this share of the distance that an even grid of them would have.
 
 
@@ -50,19 +51,30 @@ def joined_views(panel: Panel, described: Mapping[View, Array]) -> Array:
 
 
 def choose_places(
-    points: Array, places: Array, known: Array, count: int, area: int, progress: Progress
+    points: Array,
+    places: Array,
+    probabilities: Array,
+    known: Array,
+    count: int,
+    area: int,
+    progress: Progress,
 ) -> tuple[Array, Array]:
     """Rank up to `count` of a sample of doubtful pixels, and give each one's benefit.
 
     A Gaussian process has seen labels at the features `known`. Each choice is the one of `points`
     whose label would remove the largest share of its variance over them all, which is the benefit.
-    Doubt alone would choose mixed pixels, where labels teach little. Choices keep apart, by more
-    the larger the scene's `area` in pixels.
+    Doubt alone would choose mixed pixels, where labels teach little, and variance alone the
+    noisiest class, such as water. So the benefit falls where the `probabilities` leave little
+    doubt, and with the root of the number of choices in the same class.
+    Choices keep apart, by more the larger the scene's `area` in pixels.
     """
     across = _kernel(known, points)
     explained = np.linalg.solve(_kernel(known, known) + _LABEL_NOISE * np.eye(len(known)), across)
     covariance: Array = _kernel(points, points) - across.T @ explained
     total = max(np.trace(covariance), 1e-12)
+    need = np.minimum((1 - probabilities.max(axis=1)) / _UNSURE, 1)
+    likely = probabilities.argmax(axis=1)
+    turns = np.ones(probabilities.shape[1])
     free = np.ones(len(points), bool)
     spacing = max(_SPREAD * np.sqrt(area / count), 1.5)
     chosen: list[int] = []
@@ -70,9 +82,15 @@ def choose_places(
     while free.any() and len(chosen) < count:
         progress.update(len(chosen) / count)
         variances = np.diag(covariance) + _LABEL_NOISE
-        removed = np.einsum("ij,ij->i", covariance, covariance) / variances
+        removed = (
+            np.einsum("ij,ij->i", covariance, covariance)
+            / variances
+            * need
+            / np.sqrt(turns[likely])
+        )
         best = int(np.argmax(np.where(free, removed, -1)))
         chosen.append(best)
+        turns[likely[best]] += 1
         benefits.append(removed[best] / total)
         covariance -= np.outer(covariance[best], covariance[best] / variances[best])
         free &= np.hypot(*(places - places[best]).T) >= spacing

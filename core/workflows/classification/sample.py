@@ -104,7 +104,7 @@ def describe_places(
 def _describe_cell(
     cube: Cube, space: FeatureSpace, views: Sequence[View], places: Array, _: Progress
 ) -> tuple[dict[View, Array], Array]:
-    box = Window(*places.min(axis=0).tolist(), *(np.ptp(places, axis=0) + 1).tolist())
+    box = Window.around(places)
     halo = max(context.reach(view.level) for view in views)
     tile = cube.read(box.padded(halo, cube.grid.bounds))
     rows, cols = (places - tile.window.origin).T

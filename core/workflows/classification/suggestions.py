@@ -82,7 +82,9 @@ def suggest_training(
     panel = trained.classifier.panel
     pool, area = _doubtful_pixels(cube, trained.classifier, seed, run.part(0, 0.9))
     known = joined_views(panel, panel.landmarks)
-    choose = partial(choose_places, pool.points, pool.places, known, count, area)
+    choose = partial(
+        choose_places, pool.points, pool.places, pool.probabilities, known, count, area
+    )
     chosen, benefits = interruptible(choose, run.progress.part(0.9, 1))
     suggestions = []
     for rank, (index, benefit) in enumerate(zip(chosen, benefits.tolist()), start=1):

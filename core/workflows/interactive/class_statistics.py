@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +14,12 @@ from ...io.legend import Legend
 from ...io.training import read_training
 from ...progress import Progress
 from ...tiling import Window
+from .separability import Pair, separability
 
 _PIXELS_PER_CLASS = 500
-_COMPONENTS = 10
 _COUNTING_CELL = 256
 _PROBE_BANDS = 3
-
-
-class Pair(NamedTuple):
-    """Two class indices and their Jeffries–Matusita distance: 0 alike, 2 wholly apart."""
-
-    distance: float
-    first: int
-    second: int
+_EXACT_VALUES = 100_000_000  # About a second of reading.
 
 
 @dataclass(frozen=True)
@@ -55,52 +46,22 @@ def class_statistics(cube: Cube, areas: Areas, field: str, progress: Progress) -
         _count_pixels(cube, training.footprints, count, progress),
         np.array([group.mean(axis=0) for group in groups]),
         np.array([group.std(axis=0) for group in groups]),
-        separability(groups),
+        separability(pixels, progress),
     )
-
-
-def separability(groups: list[Array]) -> list[Pair]:
-    """The distance between Gaussians fitted to each two groups of spectra, worst first.
-
-    With as many bands as pixels any two classes would look wholly apart. So the spectra are cut
-    to their leading principal components, and each covariance leans on the pooled one.
-    """
-    if len(groups) < 2:
-        return []
-    spectra = np.concatenate(groups)
-    centred = spectra - spectra.mean(axis=0)
-    count = int(np.clip((len(spectra) - len(groups)) // 4, 1, min(_COMPONENTS, spectra.shape[1])))
-    axes = np.linalg.eigh(centred.T @ centred)[1][:, -count:]
-    scores = [group @ axes for group in groups]
-    means = [score.mean(axis=0) for score in scores]
-    scatters = [(score - mean).T @ (score - mean) for score, mean in zip(scores, means)]
-    pooled = sum(scatters) / max(len(spectra) - len(groups), 1)
-    pooled = pooled + (1e-9 * centred.var() + 1e-30) * np.eye(count)
-    covariances = [
-        (scatter + count * pooled) / (len(score) - 1 + count)
-        for scatter, score in zip(scatters, scores)
-    ]
-    return sorted(
-        Pair(_jeffries_matusita(means[i] - means[j], covariances[i], covariances[j]), i, j)
-        for i, j in combinations(range(len(groups)), 2)
-    )
-
-
-def _jeffries_matusita(gap: Array, first: Array, second: Array) -> float:
-    """2 (1 − exp(−B)), with B the Bhattacharyya distance."""
-    average = (first + second) / 2
-    log_volumes = np.linalg.slogdet(np.array([average, first, second]))[1]
-    bhattacharyya = gap @ np.linalg.solve(average, gap) / 8 + log_volumes @ (0.5, -0.25, -0.25)
-    return float(-2 * np.expm1(-max(bhattacharyya, 0.0)))
 
 
 def _count_pixels(cube: Cube, footprints: Footprints, classes: int, progress: Progress) -> Array:
-    """A few bands tell data from nodata, which keeps a polygon over a whole mosaic affordable."""
+    """Under areas too large to read whole, a few bands vouch for most pixels.
+
+    They cannot condemn one: dark water is zero in many bands, and is data.
+    """
+    size, boxes = _COUNTING_CELL, [box for _, box in footprints.boxes()]
     spread = np.linspace(0, len(cube.bands) - 1, _PROBE_BANDS + 2)[1:-1]
-    probe, size = cube.subset(np.unique(spread.astype(int))), _COUNTING_CELL
+    large = sum(box.height * box.width for box in boxes) * len(cube.bands) > _EXACT_VALUES
+    readers = [cube.subset(np.unique(spread.astype(int))), cube] if large else [cube]
     cells = {
         Window(row * size, col * size, size, size).intersection(cube.grid.bounds)
-        for _, box in footprints.boxes()
+        for box in boxes
         for row in range(box.row // size, (box.row + box.height - 1) // size + 1)
         for col in range(box.col // size, (box.col + box.width - 1) // size + 1)
     }
@@ -108,7 +69,12 @@ def _count_pixels(cube: Cube, footprints: Footprints, classes: int, progress: Pr
     for cell in cells:
         progress.check()
         features = footprints.burn(cell)
-        if (features >= 0).any():
-            labels = footprints.labels[features[(features >= 0) & probe.read(cell).valid]]
-            counts += np.bincount(labels[labels >= 0], minlength=classes)
+        unconfirmed = features >= 0
+        for reader in readers:
+            if unconfirmed.any():
+                rows, cols = np.nonzero(unconfirmed)
+                box = Window.around(np.column_stack([rows + cell.row, cols + cell.col]))
+                unconfirmed[box.slices_in(cell)] &= ~reader.read(box).valid
+        labels = footprints.labels[features[(features >= 0) & ~unconfirmed]]
+        counts += np.bincount(labels[labels >= 0], minlength=classes)
     return counts

@@ -5,9 +5,10 @@ from scipy.spatial.distance import pdist
 from hyperbayes.core.errors import InputError
 from hyperbayes.core.io.areas import read_areas
 from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.workflows.classification.fit import fit_classifier
+from hyperbayes.core.workflows.classification.fit import Settings, fit_classifier
 from hyperbayes.core.workflows.classification.suggestions import suggest_training
 from hyperbayes.core.workflows.mapping import Run
+from hyperbayes.core.workflows.sample_scene import create_sample_scene
 from hyperbayes.tests.support.files import TRANSFORM, write_vector
 from hyperbayes.tests.support.scenes import stripes
 
@@ -38,3 +39,12 @@ def test_tiles_do_not_move_the_places(trained):
 def test_a_count_of_zero_is_refused(trained):
     with pytest.raises(InputError, match="between 1 and"):
         suggest_training(*trained, count=0)
+
+
+def test_noisy_water_whose_class_is_clear_is_not_suggested(tmp_path):
+    training = create_sample_scene(tmp_path / "scene.tif").training
+    cube = open_cube(tmp_path / "scene.tif")
+    model = fit_classifier(cube, training, "class_id", Settings("quick")).model
+    places = suggest_training(cube, model, count=10)
+    assert min(place.doubt for place in places) > 0.1
+    assert len({place.likely for place in places}) > 2

@@ -2,7 +2,6 @@ import json
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
 
 from hyperbayes.core.errors import InputError
 from hyperbayes.core.io.areas import Area, Areas, read_areas
@@ -12,7 +11,7 @@ from hyperbayes.core.io.footprints import Footprints
 from hyperbayes.core.progress import SILENT
 from hyperbayes.core.tiling import Window
 from hyperbayes.core.workflows.interactive import picking
-from hyperbayes.core.workflows.interactive.class_statistics import class_statistics, separability
+from hyperbayes.core.workflows.interactive.class_statistics import class_statistics
 from hyperbayes.core.workflows.interactive.composites import composite_bands, stretched_channels
 from hyperbayes.core.workflows.interactive.memory import Memory, remembering
 from hyperbayes.core.workflows.interactive.regions import REACH, grow_region
@@ -78,22 +77,15 @@ def test_a_region_goes_round_other_classes(tmp_path):
         grow_region(cube, 2, 3, 1.0, taken)
 
 
-def test_separability_is_the_jeffries_matusita_integral():
-    laws = [stats.norm(0, 1), stats.norm(5, 1), stats.norm(1, 2)]
-    groups = [law.ppf(np.linspace(0, 1, 20_001)[1:-1, None]) for law in laws]
-    pairs = separability(groups)
-    assert [pair[1:] for pair in pairs] == [(0, 2), (1, 2), (0, 1)]
-    x = np.linspace(-15, 15, 3001)
-    for distance, i, j in pairs:
-        gap = (np.sqrt(laws[i].pdf(x)) - np.sqrt(laws[j].pdf(x))) ** 2
-        assert distance == pytest.approx(integrate.trapezoid(gap, x), abs=2e-3)
-
-
-@pytest.mark.parametrize("sizes", [(1, 30), (12, 12), (40, 60)])
-def test_one_class_drawn_twice_is_poorly_separable_with_more_bands_than_pixels(sizes):
-    generator = np.random.default_rng(0)
-    [pair] = separability([generator.normal(size=(size, 200)) for size in sizes])
-    assert pair.distance < 1.5
+@pytest.mark.parametrize("exact_values", [0, 10**8])
+def test_water_that_is_zero_in_most_bands_is_counted(tmp_path, monkeypatch, exact_values):
+    monkeypatch.setattr(f"{class_statistics.__module__}._EXACT_VALUES", exact_values)
+    scene = stripes()
+    scene.values[:4, :, 2:] = 0
+    scene.values[0] = 0
+    cube = open_cube(scene.write_cube(tmp_path / "cube.tif"))
+    areas = read_areas(write_vector(tmp_path / "areas.gpkg", [(box(0, 0, 6, 10), {"class": 1})]))
+    assert class_statistics(cube, areas, "class", SILENT).pixel_counts.tolist() == [50]
 
 
 def test_counts_leave_out_nodata_and_contested_pixels(tmp_path):
