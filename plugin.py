@@ -10,10 +10,10 @@ from qgis.PyQt.QtWidgets import QAction, QApplication
 from .algorithms.provider import HyperBayesProvider
 from .algorithms.support.icons import icon
 from .algorithms.support.text import tr
-from .ui.stored_state import read_state
+from .ui.dock.stored_state import read_state
 
 if TYPE_CHECKING:
-    from .ui.dock import TrainingDock
+    from .ui.dock.panel import TrainingDock
 
 _MENU = "HyperBayes"
 
@@ -65,7 +65,7 @@ class HyperBayesPlugin:
 
     def show_dock(self, visible: bool = True) -> None:
         if self.dock is None:
-            from .ui.dock import TrainingDock
+            from .ui.dock.panel import TrainingDock
 
             self.dock = TrainingDock(self.iface)
             self.dock.place()

@@ -25,6 +25,7 @@ KAPPA = "KAPPA"
 class Accuracy(Algorithm):
     NAME = "accuracy"
     GROUP = "classification"
+    TAGS = ("confusion matrix", "kappa", "validation", "area", "Olofsson")
     NEEDS_NUMBA = False
 
     def displayName(self) -> str:

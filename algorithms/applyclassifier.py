@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 class ApplyClassifier(Algorithm):
     NAME = "applyclassifier"
     GROUP = "classification"
+    TAGS = ("supervised", "predict", "pGP", "MRF")
 
     def displayName(self) -> str:
         return tr("Apply classifier")

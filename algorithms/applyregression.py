@@ -26,6 +26,7 @@ APPLICABILITY = "APPLICABILITY"
 class ApplyRegression(Algorithm):
     NAME = "applyregression"
     GROUP = "regression"
+    TAGS = ("GLLiM", "MRF-hGLLiM", "inversion", "retrieval", "Deleforge")
 
     def displayName(self) -> str:
         return tr("Apply regression model")
@@ -37,7 +38,9 @@ class ApplyRegression(Algorithm):
             "95 % of the pixels that the model applies to.\n"
             "Applicability is 1 for those pixels, and 0 for pixels unlike anything in the training "
             "data, such as water under a canopy model. Do not use the values there.\n"
-            "Neighbouring pixels support each other as far as the scene shows them to be alike."
+            "Neighbouring pixels support each other as far as the scene shows them to be alike.\n"
+            "Method: hGLLiM with a Markov field (MRF-hGLLiM), after Deleforge, Forbes, Ba and "
+            "Horaud."
         )
 
     def parameters(self) -> list[p.Parameter]:
@@ -61,6 +64,7 @@ class ApplyRegression(Algorithm):
                 p.flag(POOL_NEIGHBOURS, tr("Pool neighbours against noise"), True),
                 tr("Noisy pixels borrow from neighbours that are alike. Off when β is 0."),
             ),
+            p.paper(tr("The field at full weight, with no pooling and no adaptation to noise.")),
             *p.scene_options(),
             p.raster_output(p.OUTPUT, tr("Predicted values"), optional=False),
             p.raster_output(OUTPUT_SD, tr("Standard deviation of predictions"), ticked=True),
@@ -88,6 +92,7 @@ class ApplyRegression(Algorithm):
             clip=_ranges(call.text(RANGES)) or call.flag(CLIP),
             adapt_noise=call.flag(ADAPT_NOISE),
             pool_neighbours=call.flag(POOL_NEIGHBOURS),
+            paper=call.flag(p.PAPER),
             run=call.run(),
         )
 

@@ -48,6 +48,7 @@ VERDICTS = {
 class CheckLabels(Algorithm):
     NAME = "checklabels"
     GROUP = "classification"
+    TAGS = ("label noise", "outliers", "training")
 
     def displayName(self) -> str:
         return tr("Check training labels")

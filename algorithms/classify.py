@@ -26,6 +26,17 @@ SOLVERS = {"mean_field": "Mean field", "metropolis": "Metropolis with annealing"
 class Classify(Algorithm):
     NAME = "classify"
     GROUP = "classification"
+    TAGS = (
+        "supervised",
+        "pGP",
+        "Gaussian process",
+        "kernel",
+        "MRF",
+        "Potts",
+        "MNF",
+        "PCA",
+        "Fauvel",
+    )
 
     def displayName(self) -> str:
         return tr("Classify")
@@ -39,7 +50,9 @@ class Classify(Algorithm):
             "what it chose and which classes it confuses.\n"
             "For each class, several small areas far apart work better than one large one. "
             "Every pixel gets one of your classes, so draw each kind of cover that occurs.\n"
-            "Save the model for 'Apply classifier' and 'Suggest training areas'."
+            "Save the model for 'Apply classifier' and 'Suggest training areas'.\n"
+            "Method: parsimonious Gaussian processes (pGP) with a Markov random field, after "
+            "Fauvel, Bouveyron and Girard, on PCA and MNF components."
         )
 
     def parameters(self) -> list[p.Parameter]:
@@ -57,6 +70,7 @@ class Classify(Algorithm):
                 tr("How neighbouring pixels are drawn towards the same class."),
             ),
             p.beta(100),
+            p.paper(tr("Uncalibrated pGP on plain bands, and Metropolis. Less accurate.")),
             p.seed(),
             *p.scene_options(),
             *class_outputs(),
@@ -80,5 +94,6 @@ class Classify(Algorithm):
             field=call.choice(FIELD_SOLVER, list(SOLVERS)),
             beta=call.number(p.BETA),
             seed=call.integer(p.SEED),
+            paper=call.flag(p.PAPER),
             run=call.run(),
         )

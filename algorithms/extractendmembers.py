@@ -20,6 +20,7 @@ _COLUMNS = {"endmember": int, "name": str, "row": int, "col": int, "share": floa
 class ExtractEndmembers(Algorithm):
     NAME = "extractendmembers"
     GROUP = "unmixing"
+    TAGS = ("VCA", "HySime", "pure pixels", "vertex component analysis")
 
     def displayName(self) -> str:
         return tr("Extract endmembers")
@@ -31,7 +32,9 @@ class ExtractEndmembers(Algorithm):
             "Look at the locations to name the materials. If one material appears several times, "
             "set a smaller number. Mask clouds, which would otherwise become endmembers; spiky "
             "and saturated pixels are left out for you.\n"
-            "A large scene is sampled, so draw a mask around a small target that must be found."
+            "A large scene is sampled, so draw a mask around a small target that must be found.\n"
+            "Method: vertex component analysis (VCA) in the HySime subspace, after Nascimento and "
+            "Bioucas-Dias."
         )
 
     def parameters(self) -> list[p.Parameter]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from ..core.dependencies import use_profile
+from ..core.runtime.dependencies import use_profile
 from ..core.version import VERSION
 from .support.base import Algorithm
 from .support.feedback import FeedbackListener

@@ -23,8 +23,8 @@ from .support.sinks import make_fields, vector_result
 from .support.text import tr
 
 if TYPE_CHECKING:
-    from ..core.io.areas import Area
-    from ..core.io.legend import Legend
+    from ..core.io.areas.features import Area
+    from ..core.io.areas.legend import Legend
     from .support.call import Call
 
 TABLE = "TABLE"
@@ -66,7 +66,7 @@ class SampleScene(Algorithm):
         ]
 
     def execute(self, call: Call) -> None:
-        from ..core.workflows.sample_scene import create_sample_scene
+        from ..core.workflows.sample_scene.writing import create_sample_scene
 
         with vector_result(call, p.TRAINING) as training:
             made = create_sample_scene(

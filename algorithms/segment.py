@@ -23,6 +23,7 @@ ESTIMATORS = {"mean_field": "Mean field", "joint_map": "Joint MAP", "gibbs": "Gi
 class Segment(Algorithm):
     NAME = "segment"
     GROUP = "classification"
+    TAGS = ("unsupervised", "clustering", "blind source separation", "Gauss-Markov-Potts", "Bali")
 
     def displayName(self) -> str:
         return tr("Segment without training")
@@ -34,7 +35,8 @@ class Segment(Algorithm):
             "Each class has one spectrum, whose brightness may vary from pixel to pixel. The "
             "source images hold that brightness: about 1 inside the class and 0 elsewhere. The "
             "spectra can go straight into 'Unmix'.\n"
-            "Where most pixels are mixtures, use 'Extract endmembers' instead."
+            "Where most pixels are mixtures, use 'Extract endmembers' instead.\n"
+            "Method: the Gauss-Markov-Potts model of Bali and Mohammad-Djafari."
         )
 
     def parameters(self) -> list[p.Parameter]:
@@ -50,6 +52,7 @@ class Segment(Algorithm):
             ),
             p.beta(10),
             p.iterations(100, 16),
+            p.paper(tr("Noise that is independent between the bands, on all of them.")),
             p.seed(),
             *p.scene_options(),
             p.raster_output(p.OUTPUT, tr("Segments"), optional=False),
@@ -77,5 +80,6 @@ class Segment(Algorithm):
             beta=call.number(p.BETA),
             iterations=call.integer(p.ITERATIONS),
             seed=call.integer(p.SEED),
+            paper=call.flag(p.PAPER),
             run=call.run(),
         )

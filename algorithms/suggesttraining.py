@@ -20,6 +20,7 @@ COLUMNS = {"rank": int, "benefit": float, "doubt": float, "likely": str, "runner
 class SuggestTraining(Algorithm):
     NAME = "suggesttraining"
     GROUP = "classification"
+    TAGS = ("active learning", "training")
 
     def displayName(self) -> str:
         return tr("Suggest training areas")

@@ -46,6 +46,7 @@ NOISE_MODELS = {
 class TrainRegression(Algorithm):
     NAME = "trainregression"
     GROUP = "regression"
+    TAGS = ("GLLiM", "hGLLiM", "inversion", "retrieval", "look-up table", "Deleforge")
 
     def displayName(self) -> str:
         return tr("Train regression model")
@@ -58,7 +59,9 @@ class TrainRegression(Algorithm):
             "Wave_500). Give the image too, and the table is matched to its bands, scale and "
             "noise.\n"
             "Points, polygons or a raster of known values take their spectra from the image.\n"
-            "The model picks its own size. The report shows its error on held-out samples."
+            "The model picks its own size. The report shows its error on held-out samples.\n"
+            "Method: hybrid Gaussian locally linear mapping (hGLLiM), after Deleforge, Forbes, Ba "
+            "and Horaud."
         )
 
     def parameters(self) -> list[p.Parameter]:
@@ -81,6 +84,7 @@ class TrainRegression(Algorithm):
                 tr("Rows of one plot, plant or campaign are held out together."),
             ),
             *_model_options(),
+            p.paper(tr("One hGLLiM, neither averaged nor calibrated.")),
             p.seed(),
             *p.scene_options(),
             p.model_output(optional=False),
@@ -128,6 +132,7 @@ class TrainRegression(Algorithm):
             added_noise=call.number(ADDED_NOISE),
             table_scale=call.number(TABLE_SCALE) or None,
             seed=call.integer(p.SEED),
+            paper=call.flag(p.PAPER),
             run=call.run(),
         )
 

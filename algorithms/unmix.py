@@ -25,6 +25,7 @@ METHODS = {
 class Unmix(Algorithm):
     NAME = "unmix"
     GROUP = "unmixing"
+    TAGS = ("FCLS", "NCLS", "NNLS", "GBM", "PPNMM", "spectral mixture analysis", "fractions")
 
     def displayName(self) -> str:
         return tr("Unmix")

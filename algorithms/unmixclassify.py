@@ -17,6 +17,8 @@ CONFIDENCE = "CONFIDENCE"
 LATENT_SPACE = "LATENT_SPACE"
 CLUSTER_COUNT = "CLUSTER_COUNT"
 ENDMEMBER_COUNT = "ENDMEMBER_COUNT"
+CLUSTER_BETA = "CLUSTER_BETA"
+CLASS_PRIORS = "CLASS_PRIORS"
 FIT_PIXELS = "FIT_PIXELS"
 CLUSTERS = "CLUSTERS"
 LABEL_REVIEW = "LABEL_REVIEW"
@@ -26,11 +28,13 @@ SPACES = {
     "abundances": "Abundances",
     "components": "Discriminant components",
 }
+PRIORS = {"equal": "Equal", "training": "Shares of the training pixels"}
 
 
 class UnmixClassify(Algorithm):
     NAME = "unmixclassify"
     GROUP = "classification"
+    TAGS = ("hierarchical", "Gibbs", "MCMC", "label noise", "LDA", "Potts", "Lagrange")
 
     def displayName(self) -> str:
         return tr("Unmix and classify")
@@ -43,7 +47,8 @@ class UnmixClassify(Algorithm):
             "The label review shows, on the training areas, how likely each label is to be wrong "
             "and which class fits better.\n"
             "Without a library, endmembers are extracted from the image. Without training areas, "
-            "the map holds the clusters."
+            "the map holds the clusters.\n"
+            "Method: the hierarchical Bayesian model of Lagrange, Fauvel, May and Dobigeon."
         )
 
     def parameters(self) -> list[p.Parameter]:
@@ -59,6 +64,9 @@ class UnmixClassify(Algorithm):
             ),
             *p.endmembers(optional=True),
             *_model_options(),
+            p.paper(
+                tr("Abundances alone, with the paper's priors and fields, and no review of areas.")
+            ),
             p.seed(),
             *p.scene_options(),
             classes_output(),
@@ -97,10 +105,13 @@ class UnmixClassify(Algorithm):
             cluster_count=call.integer(CLUSTER_COUNT) or None,
             endmember_count=call.integer(ENDMEMBER_COUNT) or None,
             beta=call.number(p.BETA),
+            cluster_beta=call.number(CLUSTER_BETA),
+            class_priors=call.choice(CLASS_PRIORS, list(PRIORS)),
             iterations=call.integer(p.ITERATIONS),
             fit_pixels=call.integer(FIT_PIXELS) or None,
             library_scale=call.number(p.LIBRARY_SCALE),
             seed=call.integer(p.SEED),
+            paper=call.flag(p.PAPER),
             run=call.run(),
         )
 
@@ -120,6 +131,14 @@ def _model_options() -> list[p.Parameter]:
             tr("Used without a library. Chosen from the image if not set."),
         ),
         p.beta(2),
+        p.advanced(
+            p.number(CLUSTER_BETA, tr("Smoothing of clusters (β1)"), None, 0, 2),
+            tr("It acts during burn-in, and is 0.3 if not set."),
+        ),
+        p.advanced(
+            p.optional(p.choice(CLASS_PRIORS, tr("Class priors"), map(tr, PRIORS.values()))),
+            tr("Take the shares only if the training pixels are a fair sample of the scene."),
+        ),
         p.iterations(300, 12),
         p.advanced(
             p.integer(FIT_PIXELS, tr("Pixels to fit on"), None, 1024, 100_000_000),

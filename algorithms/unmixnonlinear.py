@@ -36,6 +36,7 @@ ENGINES = {
 class UnmixNonlinear(Algorithm):
     NAME = "unmixnonlinear"
     GROUP = "unmixing"
+    TAGS = ("G-RCA", "residual component analysis", "gamma MRF", "MCMC", "detection", "Altmann")
 
     def displayName(self) -> str:
         return tr("Unmix with nonlinearity and uncertainty")
@@ -48,7 +49,9 @@ class UnmixNonlinear(Algorithm):
             "It takes up to 12 endmembers, as reflectance. Abundances follow a pixel's brightness "
             "unless you rescale them. Noise and smoothness are learnt from the image.\n"
             "A material that the library lacks, or holds in another shade, also shows as "
-            "nonlinearity. The report says whether the computation has settled."
+            "nonlinearity. The report says whether the computation has settled.\n"
+            "Method: residual component analysis with a gamma Markov field (G-RCA+ and G-RCA), "
+            "after Altmann, Pereyra and McLaughlin."
         )
 
     def parameters(self) -> list[p.Parameter]:
@@ -57,6 +60,7 @@ class UnmixNonlinear(Algorithm):
             *p.endmembers(),
             p.flag(RESCALE, tr("Rescale abundances to sum to one"), False),
             *_advanced_options(),
+            p.paper(tr("The chain, with Jeffreys' prior on the noise and no pixel screened out.")),
             p.seed(),
             *p.scene_options(),
             p.abundance_output(),
@@ -89,6 +93,7 @@ class UnmixNonlinear(Algorithm):
             iterations=call.integer(p.ITERATIONS),
             seed=call.integer(p.SEED),
             library_scale=call.number(p.LIBRARY_SCALE),
+            paper=call.flag(p.PAPER),
             run=call.run(),
         )
 

@@ -10,11 +10,12 @@ from osgeo import ogr
 
 from hyperbayes.benchmarks.support import usgs_spectra
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.io.areas import Area, Areas
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.io.grid import Grid
+from hyperbayes.core.io.areas.features import Area, Areas
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.io.cubes.grid import Grid
 from hyperbayes.core.io.libraries import Library
-from hyperbayes.core.stats import potts
+from hyperbayes.core.stats.potts import sweeps as potts
+from hyperbayes.core.stats.potts.lattice import Lattice
 from hyperbayes.tests.support.files import write_raster
 
 # Side in pixels, endmembers, clusters and classes.
@@ -109,7 +110,7 @@ def flipped(classes: Array, share: float, rng: np.random.Generator) -> Array:
 
 def _potts_map(side: int, count: int, rng: np.random.Generator) -> Array:
     labels = rng.integers(count, size=(side, side), dtype=np.int32)
-    flat, lattice = np.zeros((side, side, count), np.float32), potts.Lattice(labels >= 0)
+    flat, lattice = np.zeros((side, side, count), np.float32), Lattice(labels >= 0)
     seed = int(rng.integers(2**31))
     for sweep in range(40):
         potts.gibbs_sweep(labels, flat, lattice, 0.8, (seed, 0, sweep))

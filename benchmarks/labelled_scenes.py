@@ -12,8 +12,8 @@ from scipy.spatial import cKDTree
 
 from hyperbayes.benchmarks.support import data_folder, usgs_spectra
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.io.areas import Area, Areas, read_areas
-from hyperbayes.core.io.cube import Cube, open_cube
+from hyperbayes.core.io.areas.features import Area, Areas, read_areas
+from hyperbayes.core.io.cubes.cube import Cube, open_cube
 
 FIELD = "class_id"
 

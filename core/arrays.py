@@ -1,7 +1,42 @@
-"""The array type of annotations. Docstrings give shapes."""
+"""The array type of annotations, and helpers that every layer may use. Docstrings give shapes."""
+
+from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+
+def as_image(values: Array, valid: Array, fill: int = 0, dtype: Any = None) -> Array:
+    """`values` (pixels, ...) of the `valid` pixels, in raster order, as (rows, cols, ...).
+
+    Other pixels get `fill`. Where there is none, the result may share memory with `values`.
+    """
+    values = np.asarray(values, dtype)
+    if len(values) == valid.size:
+        return values.reshape(valid.shape + values.shape[1:])
+    image = np.full(valid.shape + values.shape[1:], fill, values.dtype)
+    image[valid] = values
+    return image
+
+
+def one_hot(labels: Array, count: int) -> Array:
+    """float32 (..., `count`): 1 at each label. A negative label has none."""
+    return (labels[..., None] == np.arange(count)).astype(np.float32)
+
+
+def rank_within(groups: Array, *keys: Array) -> Array:
+    """Each entry's place among those of its group, ordered by `keys`."""
+    order = np.lexsort((*keys[::-1], groups))
+    ranks = np.empty(len(groups), int)
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return ranks
+
+
+def cross_counts(rows: Array, cols: Array, shape: tuple[int, int]) -> Array:
+    """How often each pair of labels occurs; a pair with a negative label is left out."""
+    pairs = (rows * shape[1] + cols)[(rows >= 0) & (cols >= 0)]
+    return np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape).astype(float)

@@ -21,7 +21,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtGui import QColor, QImage, QPainter
 
-from hyperbayes.core.io.styles import write_composite_style
+from hyperbayes.core.io.outputs.styles import write_composite_style
 from hyperbayes.scripts.headless import start_qgis
 from hyperbayes.scripts.qgis_process import ROOT, QgisProcess
 

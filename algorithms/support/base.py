@@ -12,9 +12,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...core.dependencies import require_numba
 from ...core.errors import Cancelled, HyperBayesError
-from ...core.progress import Progress
+from ...core.runtime.dependencies import require_numba
+from ...core.runtime.progress import Progress
 from .feedback import FeedbackListener
 from .finished import runs
 from .icons import icon
@@ -37,6 +37,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     NAME: ClassVar[str]
     GROUP: ClassVar[str]
+    TAGS: ClassVar[tuple[str, ...]] = ()  # What users of the literature would search for.
     NEEDS_NUMBA: ClassVar[bool] = True
 
     def parameters(self) -> list[Parameter]:
@@ -59,7 +60,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return icon(self.NAME)
 
     def tags(self) -> list[str]:
-        return ["hyperspectral", "bayesian", self.GROUP]
+        return ["hyperspectral", "bayesian", self.GROUP, *self.TAGS]
 
     def createInstance(self) -> Algorithm:
         return type(self)()

@@ -18,9 +18,9 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...core.io.areas import Areas
-from ...core.io.cube import Scene
-from ...core.progress import Progress
+from ...core.io.areas.features import Areas
+from ...core.io.cubes.cube import Scene
+from ...core.runtime.progress import Progress
 from ...core.workflows.mapping import Run
 from .compat import field_names
 from .parameters import BANDS, INPUT, MASK, SCALE, SCHEDULER, TILE_SIZE, WORKERS, is_raster_file

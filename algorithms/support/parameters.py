@@ -32,6 +32,7 @@ MODEL = "MODEL"
 OUTPUT = "OUTPUT"
 REPORT = "REPORT"
 METHOD = "METHOD"
+PAPER = "PAPER"
 BETA = "BETA"
 ITERATIONS = "ITERATIONS"
 ABUNDANCE = "ABUNDANCE"
@@ -53,6 +54,12 @@ def explained(parameter: Parameter, help_text: str) -> Parameter:
 def advanced(parameter: Parameter, help_text: str) -> Parameter:
     parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
     return explained(parameter, help_text)
+
+
+def optional(parameter: Parameter) -> Parameter:
+    """A parameter added after a release must be, or QGIS calls users' saved models invalid."""
+    parameter.setFlags(parameter.flags() | Parameter.Flag.FlagOptional)
+    return parameter
 
 
 def integer(name: str, label: str, default: int | None, low: int, high: int) -> Parameter:
@@ -149,6 +156,12 @@ def iterations(default: int, fewest: int, most: int = 100_000) -> Parameter:
         integer(ITERATIONS, tr("Iterations"), default, fewest, most),
         tr("Raise it if the report says that the computation has not settled."),
     )
+
+
+def paper(difference: str) -> Parameter:
+    """`difference` says what the published model does otherwise."""
+    label = tr("The paper's model, without additions")
+    return advanced(optional(flag(PAPER, label, False)), difference)
 
 
 def seed() -> Parameter:

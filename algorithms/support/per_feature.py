@@ -18,7 +18,7 @@ from .parameters import Parameter
 from .sources import Snapshot, plain_value
 
 if TYPE_CHECKING:
-    from ...core.io.areas import Areas
+    from ...core.io.areas.features import Areas
     from .call import Call
 
 

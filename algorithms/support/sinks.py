@@ -28,7 +28,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ...core.errors import OutputError
-from ...core.io.staging import Staging
+from ...core.io.outputs.staging import Staging
 from .compat import make_field
 from .styling import style_on_load
 

@@ -21,8 +21,8 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
-from ...core.io.areas import Area, Areas
-from ...core.io.legend import class_key
+from ...core.io.areas.features import Area, Areas
+from ...core.io.areas.legend import class_key
 
 
 def crs_wkt(crs: QgsCoordinateReferenceSystem) -> str:

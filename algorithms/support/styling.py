@@ -13,7 +13,7 @@ from qgis.core import (
     QgsProcessingUtils,
 )
 
-from ...core.io.styles import style_path
+from ...core.io.outputs.styles import style_path
 
 
 def load_sidecar_style(layer: QgsMapLayer) -> None:

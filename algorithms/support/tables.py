@@ -18,7 +18,7 @@ from qgis.core import (
 from ...core.errors import InputError
 
 if TYPE_CHECKING:
-    from ...core.io.tables import Table
+    from ...core.io.tables.table import Table
     from .call import Call
 
 _OGR_MAX_COLUMNS = 2000
@@ -62,7 +62,7 @@ class TableSource:
 
     def read(self, call: Call, name: str) -> Table | str:
         """The path of a whole file, or else the features, in INPUT's CRS."""
-        from ...core.io.tables import table_of_rows
+        from ...core.io.tables.table import table_of_rows
         from .sources import crs_wkt, plain_value
 
         if self.whole:
@@ -89,7 +89,7 @@ class TableSource:
 
         OGR takes a header with numbers in it for data, and makes up `field_1`, `field_2`, ….
         """
-        from ...core.io.text_tables import read_text_table
+        from ...core.io.tables.delimited import read_text_table
 
         if not self.own_file or (names[:1] != ["field_1"] and len(names) < _OGR_MAX_COLUMNS):
             return names, None
@@ -103,7 +103,7 @@ class TableSource:
 
 
 def _own_file(source: str) -> str:
-    from ...core.io.tables import OWN_SUFFIXES
+    from ...core.io.tables.table import OWN_SUFFIXES
 
     path = source.split("|")[0]
     return path if path.lower().endswith(OWN_SUFFIXES) and Path(path).is_file() else ""

@@ -23,9 +23,9 @@ from hyperbayes.benchmarks.labelled_scenes import (
 )
 from hyperbayes.benchmarks.support import LABELLED_SCENES, print_table
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.io.training import read_training
-from hyperbayes.core.progress import SILENT
+from hyperbayes.core.io.areas.training import read_training
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.core.stats.metrics import expected_calibration_error
 from hyperbayes.core.workflows.classification.mapping import classify
 

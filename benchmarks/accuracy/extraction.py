@@ -9,11 +9,12 @@ from scipy.optimize import linear_sum_assignment
 
 from hyperbayes.benchmarks.support import data_folder, print_table, usgs_spectra
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.methods.extraction import extract
-from hyperbayes.core.methods.extraction.subspace import band_residuals
-from hyperbayes.core.progress import SILENT
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.methods.extraction.fit import fit
+from hyperbayes.core.methods.extraction.settings import ExtractionSettings
+from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.core.stats.metrics import spectral_angles
+from hyperbayes.core.stats.subspaces.hysime import band_residuals
 from hyperbayes.core.workflows.endmembers import load_endmembers
 from hyperbayes.core.workflows.extraction import find_endmembers
 from hyperbayes.tests.support.blind_scenes import mixtures
@@ -59,7 +60,7 @@ def simulated_rows() -> Iterator[list[object]]:
             rng = np.random.default_rng([count, seed])
             endmembers = rng.permutation(library)[:count]
             spectra = mixtures(endmembers, 10_000, 30, rng)
-            found = extract(spectra).spectra
+            found = fit(spectra, ExtractionSettings()).spectra
             ours += len(found) == count
             theirs += hysime_count(spectra) == count
             angles.append(mean_angle(endmembers, found))

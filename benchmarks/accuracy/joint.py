@@ -16,10 +16,10 @@ from sklearn.ensemble import RandomForestClassifier
 from hyperbayes.benchmarks.joint_scenes import IMAGES, areas_of, flipped, simulate, write_scene
 from hyperbayes.benchmarks.support import LABELLED_SCENES, data_folder, print_table
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.io.areas import read_areas
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.io.footprints import Footprints
-from hyperbayes.core.methods.linear_unmixing import fcls
+from hyperbayes.core.io.areas.features import read_areas
+from hyperbayes.core.io.areas.footprints import Footprints
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.stats.least_squares import fcls
 from hyperbayes.core.stats.metrics import confusion_matrix, kappa
 from hyperbayes.core.workflows import Run
 from hyperbayes.core.workflows.joint.mapping import unmix_classify

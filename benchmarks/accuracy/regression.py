@@ -18,9 +18,9 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 
 from hyperbayes.benchmarks.support import data_folder, print_table
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.io.tables import Table, read_table
-from hyperbayes.core.progress import SILENT
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.io.tables.table import Table, read_table
+from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.core.workflows.regression.mapping import apply_regression
 from hyperbayes.core.workflows.regression.model import RegressionModel
 from hyperbayes.core.workflows.regression.samples import table_samples

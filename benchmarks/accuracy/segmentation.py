@@ -12,8 +12,8 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 
 from hyperbayes.benchmarks.support import LABELLED_SCENES, data_folder, print_table, usgs_spectra
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.methods.segmentation.estimators import ESTIMATORS
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.methods.segmentation.settings import ESTIMATORS
 from hyperbayes.core.stats.metrics import spectral_angles
 from hyperbayes.core.workflows.segmentation.mapping import segment
 from hyperbayes.tests.support.blind_scenes import gauss_markov_potts

@@ -11,13 +11,12 @@ from osgeo import gdal
 from hyperbayes.benchmarks.labelled_scenes import FIELD, LabelledScene, real_scene
 from hyperbayes.benchmarks.support import LABELLED_SCENES, print_table
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.io.areas import Areas
-from hyperbayes.core.io.cube import Scene
-from hyperbayes.core.workflows.classification.fit import fit_classifier
+from hyperbayes.core.io.areas.features import Areas
+from hyperbayes.core.io.cubes.cube import Scene
 from hyperbayes.core.workflows.classification.label_check import SUSPECT, check_labels
-from hyperbayes.core.workflows.classification.mapping import classify_described
 from hyperbayes.core.workflows.classification.sample import learn_features
 from hyperbayes.core.workflows.classification.suggestions import suggest_training
+from hyperbayes.core.workflows.classification.training import train_classifier
 
 _CORRUPTIONS = 20
 _SEEDS = 5
@@ -64,9 +63,8 @@ def learning_curve(scene: LabelledScene, mask: Path | None, seed: int) -> list[f
     tile, space = scene.cube.read(scene.cube.grid.bounds), learn_features(scene.cube)
     places, accuracies = scene.random_places(_FIRST_POINTS, seed), []
     while True:
-        model = fit_classifier(scene.cube, scene.points(places), FIELD, space=space).model
-        described = space.describe(tile.values, tile.valid, model.classifier.views)
-        classes, _ = classify_described(model.classifier, described, tile.valid)
+        model = train_classifier(scene.cube, scene.points(places), FIELD, space=space).model
+        classes = model.classifier.predict(tile).labels
         unseen = scene.truth > 0
         unseen[tuple(places.T)] = False
         right = np.array(model.legend.values)[classes] == scene.truth

@@ -10,9 +10,10 @@ from scipy.optimize import nnls
 
 from hyperbayes.benchmarks.support import data_folder, print_table
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.io.cube import open_cube
+from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.io.libraries import read_library
-from hyperbayes.core.workflows.unmixing import METHODS, unmix
+from hyperbayes.core.methods.classification.settings import METHODS
+from hyperbayes.core.workflows.unmixing import unmix
 from hyperbayes.tests.support.files import read_raster
 from hyperbayes.tests.support.solvers import scipy_fcls
 

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.methods.linear_unmixing import ncls
+from hyperbayes.core.stats.least_squares import ncls
 
 _MOST_BOUNCES = 10_000
 

@@ -9,16 +9,16 @@ from __future__ import annotations
 import numpy as np
 
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.methods.joint.chain import Chain, label_odds
+from hyperbayes.core.methods.joint.paper.chain import JointChain, label_odds
 
 _COLOURS = ((0, 0), (0, 1), (1, 0), (1, 1))
 _STEPS = [(down, right) for down in range(3) for right in range(3) if (down, right) != (1, 1)]
 
 
-class NumpyChain(Chain):
+class NumpyChain(JointChain):
     """Continues `chain`, whose pixels fill an image of `shape` and all state their confidence."""
 
-    def __init__(self, chain: Chain, shape: tuple[int, int]) -> None:
+    def __init__(self, chain: JointChain, shape: tuple[int, int]) -> None:
         start = chain.clusters, chain.classes
         super().__init__(chain.data, chain.priors, chain.parameters, start, 0)
         labels = chain.data.labels

@@ -21,14 +21,14 @@ from hyperbayes.benchmarks.speed.harness import (
     print_comparisons,
 )
 from hyperbayes.benchmarks.support import data_folder
-from hyperbayes.core.io.areas import read_areas
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.methods.classification.label_regression import LabelRegression
+from hyperbayes.core.io.areas.features import read_areas
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.methods.classification.additions.label_regression import LabelRegression
+from hyperbayes.core.methods.classification.additions.plans import AUTOMATIC
 from hyperbayes.core.methods.classification.model import Classifier
-from hyperbayes.core.methods.classification.plans import AUTOMATIC
 from hyperbayes.core.workflows.classification.files import save_classifier
-from hyperbayes.core.workflows.classification.fit import ClassifierFit, fit_classifier
 from hyperbayes.core.workflows.classification.mapping import apply_classifier
+from hyperbayes.core.workflows.classification.training import ClassifierTraining, train_classifier
 
 _PIXELS = 1000 * 1000
 _ORFEO_PEERS = {"libsvm": ("Orfeo ToolBox SVM", 10), "rf": ("Orfeo ToolBox random forest", 1.5)}
@@ -40,13 +40,13 @@ def measure(folder: Path) -> list[Comparison]:
     scene = data_folder() / "indian_pines"
     image, training = scene / "cube.tif", scene / "random_train.gpkg"
 
-    def train() -> ClassifierFit:
-        return fit_classifier(open_cube(image), read_areas(training), FIELD)
+    def train() -> ClassifierTraining:
+        return train_classifier(open_cube(image), read_areas(training), FIELD)
 
-    fit, model, cube = train(), folder / "pines.hbm", large_cube(folder / "classify.tif")
-    save_classifier(fit.model, model)
+    trained, model, cube = train(), folder / "pines.hbm", large_cube(folder / "classify.tif")
+    save_classifier(trained.model, model)
     seconds = best_time(partial(apply_classifier, cube, model, folder / "classes.tif"))
-    flops = _PIXELS * _flops_a_pixel(fit.model.classifier)
+    flops = _PIXELS * _flops_a_pixel(trained.model.classifier)
     work = "`applyclassifier` with the field, 1000×1000×200, file to file"
     comparisons = []
     for kind, (peer, target) in _ORFEO_PEERS.items():
@@ -57,10 +57,10 @@ def measure(folder: Path) -> list[Comparison]:
     # libsvm releases the GIL, and threads spare the peer the start of worker processes.
     with parallel_backend("threading"):
         search = best_time(
-            partial(tuned_svm, fit.pixels.spectra, fit.pixels.labels, THREADS), 2, False
+            partial(tuned_svm, trained.pixels.spectra, trained.pixels.labels, THREADS), 2, False
         )
     work, peer = "`classify` training with all its tuning", "scikit-learn SVM, 5×5 grid, 5 folds"
-    flops = _training_flops(fit)
+    flops = _training_flops(trained)
     return [
         *comparisons,
         Comparison(work, peer, search, best_time(train), 1, flops=flops, double_precision=True),
@@ -90,22 +90,24 @@ def _orfeo(application: str, *arguments: object) -> None:
 
 def _flops_a_pixel(classifier: Classifier) -> int:
     """The matrix products: projections, distances to the landmarks, and the experts."""
-    panel, bases = classifier.panel, {view.basis for view in classifier.views}
+    ensemble, bases = classifier.ensemble, {view.basis for view in classifier.views}
     sizes = [classifier.space.bases[name].axes.size for name in bases]
-    sizes += [landmarks.size for landmarks in panel.landmarks.values()]
-    for process in (expert.process for expert in panel.experts):
+    sizes += [landmarks.size for landmarks in ensemble.landmarks.values()]
+    for process in (expert.process for expert in ensemble.experts):
         sizes.append(
             (process.weights if isinstance(process, LabelRegression) else process.axes).size
         )
     return 2 * sum(sizes)
 
 
-def _training_flops(fit: ClassifierFit) -> float:
+def _training_flops(trained: ClassifierTraining) -> float:
     """The label regressions: normal equations, and a Cholesky factor for each fold."""
     regressions = sum(not recipe.subspaces for recipe in AUTOMATIC.recipes)
-    landmarks = len(fit.sample.landmarks)
+    landmarks = len(trained.fit.sample.landmarks)
     return (
-        regressions * landmarks**2 * (2 * len(fit.sample) + (AUTOMATIC.folds + 1) * landmarks / 3)
+        regressions
+        * landmarks**2
+        * (2 * len(trained.fit.sample) + (AUTOMATIC.folds + 1) * landmarks / 3)
     )
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from osgeo import gdal
 
 from hyperbayes.benchmarks.support import data_folder, print_table
-from hyperbayes.core.blas import single_threaded_blas
-from hyperbayes.core.pool import default_workers
+from hyperbayes.core.runtime.blas import single_threaded_blas
+from hyperbayes.core.runtime.pool import default_workers
 
 THREADS = default_workers()
 

@@ -16,12 +16,13 @@ import numpy as np
 from hyperbayes.benchmarks.baselines.joint_numpy import NumpyChain
 from hyperbayes.benchmarks.joint_scenes import Simulated, simulate
 from hyperbayes.benchmarks.speed.harness import THREADS, Comparison, best_time, print_comparisons
-from hyperbayes.core.blas import single_threaded_blas
-from hyperbayes.core.methods.joint.chain import Chain, Labels, run_chain
-from hyperbayes.core.methods.joint.sample import ABUNDANCES, Sample
-from hyperbayes.core.methods.joint.start import start_chain
-from hyperbayes.core.progress import SILENT
-from hyperbayes.core.stats.components import noise_adjusted_components
+from hyperbayes.core.methods.joint.additions.start import start_chain
+from hyperbayes.core.methods.joint.paper.chain import JointChain, Labels, run_chain
+from hyperbayes.core.methods.joint.sample import JointSample
+from hyperbayes.core.methods.joint.settings import ABUNDANCES
+from hyperbayes.core.runtime.blas import single_threaded_blas
+from hyperbayes.core.runtime.progress import SILENT
+from hyperbayes.core.stats.subspaces.components import mnf
 
 SIDE, BANDS, ENDMEMBERS, CLUSTERS, CLASSES = 600, 438, 7, 12, 6
 ITERATIONS, BURN_IN, SMOOTHING = 300, 50, (0.3, 0.4)
@@ -34,7 +35,7 @@ def measure(folder: Path) -> list[Comparison]:
     chain = _started_chain(scene)
     peer = NumpyChain(chain, (SIDE, SIDE))
 
-    def run(sampler: Chain, workers: int, shorter: int = 1) -> None:
+    def run(sampler: JointChain, workers: int, shorter: int = 1) -> None:
         run_chain(sampler, SMOOTHING, ITERATIONS // shorter, BURN_IN // shorter, SILENT, workers)
 
     def time_peer() -> float:
@@ -54,14 +55,16 @@ def measure(folder: Path) -> list[Comparison]:
     ]
 
 
-def _started_chain(scene: Simulated) -> Chain:
+def _started_chain(scene: Simulated) -> JointChain:
     """The upper half is labelled, as in the paper's scene of this size."""
     places = np.argwhere(scene.clusters >= 0)
     given = np.where(places[:, 0] < SIDE // 2, scene.classes.ravel(), -1)
     labels = Labels(given, np.full(len(given), 0.95), CLASSES)
     corner = scene.values[:64, :64]
-    unused = noise_adjusted_components([(corner, np.ones(corner.shape[:2], bool))], 1)
-    sample = Sample.of(places, scene.values.reshape(-1, BANDS), labels, scene.endmembers, unused, 0)
+    unused = mnf([(corner, np.ones(corner.shape[:2], bool))], 1)
+    sample = JointSample.of(
+        places, scene.values.reshape(-1, BANDS), labels, scene.endmembers, unused, 0
+    )
     view = sample.view(ABUNDANCES, labels, given)
     return start_chain(view.data, given, CLUSTERS, SMOOTHING, 0, SILENT)
 

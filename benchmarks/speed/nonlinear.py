@@ -21,8 +21,11 @@ from hyperbayes.benchmarks.nonlinear_scenes import (
 from hyperbayes.benchmarks.speed.harness import Comparison, best_time, print_comparisons
 from hyperbayes.benchmarks.support import print_table
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.blas import single_threaded_blas
-from hyperbayes.core.methods import gamma_rca
+from hyperbayes.core.methods.gamma_rca.additions.materials import Materials
+from hyperbayes.core.methods.gamma_rca.fit import MixedPixels, fit
+from hyperbayes.core.methods.gamma_rca.paper.mixing import Pixels
+from hyperbayes.core.methods.gamma_rca.settings import GammaRCASettings
+from hyperbayes.core.runtime.blas import single_threaded_blas
 from hyperbayes.core.workflows.nonlinear.mapping import unmix_nonlinear
 from hyperbayes.tests.support.files import write_csv_library, write_raster
 
@@ -40,15 +43,19 @@ def measure(folder: Path) -> list[Comparison]:
 def _beside_exact_hmc(size: int = 56) -> Comparison:
     """In memory, one thread, as many iterations on both sides; each learns σ², β and α3."""
     scene = simulate(size, ENDMEMBERS)
-    pixels = gamma_rca.Pixels(scene.cube.reshape(size**2, -1), *np.divmod(np.arange(size**2), size))
-    settings, estimates = gamma_rca.Settings(iterations=ITERATIONS), {}
+    pixels = Pixels(scene.cube.reshape(size**2, -1), *np.divmod(np.arange(size**2), size))
+    settings, estimates = GammaRCASettings(iterations=ITERATIONS), {}
 
     def peer() -> None:
         estimates["Exact HMC"] = exact_hmc.sample(scene.cube, scene.endmembers, ITERATIONS)
 
     def chain() -> None:
-        found = gamma_rca.fit(pixels, scene.endmembers, [""] * ENDMEMBERS, settings).posterior
-        estimates["Chain"] = found.mean[:, :ENDMEMBERS], np.sqrt(found.variance)
+        found = fit(
+            MixedPixels(pixels, Materials.of(scene.endmembers), [""] * ENDMEMBERS),
+            settings,
+            workers=1,
+        ).posterior
+        estimates["GammaChain"] = found.mean[:, :ENDMEMBERS], np.sqrt(found.variance)
 
     with single_threaded_blas():
         exact_hmc.sample(scene.cube[:4, :4], scene.endmembers, 2)
@@ -67,7 +74,7 @@ def _beside_the_chain(folder: Path, size: int = 300) -> Comparison:
     paths = folder / "nonlinear_mean.tif", folder / "nonlinear_sd.tif"
     unmix = partial(unmix_nonlinear, cube, library, paths[0], abundance_sd=paths[1])
     times, estimates = [], {}
-    for name, engine, repeats in (("Chain", "chain", 1), ("Fast engine", "fast", 3)):
+    for name, engine, repeats in (("GammaChain", "chain", 1), ("Fast engine", "fast", 3)):
         times.append(best_time(partial(unmix, engine=engine), repeats, warm=False))
         bands = (gdal.Open(str(path)).ReadAsArray() for path in paths)
         estimates[name] = tuple(values.reshape(ENDMEMBERS, -1).T for values in bands)

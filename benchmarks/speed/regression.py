@@ -12,11 +12,12 @@ import numpy as np
 
 from hyperbayes.benchmarks.speed.harness import Comparison, best_time, print_comparisons
 from hyperbayes.benchmarks.support import ROOT, data_folder
-from hyperbayes.core.blas import single_threaded_blas
-from hyperbayes.core.methods.gllim.em import first_mixture, partition, run_em
-from hyperbayes.core.methods.gllim.forward import Forward
-from hyperbayes.core.methods.gllim.steps import Constraint, maximise, normalise
-from hyperbayes.core.stats.jit import cache_root
+from hyperbayes.core.methods.gllim.paper.em import first_mixture, partition, run_em
+from hyperbayes.core.methods.gllim.paper.forward import ForwardMapping
+from hyperbayes.core.methods.gllim.paper.steps import maximise, normalise
+from hyperbayes.core.methods.gllim.settings import Constraint
+from hyperbayes.core.runtime.blas import single_threaded_blas
+from hyperbayes.core.runtime.dependencies import cache_root
 
 XLLIM = "xllim==2.0.11"
 COMPONENTS = 50
@@ -62,15 +63,15 @@ def measure(folder: Path) -> list[Comparison]:
     constraint = Constraint("diagonal")
 
     def iterate() -> None:
-        shares = Forward.of(mixture).log_densities(spectra, targets)
-        normalise(shares, np.log(mixture.weights))
-        maximise(spectra, targets, shares, constraint, mixture)
+        responsibilities = ForwardMapping.of(mixture).log_densities(spectra, targets)
+        normalise(responsibilities, np.log(mixture.weights))
+        maximise(spectra, targets, responsibilities, constraint, mixture)
 
     def predict() -> None:
-        forward = Forward.of(mixture)
-        shares = forward.log_densities(tested)
-        normalise(shares, np.log(mixture.weights))
-        forward.moments(tested, shares)
+        forward = ForwardMapping.of(mixture)
+        responsibilities = forward.log_densities(tested)
+        normalise(responsibilities, np.log(mixture.weights))
+        forward.moments(tested, responsibilities)
 
     with single_threaded_blas():
         start = first_mixture(spectra, targets, partition(targets, COMPONENTS, 0), constraint)

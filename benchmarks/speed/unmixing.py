@@ -19,10 +19,10 @@ from hyperbayes.benchmarks.speed.harness import (
     print_comparisons,
 )
 from hyperbayes.benchmarks.support import usgs_spectra
-from hyperbayes.core.blas import single_threaded_blas
-from hyperbayes.core.io.cube import open_cube
+from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.io.libraries import write_library
-from hyperbayes.core.methods.linear_unmixing import fcls
+from hyperbayes.core.runtime.blas import single_threaded_blas
+from hyperbayes.core.stats.least_squares import fcls
 from hyperbayes.core.workflows.extraction import find_endmembers
 from hyperbayes.core.workflows.unmixing import unmix
 from hyperbayes.tests.support.blind_scenes import noisy

@@ -11,7 +11,7 @@ from typing import Union
 from osgeo import gdal
 
 from ..errors import HyperBayesError, InputError
-from .envi_stand_in import stand_in
+from .cubes.envi_stand_in import stand_in
 
 FilePath = Union[str, "os.PathLike[str]"]
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from .jit import kernel
+from ..runtime.jit import kernel
 
 TOLERANCE = 1e-13  # On slopes, for a Gram matrix with entries of about one.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 
-Z_95 = 1.96
+Z_95 = 1.96  # The normal quantile of a two-sided 95 % interval.
 
 
 @dataclass(frozen=True)

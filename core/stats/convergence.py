@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 
-MAX_R_HAT = 1.1
-_MIN_DRAWS = 8
+MAX_R_HAT = 1.1  # The customary limit, after Gelman and Rubin.
+_MIN_DRAWS = 8  # Four in each half, to have a variance.
 
 
 @dataclass(frozen=True)

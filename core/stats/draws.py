@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .jit import kernel
+from ..runtime.jit import kernel
 
 State = Any  # np.uint64
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
-_UNIT = 2.0**-53
-_LAYERS = 256
+_UNIT = 2.0**-53  # The resolution of a float64 below one.
+_LAYERS = 256  # One byte of a draw picks the layer.
 _TAIL = 3.6541528853610088  # Where the ziggurat's lowest layer ends (Marsaglia and Tsang 2000).
 
 

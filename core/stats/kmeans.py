@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
-from ..progress import SILENT, Progress
+from ..runtime.progress import SILENT, Progress
 
 # Lloyd's iteration stops once a pass lowers the inertia by less than this share.
 _TOLERANCE = 1e-4

@@ -8,14 +8,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..runtime.jit import fast_kernel, inline_kernel, kernel
+from ..runtime.narrow_products import project_planes, project_rows
 from .active_set import minimise, workspace
-from .jit import fast_kernel, inline_kernel, kernel
-from .narrow_products import project_planes, project_rows
 
 _CHUNK = 256  # Pixels whose float64 copy stays in the processor's cache.
-_NARROW = 16
+_RESIDUAL_CHUNK = 1024  # Pixels whose residuals stay in the processor's cache.
+_NARROW = 16  # Up to this many vectors, our own product beats BLAS.
 _LARGEST_CONDITION = 1e8  # Past it, going through the inverse would cost the sixth digit.
-_ROUNDS = 8
+_ROUNDS = 8  # Of pinning, before a pixel goes to the slower active-set method.
 
 
 def project(spectra: Array, basis: Array) -> Array:
@@ -154,3 +155,35 @@ def _keep_pushing_pins(factor: Array, pivots: Array, pushes: Array, pins: Array,
         pins[kept] = pins[i]
         kept += pushes[i] >= 0
     return kept
+
+
+def fcls(spectra: Array, endmembers: Array) -> Array:
+    """Fully constrained least squares: abundances (pixels, endmembers) ≥ 0 that sum to one."""
+    gram = endmembers @ endmembers.T
+    return nonnegative_least_squares(gram, project(spectra, endmembers), sum_to_one=True)
+
+
+def ncls(spectra: Array, endmembers: Array) -> Array:
+    """Non-negative abundances (pixels, endmembers), whose sum follows the pixel's brightness."""
+    gram = endmembers @ endmembers.T
+    return nonnegative_least_squares(gram, project(spectra, endmembers), sum_to_one=False)
+
+
+def rescaled(abundances: Array) -> Array:
+    """Abundances divided by their sum over the last axis; NaN where nothing was found."""
+    total = abundances.sum(axis=-1, keepdims=True)
+    return abundances / np.where(total > 0, total, np.nan)
+
+
+def residual_rms(spectra: Array, coefficients: Array, basis: Array) -> Array:
+    """Root mean square over bands of `spectra` − `coefficients` @ `basis`, for each pixel."""
+    squares = np.empty(len(spectra), np.float32)
+    basis = basis.astype(np.float32)
+    for start in range(0, len(spectra), _RESIDUAL_CHUNK):
+        chunk = slice(start, start + _RESIDUAL_CHUNK)
+        # In the memory order of `spectra`, or the subtraction would stride.
+        difference = np.empty_like(spectra[chunk], np.float32)
+        np.matmul(coefficients[chunk].astype(np.float32), basis, out=difference)
+        difference -= spectra[chunk]
+        squares[chunk] = np.einsum("pb,pb->p", difference, difference)
+    return np.sqrt(squares / spectra.shape[1])

@@ -37,3 +37,15 @@ def spectral_angles(spectra: Array, references: Array) -> Array:
     norms = np.outer(np.linalg.norm(spectra, axis=1), np.linalg.norm(references, axis=1))
     cosines = spectra @ references.T / np.maximum(norms, np.finfo(np.float32).tiny)
     return np.degrees(np.arccos(np.clip(cosines, -1, 1)))
+
+
+def softmax(scores: Array) -> Array:
+    """Probabilities along the last axis."""
+    weights = np.exp(np.maximum(scores - scores.max(axis=-1, keepdims=True), -60))
+    weights /= weights.sum(axis=-1, keepdims=True)
+    return weights
+
+
+def uncertainty(probabilities: Array) -> Array:
+    """The probability that the most probable class, along the last axis, is the wrong one."""
+    return 1 - probabilities.max(axis=-1)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import InputError
-from ..io.cube import Cube
+from ..io.cubes.cube import Cube
 from ..io.gdal_access import FilePath
 from ..io.libraries import Library, fit_to_cube, read_library
-from ..pool import interruptible
-from ..progress import Progress
+from ..runtime.pool import interruptible
+from ..runtime.progress import Progress
 
 
 def load_endmembers(

@@ -4,33 +4,54 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..io.cube import declared_bands, open_cube
+from ..io.cubes.bands import Bands
+from ..io.cubes.cube import declared_bands, open_cube
 from ..io.gdal_access import FilePath
-from ..io.layers import provenance
 from ..io.libraries import Library, read_library, write_library
 from ..io.libraries.combining import class_means, combine, select
 from ..io.libraries.envi import is_class_table
 from ..io.libraries.fitting import on_covered_bands
 from ..io.libraries.units import in_reflectance
 from ..io.libraries.writing import require_library_name, write_class_table
+from ..io.outputs.layers import provenance
 from ..io.products.geotiff import write_geotiff
 from ..io.products.recognition import open_product
-from ..pool import interruptible
-from ..progress import Progress
+from ..runtime.pool import interruptible
+from ..runtime.progress import Progress
 from .mapping import DEFAULT_RUN, Run, stage
 
 
-def import_product(product: FilePath, output: FilePath, *, run: Run = DEFAULT_RUN) -> None:
+@dataclass(frozen=True)
+class ImportedProduct:
+    """The kind of product by `name`, its `shape` in rows and columns, and its `bands`.
+
+    `radiance` is true where it does not hold reflectance.
+    """
+
+    name: str
+    shape: tuple[int, int]
+    bands: Bands
+    radiance: bool
+
+
+def import_product(
+    product: FilePath, output: FilePath, *, run: Run = DEFAULT_RUN
+) -> ImportedProduct:
     """Write an EnMAP, PRISMA, EMIT, DESIS, NEON or Tanager product as one GeoTIFF.
 
     It carries wavelengths, band widths, bad bands, scale, nodata and georeferencing.
+
+    Args:
+        product: The product's data or metadata file.
+        output: The GeoTIFF.
+        run: Progress, tile size, workers and Dask scheduler.
     """
     opened = open_product(product)
     grid, bands = opened.grid, opened.bands
@@ -46,6 +67,7 @@ def import_product(product: FilePath, output: FilePath, *, run: Run = DEFAULT_RU
     metadata = provenance("importproduct", product=opened.name, source=Path(opened.files[0]).name)
     with stage(opened.files, [output]) as staging:
         write_geotiff(opened, staging.path(output), metadata, run.progress)
+    return ImportedProduct(opened.name, grid.bounds.shape, bands, opened.radiance)
 
 
 def import_library(
@@ -58,11 +80,16 @@ def import_library(
     library_scale: float | None = None,
     run: Run = DEFAULT_RUN,
 ) -> Library:
-    """Write one or several libraries, or a folder of spectra, as reflectance in .csv or .sli.
+    """Write spectral libraries as one, in reflectance.
 
-    `selection` lists names, patterns with `*`, numbers, ranges or `field=value`. `class_field`
-    averages the spectra that share its value (`name` is a field too). `reference` is an image
-    to whose good bands the spectra are resampled.
+    Args:
+        library: A file, a folder of spectra or a `Library`; or several.
+        output: The library, .csv or .sli.
+        reference: An image, to whose good bands the spectra are resampled.
+        selection: Names, patterns with `*`, numbers, ranges or `field=value`. Empty takes all.
+        class_field: Averages the spectra that share its value. `name` is a field too.
+        library_scale: The library's value for reflectance 1. None detects it.
+        run: Progress, tile size, workers and Dask scheduler.
     """
     require_library_name(output)
     sources = (

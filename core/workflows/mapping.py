@@ -6,24 +6,28 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 from ..arrays import Array
-from ..cluster import check_cluster, cluster_map
 from ..errors import InputError
-from ..io.cube import Cube, Scene, open_cube
+from ..io.cubes.cube import Cube, Scene, open_cube
+from ..io.cubes.patches import no_data_error
 from ..io.gdal_access import FilePath
-from ..io.layers import Layer, LayerWriter, require_geotiff_name
-from ..io.patches import no_data_error
-from ..io.staging import Staging
-from ..pool import default_workers, interruptible, parallel_map
-from ..progress import SILENT, Progress
-from ..tiling import Tile, Window
+from ..io.outputs.layers import Layer, LayerWriter, require_geotiff_name
+from ..io.outputs.staging import Staging
+from ..options import plain_numbers
+from ..runtime.cluster import check_cluster, cluster_map
+from ..runtime.pool import default_workers, interruptible, parallel_map
+from ..runtime.progress import SILENT, Progress
+from ..runtime.windows import Tile, Window
 
-_TILE_SIZES = (256, 128, 64, 32)
+_TILE_SIZES = (256, 128, 64, 32)  # The first that fits in `_TILE_VALUES` is taken.
 _TILE_VALUES = 30_000_000  # 120 MB of float32.
 # What the hungriest step holds for a pixel: three float32 copies of its bands, and its own state.
 _BAND_BYTES, _PIXEL_BYTES = 12, 1000
-_MEMORY_BYTES = 800_000_000
+_MEMORY_BYTES = 800_000_000  # For all workers, so that a run stays near 1 GB.
 
 # Computes named arrays, (rows, cols) or (rows, cols, bands), for a whole tile, halo included.
 # It must be a pure, module-level function (or a `partial` of one), so that it can run anywhere.
@@ -43,6 +47,7 @@ class Run:
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
+        plain_numbers(self)
         if (self.tile_size or 1) < 1 or (self.workers or 1) < 1:
             raise InputError("The tile size and the number of workers must be positive.")
 
@@ -60,6 +65,33 @@ class Mapped:
     window: Window
     valid: Array
     arrays: Mapping[str, Array]
+
+
+class SceneTotals:
+    """Adds up a map over its valid pixels; `add` is an observer for `write_layers`.
+
+    The arrays named in `summed` are summed, and the label arrays in `counted` counted by label.
+    """
+
+    def __init__(
+        self, summed: Iterable[str] = (), counted: Mapping[str, int] | None = None
+    ) -> None:
+        self.pixels = 0
+        self.counts = {key: np.zeros(size, np.int64) for key, size in (counted or {}).items()}
+        self._sums: dict[str, Any] = dict.fromkeys(summed, 0)
+
+    def add(self, mapped: Mapped) -> None:
+        self.pixels += int(mapped.valid.sum())
+        inside = np.s_[:] if mapped.valid.all() else mapped.valid
+        for key in self._sums:
+            values = mapped.arrays[key]
+            rows = values[inside].reshape(-1, *values.shape[2:])
+            self._sums[key] += np.nansum(rows, axis=0, dtype=float)
+        for key, counts in self.counts.items():
+            counts += np.bincount(mapped.arrays[key][inside].ravel(), minlength=len(counts))
+
+    def mean(self, key: str) -> Any:
+        return self._sums[key] / self.pixels
 
 
 def open_scene(scene: Scene | FilePath, run: Run) -> Cube:

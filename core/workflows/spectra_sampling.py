@@ -8,16 +8,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..io.areas import Areas, read_areas
-from ..io.cube import Scene
+from ..io.areas.features import Areas, read_areas
+from ..io.areas.training import Training, read_training
+from ..io.cubes.cube import Scene
 from ..io.gdal_access import FilePath
 from ..io.libraries import Library, write_library
 from ..io.libraries.writing import require_library_name
-from ..io.training import Training, read_training
-from ..pool import interruptible
-from ..progress import Progress
+from ..options import require_choice, require_seed
+from ..runtime.pool import interruptible
+from ..runtime.progress import Progress
 from .mapping import DEFAULT_RUN, Run, open_scene, stage
-from .options import require_choice, require_seed
 
 GROUPINGS = ("class", "feature", "pixel")
 
@@ -33,9 +33,17 @@ def sample_spectra(
     seed: int = 0,
     run: Run = DEFAULT_RUN,
 ) -> Library:
-    """Write the mean reflectance of each class or each feature, or every pixel's spectrum.
+    """Write the reflectance under training areas as a library.
 
-    A class with more than `pixels_per_class` pixels is thinned evenly across its features.
+    Args:
+        scene: The image: a path, or a `Scene` with its mask, bands and scale.
+        training: Polygons or points: a vector file, or `Areas`.
+        class_field: The field that holds each feature's class.
+        output: The library, .csv or .sli.
+        one_per: "class" or "feature" for mean spectra, or "pixel".
+        pixels_per_class: A class with more is thinned evenly across its features.
+        seed: The same seed gives the same result.
+        run: Progress, tile size, workers and Dask scheduler.
     """
     require_choice(one_per, GROUPINGS, "grouping")
     require_seed(seed)

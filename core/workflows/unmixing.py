@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from ..arrays import Array
-from ..io.cube import Scene
+from ..io.cubes.cube import Scene
 from ..io.gdal_access import FilePath
-from ..io.layers import Layer, ValueLayer, provenance, share_layer
 from ..io.libraries import Library
-from ..limits import require_at_most
-from ..methods import bilinear_unmixing, linear_unmixing
-from ..progress import Progress
-from ..tiling import Tile
+from ..io.outputs.layers import Layer, ValueLayer, provenance, share_layer
+from ..methods.unmixing.fit import fit
+from ..methods.unmixing.model import LeastSquaresModel
+from ..methods.unmixing.settings import UnmixingSettings
+from ..runtime.progress import Progress
+from ..runtime.windows import Tile
 from .endmembers import load_endmembers
-from .mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
-from .options import require_choice
+from .mapping import DEFAULT_RUN, Run, SceneTotals, open_scene, stage, write_layers
 
-METHODS = ("fcls", "ncls", "ncls_rescaled", "nascimento", "gbm", "ppnmm")
 
-# Each one's solver, and whether its basis holds the endmembers' squares.
-_BILINEAR = {
-    "nascimento": (bilinear_unmixing.nascimento, False),
-    "gbm": (bilinear_unmixing.generalised_bilinear, False),
-    "ppnmm": (bilinear_unmixing.post_nonlinear, True),
-}
+@dataclass(frozen=True)
+class Unmixing:
+    """The `endmembers` on the bands used, and their mean `abundances` over so many `pixels`."""
+
+    endmembers: Library
+    abundances: Array
+    pixels: int
 
 
 def unmix(
@@ -38,55 +37,34 @@ def unmix(
     method: str = "fcls",
     library_scale: float | None = None,
     run: Run = DEFAULT_RUN,
-) -> None:
-    """Write one abundance band an endmember, and the root mean square residual.
+) -> Unmixing:
+    """Map the abundances of known endmembers, by least squares.
 
-    `method` is `fcls`, `ncls` or `ncls_rescaled` for linear mixing, and `nascimento`, `gbm`
-    (generalised bilinear) or `ppnmm` (polynomial post-nonlinear) for second-order scattering.
+    Args:
+        scene: The image: a path, or a `Scene` with its mask, bands and scale.
+        endmembers: A library file or a `Library`. It is resampled and scaled to the image.
+        abundance: A GeoTIFF with a band for each endmember.
+        residual: A GeoTIFF with the root mean square of what the fit leaves, in reflectance.
+        method: "fcls", "ncls" or "ncls_rescaled" for linear mixing; "nascimento", "gbm"
+            (generalised bilinear) or "ppnmm" (polynomial post-nonlinear) for second-order
+            scattering.
+        library_scale: The library's value for reflectance 1. None detects it.
+        run: Progress, tile size, workers and Dask scheduler.
     """
-    require_choice(method, METHODS, "unmixing method")
+    settings = UnmixingSettings(method, bool(residual))
     library, cube = load_endmembers(endmembers, open_scene(scene, run), library_scale, run.progress)
-    _check_size(library, method, run.progress)
+    model = fit(library.spectra, settings, run.progress)
     layers: dict[str, Layer] = {
-        "abundance": share_layer(abundance, library.names),
+        "abundances": share_layer(abundance, library.names),
         "residual": ValueLayer(residual, ["Residual (RMS reflectance)"], "doubt"),
     }
-    step = partial(_unmix_tile, library.spectra, method, bool(residual))
+    step = partial(_unmix_tile, model)
+    totals = SceneTotals(["abundances"])
     metadata = provenance("unmix", model=method, endmembers=library.names, scale=cube.divisor)
     with stage(cube.files + library.files, [abundance, residual]) as staging:
-        write_layers(cube, step, layers, metadata, staging, run)
+        write_layers(cube, step, layers, metadata, staging, run, model.halo, totals.add)
+    return Unmixing(library, totals.mean("abundances"), totals.pixels)
 
 
-def _check_size(library: Library, method: str, progress: Progress) -> None:
-    count, bands = library.spectra.shape
-    if method in _BILINEAR:
-        what, remedy = "endmembers for a nonlinear model", "Use fewer, or a linear method."
-        require_at_most(count, bilinear_unmixing.MAX_ENDMEMBERS, what, remedy)
-    pairs = count * (count - 1) // 2
-    further = {"fcls": -1, "nascimento": pairs - 1, "gbm": pairs - 1}.get(method, 0)
-    if count + further > bands:
-        progress.warn(
-            f"The model has {count + further} unknowns in each pixel, but there are only {bands} "
-            "bands, so other abundances may fit as well. Use fewer endmembers."
-        )
-
-
-def _unmix_tile(
-    endmembers: Array, method: str, with_residual: bool, tile: Tile, progress: Progress
-) -> dict[str, Array]:
-    if method in _BILINEAR:
-        solve, squares = _BILINEAR[method]
-        basis = bilinear_unmixing.product_basis(endmembers, squares)
-        coefficients = np.zeros((tile.valid.size, len(basis)))
-        coefficients[tile.valid.ravel()] = solve(tile.valid_spectra, endmembers, progress)
-    else:
-        linear = linear_unmixing.fcls if method == "fcls" else linear_unmixing.ncls
-        basis, coefficients = endmembers, linear(tile.spectra, endmembers)
-    abundances = coefficients[:, : len(endmembers)]
-    if method == "ncls_rescaled":
-        abundances = linear_unmixing.rescaled(abundances)
-    arrays = {"abundance": abundances.astype(np.float32).reshape(*tile.window.shape, -1)}
-    if with_residual:
-        residual = linear_unmixing.residual_rms(tile.spectra, coefficients, basis)
-        arrays["residual"] = residual.reshape(tile.window.shape)
-    return arrays
+def _unmix_tile(model: LeastSquaresModel, tile: Tile, progress: Progress) -> dict[str, Array]:
+    return {key: a for key, a in vars(model.predict(tile, progress)).items() if a is not None}

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
-from hyperbayes.core.io.grid import Grid
-from hyperbayes.core.io.layers import ClassLayer, LayerWriter
-from hyperbayes.core.io.legend import Legend
+from hyperbayes.core.io.areas.legend import Legend
+from hyperbayes.core.io.cubes.grid import Grid
+from hyperbayes.core.io.outputs.layers import ClassLayer, LayerWriter
 from hyperbayes.core.workflows.assessment.counting import assess_accuracy
 from hyperbayes.tests.support.files import TRANSFORM, box, crs, write_raster, write_vector
 

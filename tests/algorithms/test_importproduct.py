@@ -8,7 +8,7 @@ from osgeo import gdal
 from qgis.core import QgsProcessingException
 
 from hyperbayes.core.errors import Cancelled
-from hyperbayes.core.io.cube import open_cube
+from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.io.products import geotiff
 from hyperbayes.core.workflows.importing import import_product
 from hyperbayes.tests.support import products

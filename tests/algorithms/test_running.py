@@ -19,7 +19,7 @@ from qgis.core import (
 
 from hyperbayes.algorithms.support.time_left import TimeLeft
 from hyperbayes.core.errors import Cancelled
-from hyperbayes.core.pool import interruptible
+from hyperbayes.core.runtime.pool import interruptible
 from hyperbayes.tests.support.files import read_raster
 from hyperbayes.tests.support.listeners import Recorder
 from hyperbayes.tests.support.scenes import stripes

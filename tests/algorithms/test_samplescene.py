@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from hyperbayes.core.io.areas import read_areas
-from hyperbayes.core.io.cube import open_cube
+from hyperbayes.core.io.areas.features import read_areas
+from hyperbayes.core.io.areas.training import read_training
+from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.io.libraries import read_library
-from hyperbayes.core.io.training import read_training
-from hyperbayes.core.methods.simulation import NOISE_SD
-from hyperbayes.core.progress import SILENT
-from hyperbayes.core.workflows.sample_scene import create_sample_scene
+from hyperbayes.core.runtime.progress import SILENT
+from hyperbayes.core.workflows.sample_scene.simulation import NOISE_SD
+from hyperbayes.core.workflows.sample_scene.writing import create_sample_scene
 from hyperbayes.tests.support.files import read_raster
 
 FILES = {

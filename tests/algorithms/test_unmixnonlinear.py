@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
-from hyperbayes.core.methods import gamma_rca
+from hyperbayes.core.methods.gamma_rca.settings import DEFAULT_ITERATIONS
 from hyperbayes.tests.support.files import band_names, read_raster
 from hyperbayes.tests.support.nonlinear import halves
 
@@ -23,9 +23,7 @@ def test_every_output_loads_styled(toolbox, inputs, tmp_path):
     assert {layers[name].renderer().type() for name in ramps} == {"singlebandpseudocolor"}
     assert [c.label for c in layers["DETECTION"].renderer().classes()] == ["Linear", "Nonlinear"]
     assert band_names(layers["ABUNDANCE_SD"].source()) == [f"material {n}" for n in (1, 2, 3)]
-    assert f"{gamma_rca.DEFAULT_ITERATIONS:,} iterations" in (tmp_path / "report.html").read_text(
-        "utf-8"
-    )
+    assert f"{DEFAULT_ITERATIONS:,} iterations" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_options_reach_the_method(toolbox, inputs, tmp_path):

@@ -17,7 +17,7 @@ async def install_and_classify(desk, archive, job):
 async def consent_and_unmix(desk, job):
     import processing
 
-    from hyperbayes.core.dependencies import private_folder
+    from hyperbayes.core.runtime.dependencies import private_folder
 
     await desk.click(desk.iface.pluginToolBar().widgetForAction(desk.plugin.action))
     box = await desk.dialog("QMessageBox")

@@ -5,8 +5,8 @@ import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException
 
+from hyperbayes.core.io.cubes.reader import RasterReader
 from hyperbayes.core.io.libraries import read_library
-from hyperbayes.core.io.raster_reader import RasterReader
 from hyperbayes.tests.support import products
 from hyperbayes.tests.support.envi import header_text, write_envi
 from hyperbayes.tests.support.files import (

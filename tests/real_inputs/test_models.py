@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
-from hyperbayes.core.io.models import write_model
+from hyperbayes.core.io.outputs.models import write_model
 from hyperbayes.core.workflows.classification.mapping import classify
 from hyperbayes.tests.support.envi import write_envi
 from hyperbayes.tests.support.files import read_raster, write_raster

@@ -8,12 +8,12 @@ from osgeo import gdal
 from spectral.database.ecostress import read_ecostress_file
 from spectral.io import envi
 
-from hyperbayes.core.io.cube import open_cube
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.io.cubes.wavelengths import spectral_columns
 from hyperbayes.core.io.libraries import fit_to_cube, read_library
 from hyperbayes.core.io.libraries.units import in_reflectance
-from hyperbayes.core.io.text_tables import read_text_table
-from hyperbayes.core.io.wavelengths import spectral_columns
-from hyperbayes.core.progress import SILENT
+from hyperbayes.core.io.tables.delimited import read_text_table
+from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.tests.support.files import read_raster
 
 EMIT = "emit_subset/emit20250324t221005_jpl_unmix_ex"

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hyperbayes.core.stats import potts
+from hyperbayes.core.stats.potts import sweeps as potts
+from hyperbayes.core.stats.potts.lattice import Lattice
 
 
 def smooth_spectra(count, bands, seed=0):
@@ -27,7 +28,7 @@ def gauss_markov_potts(spectra, shape, decibels, seed, beta=0.8):
     """Values (rows, cols, bands), labels and source values drawn from `segment`'s own model."""
     rng, count = np.random.default_rng(seed), len(spectra)
     labels = rng.integers(count, size=shape, dtype=np.int32)
-    lattice = potts.Lattice(np.ones(shape, bool))
+    lattice = Lattice(np.ones(shape, bool))
     for sweep in range(30):
         potts.gibbs_sweep(labels, np.zeros((*shape, count)), lattice, beta, (seed, 9, sweep))
     means, spreads = rng.uniform(0.8, 1.2, count), rng.uniform(0.05, 0.2, count)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hyperbayes.core.io.tables import Table
+from hyperbayes.core.io.tables.table import Table
 
 NAMES = ("pigment", "cover")
 WAVELENGTHS = np.arange(420.0, 1400.0, 28.0)

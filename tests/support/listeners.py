@@ -1,6 +1,6 @@
 """A listener that records a run, and can cancel it."""
 
-from hyperbayes.core.progress import Progress
+from hyperbayes.core.runtime.progress import Progress
 from hyperbayes.core.workflows.mapping import Run
 
 

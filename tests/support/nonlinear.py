@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperbayes.core.methods.gamma_rca import Pixels
-from hyperbayes.core.methods.gamma_rca.model import interaction_basis
+from hyperbayes.core.methods.gamma_rca.paper.mixing import Pixels, interaction_basis
 from hyperbayes.tests.support.files import write_csv_library, write_raster
 from hyperbayes.tests.support.scenes import stripes
 

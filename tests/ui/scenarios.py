@@ -34,7 +34,7 @@ def saved_classes(file):
 
 
 def record_reading_threads():
-    from hyperbayes.core.io.raster_reader import RasterReader
+    from hyperbayes.core.io.cubes.reader import RasterReader
 
     threads, read = set(), RasterReader.read
 
@@ -114,7 +114,7 @@ async def grow_and_undo(desk, dock):
 
 
 async def a_day_of_training(desk):
-    heavy = ("numba", "scipy", "hyperbayes.ui.dock", "hyperbayes.core.io.cube")
+    heavy = ("numba", "scipy", "hyperbayes.ui.dock.panel", "hyperbayes.core.io.cubes.cube")
     assert not [name for name in heavy if name in sys.modules]
     dock = await desk.open_dock()
     assert dock.welcome.sample.isVisible()

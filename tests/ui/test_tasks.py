@@ -4,7 +4,7 @@ import time
 import pytest
 
 from hyperbayes.core.errors import InputError
-from hyperbayes.ui.tasks import Lane
+from hyperbayes.ui.support.tasks import Lane
 
 
 @pytest.fixture(params=["", "a QgsTask"])

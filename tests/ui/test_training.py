@@ -12,11 +12,11 @@ from qgis.core import (
 
 from hyperbayes.algorithms.support.sources import read_source, shown_legends
 from hyperbayes.core.errors import InputError, OutputError
-from hyperbayes.core.io.areas import Areas, read_areas
-from hyperbayes.core.io.legend import read_classes
+from hyperbayes.core.io.areas.features import Areas, read_areas
+from hyperbayes.core.io.areas.legend import read_classes
 from hyperbayes.tests.support.files import box, write_vector
-from hyperbayes.ui.classes import drawn_classes
-from hyperbayes.ui.training import Training, create_training_layer
+from hyperbayes.ui.training.classes import drawn_classes
+from hyperbayes.ui.training.layer import Training, create_training_layer
 
 SQUARE = QgsGeometry.fromWkt(box(0, 0, 2, 2))
 

@@ -96,7 +96,7 @@ class Tutorial:
         user = self.user
         user.click("Unmix", "page tab")
         user.click("Add the spectra of a library file")
-        user.find("Open", "push button", "Library")
+        user.find("Cancel", "push button", "Library")
         user.type("endmembers.csv")  # The dialog opens beside the scene.
         user.keys("Return")
         user.find("Save as a library file")

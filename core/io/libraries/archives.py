@@ -9,10 +9,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...progress import Progress
-from ..text.files import read_text
-from ..text.numbers import is_number
-from ..wavelengths import bands_at
+from ...runtime.progress import Progress
+from ..cubes.wavelengths import bands_at
+from ..tables.numbers import is_number
+from ..tables.text_files import read_text
 from .columns import keyed_lines, number_rows
 from .library import Library
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..text.numbers import NumberStyle, is_missing, is_number
+from ..tables.numbers import NumberStyle, is_missing, is_number
 
 
 def number_rows(

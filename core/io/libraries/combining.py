@@ -12,8 +12,8 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...limits import MAX_TABLE_CELLS, require_at_most
-from ...progress import Progress
-from ..bands import Bands
+from ...runtime.progress import Progress
+from ..cubes.bands import Bands
 from .library import Library
 from .resampling import resampled
 from .units import in_reflectance

@@ -11,11 +11,11 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...limits import MAX_TABLE_CELLS, require_at_most
-from ...progress import Progress
-from ..bands import Bands
-from ..text.numbers import is_missing
-from ..text_tables import TextTable, read_text_table
-from ..wavelengths import are_band_numbers, bands_at, numbered_bands, spectral_columns
+from ...runtime.progress import Progress
+from ..cubes.bands import Bands
+from ..cubes.wavelengths import are_band_numbers, bands_at, numbered_bands, spectral_columns
+from ..tables.delimited import TextTable, read_text_table
+from ..tables.numbers import is_missing
 from .library import Library
 
 _WAVELENGTH = re.compile(

@@ -12,13 +12,13 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...limits import MAX_TABLE_CELLS, require_at_most
-from ...progress import Progress
-from ..bands import Bands
-from ..envi_header import find_data_file, find_header, number_list, read_header
-from ..scale import brightness, pending_divisor
-from ..text.files import decode, is_binary, read_start, read_text
-from ..text_tables import read_text_table
-from ..wavelengths import bands_at
+from ...runtime.progress import Progress
+from ..cubes.bands import Bands
+from ..cubes.envi_header import find_data_file, find_header, number_list, read_header
+from ..cubes.scale import brightness, pending_divisor
+from ..cubes.wavelengths import bands_at
+from ..tables.delimited import read_text_table
+from ..tables.text_files import decode, is_binary, read_start, read_text
 from .columns import number_rows
 from .library import Library
 

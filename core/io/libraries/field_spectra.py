@@ -11,9 +11,9 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...limits import MAX_TEXT_BYTES
-from ...progress import Progress
-from ..text.files import read_text
-from ..wavelengths import bands_at
+from ...runtime.progress import Progress
+from ..cubes.wavelengths import bands_at
+from ..tables.text_files import read_text
 from .columns import number_rows
 from .library import Library
 
@@ -21,10 +21,10 @@ SVC_MARK = re.compile(r"Spectra Vista SIG|^[ \t]*data[ \t]*=\s*$", re.I | re.M)
 SED_MARK = re.compile(r"^[ \t]*Data[ \t]*:\s*\n[ \t]*(Wvl|Chan)", re.I | re.M)
 
 _ASD_VERSION = re.compile(rb"ASD|as[1-9d]")
-_ASD_HEADER_BYTES = 484
+_ASD_HEADER_BYTES = 484  # Fixed by ASD's format.
 _ASD_TYPES = {0: "<f4", 1: "<i4", 2: "<f8"}
-_ASD_REFLECTANCE = 1
-_WIDEST_OVERLAP_NM = 100
+_ASD_REFLECTANCE = 1  # Its code for that type of data.
+_WIDEST_OVERLAP_NM = 100  # Between two detectors of a field spectrometer.
 
 
 def is_asd(start: bytes) -> bool:

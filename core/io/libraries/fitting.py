@@ -7,10 +7,10 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...limits import MAX_ENDMEMBERS, require_at_most
-from ...progress import Progress
-from ..bands import Bands, describe_numbers
-from ..cube import Cube
-from ..scale import PLAUSIBLE_RATIO, brightness, ratio_apart
+from ...runtime.progress import Progress
+from ..cubes.bands import Bands, describe_numbers
+from ..cubes.cube import Cube
+from ..cubes.scale import PLAUSIBLE_RATIO, brightness, ratio_apart
 from .library import Library
 from .resampling import resampled
 from .units import in_reflectance

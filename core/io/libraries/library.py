@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from ...arrays import Array
-from ..bands import Bands
+from ..cubes.bands import Bands
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from osgeo import gdal, ogr
 
 from ...errors import InputError
 from ...limits import MAX_TABLE_CELLS, require_at_most
-from ...progress import Progress
-from ..bands import Bands
+from ...runtime.progress import Progress
+from ..areas.legend import class_key
+from ..cubes.bands import Bands
+from ..cubes.wavelengths import bands_at
 from ..gdal_access import gdal_errors
-from ..legend import class_key
-from ..text.files import tidied
-from ..wavelengths import bands_at
+from ..tables.text_files import tidied
 from .combining import combine
 from .library import Library
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...limits import MAX_LIBRARY_CHANNELS, require_at_most
-from ...progress import SILENT, Progress
+from ...runtime.progress import SILENT, Progress
 from ..gdal_access import FilePath
-from ..text.files import decode, file_errors, read_start
-from ..text.numbers import blank_fill_values
+from ..tables.numbers import blank_fill_values
+from ..tables.text_files import decode, file_errors, read_start
 from . import archives, envi, field_spectra, profiles
 from .combining import combine
 from .delimited import read_delimited
@@ -32,9 +32,12 @@ _SPECTRUM_SUFFIXES = (".asd", ".sig", ".sed", ".txt", ".csv", ".sli")
 def read_library(
     source: FilePath | Library, progress: Progress = SILENT, scale: float | None = None
 ) -> Library:
-    """Read a library file, or a folder of spectra. A `Library` is checked and passes through.
+    """Read a spectral library.
 
-    `scale` is the stored value of reflectance 1, in place of what the source says.
+    Args:
+        source: A file, or a folder of spectra. A `Library` is checked and passes through.
+        progress: Where warnings and progress go.
+        scale: The library's value for reflectance 1, in place of what the file says.
     """
     if isinstance(source, Library):
         return _checked(replace(source, divisor=scale or source.divisor))

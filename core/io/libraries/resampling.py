@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ..bands import Bands, match_bands
+from ..cubes.bands import Bands, match_bands
 from .library import Library
 
 # A gap under less of a band's response than this is bridged; a wider one leaves the band empty.

@@ -6,9 +6,9 @@ import math
 from dataclasses import replace
 
 from ...errors import InputError
-from ...progress import Progress
-from ..cube import Cube
-from ..scale import brightness, guess_divisor, likeliest_divisor
+from ...runtime.progress import Progress
+from ..cubes.cube import Cube
+from ..cubes.scale import brightness, guess_divisor, likeliest_divisor
 from .library import Library
 
 

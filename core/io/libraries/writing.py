@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ...errors import OutputError
-from ..envi_header import read_header
+from ..cubes.envi_header import read_header
 from ..gdal_access import FilePath
-from ..text.layout import as_text_cell
+from ..tables.layout import as_text_cell
 from .envi import NAME_FIELD, listable, write_sli
 from .library import Library
 

@@ -14,20 +14,20 @@ from osgeo import gdal, gdal_array
 
 from ...arrays import Array
 from ...errors import InputError
-from ...tiling import Window
-from ..cube_metadata import read_declared
-from ..envi_header import find_header
+from ...runtime.windows import Window
+from ..cubes.envi_header import find_header
+from ..cubes.grid import Grid
+from ..cubes.metadata import read_declared
 from ..gdal_access import gdal_errors, open_raster
-from ..grid import Grid
-from ..text.files import decode, read_start, read_text
+from ..tables.text_files import decode, read_start, read_text
 from .product import Product, listed_bands
 
 _IMAGE_SUFFIXES = (".tif", ".tiff", ".geotiff", ".bsq", ".bil", ".bip", ".jp2")
 _ROLE = re.compile(r"[-_](METADATA|SPECTRAL_IMAGE).*", re.IGNORECASE)
 _CENTRE = "wavelengthcenterofband"
-_INTEGER_GAIN = 1e-4
-_INTEGER_FILL = -32768.0
-_NO_MEAN = -1_000_000
+_INTEGER_GAIN = 1e-4  # Of L2A reflectance, where the metadata states none.
+_INTEGER_FILL = -32768.0  # Its nodata value.
+_NO_MEAN = -1_000_000  # The mean that the metadata gives for a band without data.
 
 
 def is_xml(path: Path) -> bool:

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...tiling import Window
-from ..grid import Grid
+from ...runtime.windows import Window
+from ..cubes.grid import Grid
 from .hdf import Node
 from .product import FILL, Product, epsg_wkt, listed_bands
 
-_LINES_PER_READ = 32
+_LINES_PER_READ = 32  # Bounds the memory.
 _UNRETRIEVED = np.float32(-0.01)
 
 

@@ -11,17 +11,17 @@ from osgeo import gdal
 
 from ...arrays import Array
 from ...errors import InputError, OutputError
-from ...progress import Progress
-from ...tiling import Window
-from .. import styles
-from ..bands import describe_numbers
-from ..tiff_output import create_tiff, require_whole_tiff, write_errors
+from ...runtime.progress import Progress
+from ...runtime.windows import Window
+from ..cubes.bands import describe_numbers
+from ..outputs import styles
+from ..outputs.geotiff import create_tiff, require_whole_tiff, write_errors
 from .product import Product
 
-_BLOCK = 128
-_BYTES_PER_READ = 2**26
-_TRUE_COLOUR_NM = (640, 550, 460)
-_STRETCH_SAMPLE = 50_000
+_BLOCK = 128  # Small, since a block holds every band.
+_BYTES_PER_READ = 2**26  # Bounds the memory.
+_TRUE_COLOUR_NM = (640, 550, 460)  # Red, green and blue.
+_STRETCH_SAMPLE = 50_000  # Pixels: enough for steady percentiles.
 
 
 def write_geotiff(

@@ -8,8 +8,8 @@ import re
 import numpy as np
 
 from ...arrays import Array
-from ...tiling import Window
-from ..grid import Grid
+from ...runtime.windows import Window
+from ..cubes.grid import Grid
 from .hdf import Node
 from .product import FILL, Product, epsg_wkt, listed_bands
 

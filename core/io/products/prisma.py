@@ -8,15 +8,15 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...tiling import Window
-from ..grid import Grid
+from ...runtime.windows import Window
+from ..cubes.grid import Grid
 from .hdf import Node
 from .product import FILL, Product, epsg_wkt, listed_bands
 
 _FIELDS = "HDFEOS/SWATHS/PRS_L2D_HCO/Data Fields"
-_PIXEL_METRES = 30.0
-_SAMPLED_LINES = 24
-_INVALID_AT_LEVEL_1 = 1
+_PIXEL_METRES = 30.0  # Of the hyperspectral cubes.
+_SAMPLED_LINES = 24  # From which bad bands are told.
+_INVALID_AT_LEVEL_1 = 1  # A code in the product's error matrix.
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from osgeo import osr
 
 from ...arrays import Array
 from ...errors import InputError
-from ...tiling import Window
-from ..bands import Bands
+from ...runtime.windows import Window
+from ..cubes.bands import Bands
+from ..cubes.grid import Grid
+from ..cubes.wavelengths import bands_at
 from ..gdal_access import gdal_errors
-from ..grid import Grid
-from ..wavelengths import bands_at
 
-FILL = -9999.0
+FILL = -9999.0  # The nodata value that most products use themselves.
 
 
 @dataclass(frozen=True)

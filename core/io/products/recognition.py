@@ -9,9 +9,9 @@ from pathlib import Path
 from types import ModuleType
 
 from ...errors import InputError
-from ..envi_header import find_data_file, find_header
+from ..cubes.envi_header import find_data_file, find_header
 from ..gdal_access import FilePath, open_raster
-from ..text.files import file_errors, read_start
+from ..tables.text_files import file_errors, read_start
 from . import dlr, emit, neon, prisma, tanager
 from .hdf import SIGNATURE, Node
 from .product import Product

@@ -1,1 +1,14 @@
-"""Supervised classification: Gaussian processes on spectra and their context, and a Potts field."""
+"""Classification by parsimonious Gaussian processes (pGP) with a Markov random field.
+
+M. Fauvel, C. Bouveyron and S. Girard, "Parsimonious Gaussian process models for the
+spectral-spatial classification of hyperspectral remote sensing images".
+
+| The poster's | Is in |
+|---|---|
+| (1), the kernel | `paper/kernels.py` |
+| (4), (5) and (7): eigenpairs, decision rule and sub-models | `paper/parsimonious.py` |
+| The Markov field | `paper/field.py` |
+
+`additions/` has PCA and MNF features with spatial context, a second kind of expert, calibration,
+pooling, and the aids to training. `sample.py` prepares the data of `fit`.
+"""

@@ -2,39 +2,116 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Array
-from .features import View
+from ...arrays import Array, rank_within
+from ...stats.folds.spatial import GUARD, spatial_folds
+from ...stats.folds.split import Split
+from .additions.context import reach
+from .additions.features import FeatureSpace, View
+from .additions.plans import Plan
+from .settings import FEWEST_LANDMARKS_A_CLASS, MOST_LANDMARKS_A_CLASS
+
+# The views (count, components) of the pixels at places (count, 2), and which of those are valid.
+Describe = Callable[[Sequence[View], Array], tuple[Mapping[View, Array], Array]]
 
 
 @dataclass(frozen=True)
-class Sample:
-    """Training pixels, sorted by class. `features` says which drawn feature each came from.
-
-    `described` holds each view as (pixels, components): first for the training pixels, then for
-    others around them. `chips` (count, side, side) indexes it around each of the training pixels
-    `centres`, with -1 on nodata. `landmarks` indexes the training pixels, in rising order.
-    """
+class LabelledPixels:
+    """Pixels at `places` (pixels, 2), each with its drawn feature and its class."""
 
     places: Array
     features: Array
     labels: Array
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def subset(self, keep: Array) -> LabelledPixels:
+        return LabelledPixels(self.places[keep], self.features[keep], self.labels[keep])
+
+
+@dataclass(frozen=True)
+class TrainingSample:
+    """Training `pixels`, sorted by class, and their `split` into folds.
+
+    `described` holds each view of `space` as (pixels, components): first for the training pixels,
+    then for others around them. `chips` (count, side, side) indexes it around each of the training
+    pixels `centres`, with -1 on nodata. `landmarks` indexes the training pixels, in rising order.
+    """
+
+    pixels: LabelledPixels
     landmarks: Array
+    space: FeatureSpace
     described: Mapping[View, Array]
+    split: Split
     centres: Array = field(default_factory=lambda: np.zeros(0, int))
     chips: Array = field(default_factory=lambda: np.zeros((0, 1, 1), int))
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return len(self.pixels)
+
+    @property
+    def labels(self) -> Array:
+        return self.pixels.labels
 
     @property
     def classes(self) -> int:
         return int(self.labels[-1]) + 1
 
-    def worth(self, pixels: Array) -> float:
-        """How many independent pixels those picked are worth: a feature, the root of its count."""
-        return float(np.sqrt(np.bincount(self.features[pixels])).sum())
+    def effective_sample_size(self, picked: Array) -> float:
+        """Pixels of one feature depend on each other, so each counts by the root of its size."""
+        return float(np.sqrt(np.bincount(self.pixels.features[picked])).sum())
+
+
+def draw_sample(
+    pixels: LabelledPixels, space: FeatureSpace, describe: Describe, plan: Plan, seed: int
+) -> TrainingSample:
+    """Thin `pixels` to what `plan` allows, describe them and the chips around some, and split."""
+    generator = np.random.default_rng(seed)
+    kept, landmarks = thinned(pixels, plan, generator)
+    pixels = pixels.subset(kept)
+    centres = _first(generator.random(len(pixels)), plan.chips)
+    around, chips = _chips(pixels.places, centres, plan.chip_radius)
+    described, valid = describe(plan.views, around)
+    # No training pixel may lend its spectrum to the context of a held-out one.
+    guard = max(GUARD, *(reach(view.level) for view in plan.views))
+    split = spatial_folds(
+        pixels.places, pixels.features, pixels.labels, plan.folds, generator, guard
+    )
+    chips = np.where(valid[chips], chips, -1)
+    return TrainingSample(pixels, landmarks, space, described, split, centres, chips)
+
+
+def thinned(
+    pixels: LabelledPixels, plan: Plan, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    """The pixels to learn from, by class, and the landmarks among those. Features take turns."""
+    luck = generator.random(len(pixels))
+    turns = rank_within(pixels.labels, rank_within(pixels.features, luck), luck)
+    order = np.lexsort((turns, pixels.labels))
+    counts = np.bincount(pixels.labels)
+    floor = FEWEST_LANDMARKS_A_CLASS * len(counts)
+    # Large classes give up more, but stay the larger: their area says something of the prior.
+    cost = turns / np.sqrt(counts[pixels.labels])
+    kept = order[_first(cost[order], max(plan.pixels, 3 * floor))]
+    landmarks = _first(turns[kept], max(plan.landmarks, floor))
+    return kept, landmarks[turns[kept[landmarks]] < MOST_LANDMARKS_A_CLASS]
+
+
+def _first(keys: Array, count: int) -> Array:
+    """The indices of the `count` lowest keys, in rising order."""
+    return np.sort(np.argsort(keys, kind="stable")[:count])
+
+
+def _chips(places: Array, centres: Array, radius: int) -> tuple[Array, Array]:
+    """`places` followed by the others in the chips, and the chips as indices into them."""
+    offsets = np.moveaxis(np.mgrid[-radius : radius + 1, -radius : radius + 1], 0, -1)
+    squares = places[centres, None, None] + offsets
+    every = np.concatenate([places, squares.reshape(-1, 2)])
+    _, first, where = np.unique(every @ (2**32, 1), return_index=True, return_inverse=True)
+    chips = first.argsort().argsort()[where[len(places) :]]
+    return every[np.sort(first)], chips.reshape(squares.shape[:3])

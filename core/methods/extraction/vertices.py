@@ -8,28 +8,24 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
-from ..linear_unmixing import fcls, ncls
-
-_RESTARTS = 16  # For each of the two projections.
-_JUDGED_PIXELS = 2000
-_SWEEPS = 2
-_GROUP_SIZES = (4, 16, 64, 256, 1024)
-_LEAST_PURITY = 0.75
+from ...runtime.progress import Progress
+from ...stats.least_squares import fcls, ncls
+from ...stats.subspaces.components import pca
+from .settings import GROUP_SIZES, JUDGED_PIXELS, LEAST_PURITY, REFINING_SWEEPS, RESTARTS
 
 
 def pure_pixels(points: Array, count: int, rng: np.random.Generator, progress: Progress) -> Array:
     """Indices of `count` of the `points`: the restart that explains the scene best, refined."""
     trials = []
     for simplex in (_perspective(points, count), _centred(points, count)):
-        for _ in range(_RESTARTS):
+        for _ in range(RESTARTS):
             progress.check()
             trials.append(_vertices(simplex, rng))
     # The extremes are judged too, so that a rare material has a voice.
-    judged = points[np.union1d(rng.permutation(len(points))[:_JUDGED_PIXELS], trials)]
+    judged = points[np.union1d(rng.permutation(len(points))[:JUDGED_PIXELS], trials)]
     chosen = _best(trials, points, judged, progress)
-    for step in range(_SWEEPS * count):
-        progress.update(step / (_SWEEPS * count))
+    for step in range(REFINING_SWEEPS * count):
+        progress.update(step / (REFINING_SWEEPS * count))
         chosen = _best(_alternatives(points, chosen, step % count), points, judged, progress)
     return chosen
 
@@ -44,7 +40,7 @@ def _perspective(points: Array, count: int) -> Array:
 def _centred(points: Array, count: int) -> Array:
     """VCA's projection for high noise: principal components, and a constant."""
     centred = points - points.mean(axis=0)
-    scores = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-count:-1]
+    scores = centred @ pca(centred, count)[1][:, : count - 1]
     return np.column_stack([scores, np.full(len(points), np.abs(centred).max() + 1)])
 
 
@@ -69,10 +65,10 @@ def _alternatives(points: Array, chosen: Array, place: int) -> list[Array]:
     The most extreme pixel of a material is often its least typical.
     """
     purity = fcls(points, points[chosen])[:, place]
-    pure = np.flatnonzero(purity >= _LEAST_PURITY)
+    pure = np.flatnonzero(purity >= LEAST_PURITY)
     pure = pure[np.argsort(-purity[pure], kind="stable")]
     trials = [chosen]
-    for group in (pure[:size] for size in _GROUP_SIZES if len(pure)):
+    for group in (pure[:size] for size in GROUP_SIZES if len(pure)):
         middle = group[np.linalg.norm(points[group] - points[group].mean(axis=0), axis=1).argmin()]
         if middle not in chosen:
             trials.append(np.where(np.arange(len(chosen)) == place, middle, chosen))

@@ -1,31 +1,15 @@
 """Nonlinear unmixing by residual component analysis with a gamma Markov field (G-RCA, G-RCA+).
 
 Y. Altmann, M. Pereyra and S. McLaughlin, "Bayesian nonlinear hyperspectral unmixing with spatial
-residual component analysis". Equation numbers are that paper's.
+residual component analysis".
+
+| The paper's | Is in |
+|---|---|
+| (1) and (2), the mixing model | `paper/mixing.py` |
+| (10) and (11), the gamma field | `paper/field.py` |
+| (23) and (32): a pixel's unknowns and level | `paper/moves.py` |
+| (29) and (30), the variances | `paper/priors.py` |
+| Algorithm 1, and the estimators (19) to (21) | `paper/chain.py` |
+
+`additions/` has the fast engine, by expectation propagation (EP), and the handling of shade.
 """
-
-from .inference import Fit, fit, infer
-from .materials import Materials
-from .model import (
-    DEFAULT_ITERATIONS,
-    MAX_ENDMEMBERS,
-    SMOOTHNESS_RANGE,
-    Model,
-    Pixels,
-    Posterior,
-    Settings,
-)
-
-__all__ = [
-    "DEFAULT_ITERATIONS",
-    "MAX_ENDMEMBERS",
-    "SMOOTHNESS_RANGE",
-    "Fit",
-    "Materials",
-    "Model",
-    "Pixels",
-    "Posterior",
-    "Settings",
-    "fit",
-    "infer",
-]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from ...stats.jit import inline_kernel, kernel
-from ...stats.lanes import WIDTH, Lanes, load, maximum, spread, store
+from ...runtime.jit import inline_kernel, kernel
+from ...runtime.lanes import WIDTH, Lanes, load, maximum, spread, store
 
-_CACHE_LINE = 64
+_CACHE_LINE = 64  # Bytes.
 
 
 @kernel

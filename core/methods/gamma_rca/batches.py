@@ -8,11 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from ...arrays import Array
-from ...pool import parallel_map
-from ...progress import Progress
-from ...stats.lanes import WIDTH, packed, unpacked
+from ...runtime.lanes import WIDTH, packed, unpacked
+from ...runtime.pool import parallel_map
+from ...runtime.progress import Progress
 from ...stats.least_squares import project
-from .model import Model
+from .paper.mixing import MixingModel
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,7 +27,7 @@ class Batch:
     `weights` is 1 where a pixel may inform the scene-wide parameters, else 0.
     """
 
-    def __init__(self, spectra: Array, span: slice, trusted: Array, model: Model) -> None:
+    def __init__(self, spectra: Array, span: slice, trusted: Array, model: MixingModel) -> None:
         self.span, self.spectra = span, spectra[span]
         self.count = len(self.spectra)
         self.weights = np.pad(trusted[span].astype(float), (0, -self.count % WIDTH))
@@ -38,7 +38,7 @@ class Batch:
         self.products = packed(both[:, : len(model.basis)])
         self.plain = packed(np.column_stack([both[:, len(model.basis) :], squares]))
 
-    def reweigh(self, model: Model) -> None:
+    def reweigh(self, model: MixingModel) -> None:
         """Follow a change of the noise variances."""
         self.products = packed(project(self.spectra, model.basis / model.noise_variance))
 
@@ -46,7 +46,7 @@ class Batch:
         """One value a pixel, filled out to whole blocks."""
         return np.concatenate([values, np.full(-self.count % WIDTH, values[-1])])
 
-    def squares(self, model: Model, unknowns: Array) -> Array:
+    def squares(self, model: MixingModel, unknowns: Array) -> Array:
         """Sums of squares over trusted pixels: each band's residual, then each abundance."""
         trusted = self.weights[: self.count] > 0
         x = unpacked(unknowns, self.count)
@@ -56,7 +56,7 @@ class Batch:
         abundances = x[trusted, : model.materials]
         return np.r_[np.einsum("pb,pb->b", difference, difference), (abundances**2).sum(axis=0)]
 
-    def residual(self, model: Model, mean: Array) -> Array:
+    def residual(self, model: MixingModel, mean: Array) -> Array:
         """The root mean square over bands of y − Gᵀ`mean`, for `mean` (pixels, unknowns)."""
         plain = unpacked(self.plain, self.count)
         change = np.einsum("pu,pu->p", mean @ model.gram - 2 * plain[:, :-1], mean)

@@ -1,120 +1,62 @@
-"""The model y = Gᵀx + noise of equations (1) and (2), with x the abundances a and then γ."""
+"""A fitted nonlinear model, and what it says of an image."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
-
-MAX_ENDMEMBERS = 12  # A pixel then has 90 unknowns, and the work grows with their cube.
-DEFAULT_ITERATIONS = 1000
-MIN_LEVEL, MAX_LEVEL = 1e-14, 1e2
-SMOOTHNESS_RANGE = (0.2, 20.0)
-
-
-@dataclass(frozen=True)
-class Pixels:
-    """Valid pixels: `spectra` (pixels, bands), and their absolute `rows` and `cols`."""
-
-    spectra: Array
-    rows: Array
-    cols: Array
-
-    def __len__(self) -> int:
-        return len(self.spectra)
+from ...arrays import Array, as_image
+from ...runtime.progress import SILENT, Progress
+from ...runtime.windows import Tile
+from .additions.materials import Materials
+from .engines import Engines, engine_progress
+from .paper.mixing import MixingModel, PixelPosterior, Pixels
+from .settings import HALO, GammaRCASettings
 
 
 @dataclass(frozen=True)
-class Model:
-    """What holds for the whole scene.
+class NonlinearPrediction:
+    """Images of a `PixelPosterior`. `abundance` and `abundance_sd` follow the library's order.
 
-    `basis` is G (unknowns, bands); `noise_variance` is σ² (bands); `abundance_variance` is β
-    (endmembers); `smoothness` is α3. `signed` lets γ be negative: G-RCA in place of G-RCA+.
+    `nonlinearity` is the energy of the nonlinear part, and `detection` is 1 where it is found.
     """
 
-    basis: Array
-    noise_variance: Array
-    abundance_variance: Array
-    smoothness: float
-    signed: bool
-
-    @property
-    def materials(self) -> int:
-        return len(self.abundance_variance)
-
-    @property
-    def bounded(self) -> int:
-        """How many of the leading unknowns cannot be negative."""
-        return self.materials if self.signed else len(self.basis)
-
-    @property
-    def least_noise(self) -> float:
-        return least_noise(self.basis[: self.materials])
-
-    @cached_property
-    def gram(self) -> Array:
-        return self.basis @ self.basis.T
-
-    @cached_property
-    def precision(self) -> Array:
-        """The precision of x in (26), less the 1/s that each pixel adds for γ."""
-        precision = (self.basis / self.noise_variance) @ self.basis.T
-        precision[np.diag_indices(self.materials)] += 1 / self.abundance_variance
-        return precision
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """Summaries, one row a pixel.
-
-    `mean` is that of x. `variance` is each abundance's, and `total_covariance` its covariance
-    with the sum of all. `energy` is E‖φ‖² (16), `level` is E[s] (39), and `probability` is that
-    of ‖φ‖² exceeding η times the squared residual (17). `residual` is the root mean square of
-    y − Gᵀ`mean`.
-    """
-
-    mean: Array
-    variance: Array
-    total_covariance: Array
-    energy: Array
+    abundance: Array
+    abundance_sd: Array
+    nonlinearity: Array
     level: Array
     probability: Array
     residual: Array
-
-    @classmethod
-    def joined(cls, parts: Sequence[Posterior]) -> Posterior:
-        columns = zip(*(vars(part).values() for part in parts))
-        return cls(*map(np.concatenate, columns))
+    detection: Array
 
 
 @dataclass(frozen=True)
-class Settings:
-    """`fast` picks expectation propagation over the chain, which alone has `iterations` and a
-    `seed`. `threshold` is η. `smoothness` holds α3, which is otherwise estimated."""
-
-    fast: bool = False
-    signed: bool = False
-    threshold: float = 2.0
-    smoothness: float | None = None
-    iterations: int = DEFAULT_ITERATIONS
-    seed: int = 0
+class GammaRCA:
+    mixing: MixingModel
+    materials: Materials
+    settings: GammaRCASettings
 
     @property
-    def burn_in(self) -> int:
-        return self.iterations // 4
+    def halo(self) -> int:
+        return HALO
 
+    def predict(self, tile: Tile, progress: Progress = SILENT) -> NonlinearPrediction:
+        return self.images(self.posterior(Pixels.of([tile]), progress), tile.valid)
 
-def least_noise(endmembers: Array) -> float:
-    """A variance finer than any sensor's, which stands in for the noise of noise-free data."""
-    return 1e-8 * float(np.mean(endmembers**2))
+    def posterior(self, pixels: Pixels, progress: Progress = SILENT) -> PixelPosterior:
+        """Of any set of pixels, with the scene-wide parameters held."""
+        settings, everyone = self.settings, np.ones(len(pixels), bool)
+        starting, running = engine_progress(settings, progress)
+        run = Engines(self.mixing, pixels, everyone, settings, starting.part(0, 0.2), 1)
+        start = run.approximate(False, starting.part(0.2, 1))
+        return start.posterior if settings.fast else run.chain(start, None).run(running, 1)[0]
 
-
-def interaction_basis(endmembers: Array) -> Array:
-    """G: the endmembers, √2 times the product of each pair, and the square of each."""
-    first, second = np.triu_indices(len(endmembers), 1)
-    pairs = np.sqrt(2) * endmembers[first] * endmembers[second]
-    return np.vstack([endmembers, pairs, endmembers**2])
+    def images(self, posterior: PixelPosterior, valid: Array) -> NonlinearPrediction:
+        """The `posterior` of the `valid` pixels, laid out."""
+        abundances = self.materials.abundances(posterior, self.settings.rescale)
+        rest = (posterior.energy, posterior.level, posterior.probability, posterior.residual)
+        images = [as_image(values, valid, dtype=np.float32) for values in (*abundances, *rest)]
+        cut = self.settings.cost_ratio / (1 + self.settings.cost_ratio)
+        images.append((images[4] > cut).astype(np.int8))
+        return NonlinearPrediction(*images)

@@ -1,93 +1,106 @@
-"""The scene-wide parameters, and the latent spaces in which they live."""
+"""What a fitted model says about any pixels: the sampler with the scene-wide parameters held.
+
+The densities are then fixed, and with β1 = 0 the clusters sum out, so only one field is drawn.
+Probabilities are means of its conditionals, and the rest follows from them in closed form.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
-from .sweeps import Densities
-
-_RANK_TOLERANCE = 1e-6
-_LARGEST_FEATURE = 1e6  # Whatever a corrupt pixel holds, its squared distances fit in float32.
-_SMALLEST_SHARE = 1e-9  # Times the smallest likelihood, still a normal float32.
-
-
-@dataclass(frozen=True)
-class Space:
-    """A pixel's features are x = `axes`ᵀ y − `offset`, with `axes` (bands, features).
-
-    For abundances a, x = `mixing` a + noise of variance s², as in (18). For components,
-    `mixing` is None and x is the latent vector itself.
-    """
-
-    axes: Array
-    offset: Array
-    mixing: Array | None = None
-
-    @classmethod
-    def of_abundances(cls, endmembers: Array) -> Space:
-        """Coordinates in the endmembers' span, which hold all that y says about a."""
-        axes, sizes, _ = np.linalg.svd(endmembers.T, full_matrices=False)
-        axes = axes[:, sizes > _RANK_TOLERANCE * sizes[0]]
-        return cls(axes, np.zeros(axes.shape[1]), axes.T @ endmembers.T)
-
-    def features(self, spectra: Array) -> Array:
-        """`spectra` (pixels, bands) as float32 (pixels, features)."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            features: Array = spectra @ self.axes.astype(np.float32) - self.offset.astype(
-                np.float32
-            )
-        return np.clip(np.nan_to_num(features), -_LARGEST_FEATURE, _LARGEST_FEATURE)
+from ...arrays import Array, as_image
+from ...runtime.progress import SILENT, Progress
+from ...runtime.windows import Tile
+from ...stats.least_squares import fcls
+from ...stats.potts.block_gibbs import Hints, field_marginals
+from ...stats.potts.blocks import PixelBlocks
+from .additions.abundances import simplex_estimates
+from .paper.chain import Labels
+from .paper.parameters import JointParameters, LatentSpace
+from .paper.sweeps import cluster_likelihoods
+from .settings import HALO
 
 
 @dataclass(frozen=True)
-class Parameters:
-    """`means` ψ and `variances` σ² are (clusters, latent size), `interaction` Q is (clusters,
-    classes), `noise_variance` is s², and `confidence` is η for the labels that state none.
+class JointPrediction:
+    """Probabilities of `classes` and `clusters`, and `abundances`, each (rows, cols, count).
+
+    Without classes, the first two both hold the clusters.
     """
 
-    means: Array
-    variances: Array
-    interaction: Array
-    noise_variance: float
-    confidence: float
-
-    def densities(self, mixing: Array | None) -> Densities:
-        """Each cluster's distribution of features, with the abundances integrated out."""
-        if mixing is None:
-            centres = self.means
-            whiteners = np.eye(centres.shape[1]) / np.sqrt(2 * self.variances[:, None])
-        else:
-            centres = self.means @ mixing.T
-            whiteners = np.linalg.inv(np.linalg.cholesky(2 * self.feature_covariances(mixing)))
-        levels = np.log(np.einsum("kii->ki", whiteners)).sum(axis=1)
-        arrays = whiteners, np.einsum("kij,kj->ki", whiteners, centres), levels
-        single = [np.ascontiguousarray(array, np.float32) for array in arrays]
-        return Densities(single[0], single[1], single[2], mixing is None)
-
-    def feature_covariances(self, mixing: Array) -> Array:
-        signal = (mixing * self.variances[:, None]) @ mixing.T
-        return signal + self.noise_variance * np.eye(len(mixing))
-
-    def class_mixtures(self) -> Array:
-        """Q transposed, as the sweeps take it."""
-        return np.ascontiguousarray(np.maximum(self.interaction.T, _SMALLEST_SHARE), np.float32)
+    classes: Array
+    clusters: Array
+    abundances: Array
 
 
 @dataclass(frozen=True)
 class JointModel:
-    """A fit. `smoothing` is β2, or β1 where there are no classes (`supervised` is false).
+    """`smoothing` is β2, or β1 where there are no classes (`supervised` is false).
 
-    Class densities are raised to the power `evidence_weight` before they meet the field.
-    Abundances go the share `cluster_pull` of the way from FCLS to the clusters' estimate.
+    Class densities are raised to the power `evidence_weight` before they meet the field, and
+    `class_priors` are as in `Labels`. Abundances of the `endmembers` go the share `cluster_pull`
+    of the way from FCLS to the clusters' estimate; with None they are the paper's posterior mean.
     """
 
-    space: Space
-    parameters: Parameters
+    space: LatentSpace
+    parameters: JointParameters
+    endmembers: Array
     smoothing: float
     evidence_weight: float
     supervised: bool
     seed: int
-    cluster_pull: float = 0.0
+    neighbours: int = 8
+    class_priors: Array | None = None
+    cluster_pull: float | None = 0.0
+
+    @property
+    def halo(self) -> int:
+        return HALO
+
+    def predict(
+        self, tile: Tile, progress: Progress = SILENT, labels: Labels | None = None
+    ) -> JointPrediction:
+        """`labels` are the analyst's, for the tile's valid pixels in raster order."""
+        rows, cols = (np.argwhere(tile.valid) + tile.window.origin).T
+        sites = PixelBlocks.at(rows, cols, self.seed, neighbours=self.neighbours)
+        inside = tile.valid.ravel()
+        features = self.space.features(tile.spectra)[inside]
+        labels = labels or Labels.absent(len(rows))
+        classes, clusters = self.posterior(sites, features, labels, progress)
+        if self.space.mixing is None:
+            abundances = fcls(tile.spectra, self.endmembers)[inside]
+        else:
+            abundances = self.abundances(features, clusters)
+        found = (classes, clusters, abundances)
+        return JointPrediction(*(as_image(values, tile.valid, dtype="f4") for values in found))
+
+    def posterior(
+        self, sites: PixelBlocks, features: Array, labels: Labels, progress: Progress = SILENT
+    ) -> tuple[Array, Array]:
+        """Probabilities (pixels, classes) and (pixels, clusters) of any set of pixels."""
+        parameters = self.parameters
+        densities = parameters.densities(self.space.mixing)
+        likelihoods = cluster_likelihoods(sites.planes(features), densities)
+        if not self.supervised:
+            hints = Hints.absent(sites, len(parameters.means))
+            marginals = field_marginals(likelihoods, sites, hints, self.smoothing, 1.0, progress)
+            return sites.values(marginals), sites.values(marginals)
+        mixtures = parameters.class_mixtures()
+        evidence = mixtures @ likelihoods
+        labels = replace(labels, count=len(mixtures), priors=self.class_priors)
+        hints = labels.hints(sites, parameters.confidence)
+        classes = field_marginals(
+            evidence, sites, hints, self.smoothing, self.evidence_weight, progress
+        )
+        likelihoods *= mixtures.T @ (classes / evidence)
+        return sites.values(classes), sites.values(likelihoods)
+
+    def abundances(self, features: Array, clusters: Array) -> Array:
+        """(pixels, endmembers), for a model of abundances and the probabilities of `clusters`."""
+        mixing = np.asarray(self.space.mixing)
+        if self.cluster_pull is None:
+            return self.parameters.mean_abundances(mixing, features, clusters)
+        plain, steadied = simplex_estimates(self.parameters, mixing, features, clusters)
+        return plain + self.cluster_pull * (steadied - plain)

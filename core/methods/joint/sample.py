@@ -7,41 +7,40 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...stats.components import Components, discriminant_components
 from ...stats.least_squares import project
-from .chain import Labels, Observations
-from .model import Space
-from .sites import Sites
+from ...stats.potts.blocks import PixelBlocks
+from ...stats.subspaces.components import Components, lda
+from .paper.chain import Labels, Observations
+from .paper.parameters import LatentSpace
+from .settings import ABUNDANCES, UNSUPERVISED_AXES, USEFUL_VARIANCE
 
-ABUNDANCES, COMPONENTS = "abundances", "components"
-
-_CHUNK = 4096
+_CHUNK = 4096  # Pixels at a time, to spare a float64 copy.
 _STRIP_PIXELS = 24_000  # Enough work to repay handing it to a thread.
-_MOST_STRIPS = 8
-_UNSUPERVISED_AXES = 12
-_USEFUL_VARIANCE = 1.5  # In units of the noise.
+_MOST_STRIPS = 8  # As many as there are workers by default.
 _ROUNDING = 1e-10  # Of the signal's energy: the least noise that float32 features can show.
 
 
 @dataclass(frozen=True)
-class Sample:
+class JointSample:
     """Distinct pixels at `places` (pixels, row and column), in raster order.
 
     `in_span` holds their features in the abundances' `space`, and `misfit` what that leaves out.
-    `scores` are their noise-adjusted `components`. `areas` numbers the training feature that
+    `scores` are their MNF `components`. `areas` numbers the training feature that
     each label comes from; without it, each class is one feature.
     """
 
     places: Array
-    sites: Sites
+    sites: PixelBlocks
     labels: Labels
     areas: Array
-    space: Space
+    endmembers: Array
+    space: LatentSpace
     in_span: Array
     misfit: float
     components: Components
     scores: Array
     seed: int
+    neighbours: int
 
     @classmethod
     def of(
@@ -53,9 +52,10 @@ class Sample:
         components: Components,
         seed: int,
         areas: Array | None = None,
-    ) -> Sample:
+        neighbours: int = 8,
+    ) -> JointSample:
         areas = labels.classes if areas is None else areas
-        space = Space.of_abundances(endmembers)
+        space = LatentSpace.of_abundances(endmembers)
         in_span = project(spectra, space.axes.T)
         energy = sum(
             np.einsum("pb,pb->p", part, part, dtype=float).sum()
@@ -63,33 +63,36 @@ class Sample:
         )
         misfit = max(energy - np.sum(in_span**2), _ROUNDING * energy)
         scores = components.project(spectra)
-        sites = _sites(places, seed)
+        sites = _sites(places, seed, neighbours)
         in_span = in_span.astype(np.float32)
         return cls(
-            places, sites, labels, areas, space, in_span, float(misfit), components, scores, seed
+            *(places, sites, labels, areas, endmembers, space, in_span, float(misfit)),
+            *(components, scores, seed, neighbours),
         )
 
-    def view(self, kind: str, labels: Labels, trusted: Array) -> View:
+    def view(self, kind: str, labels: Labels, trusted: Array) -> LatentView:
         """The sample in one latent space. Discriminant axes come from the `trusted` classes."""
         if kind == ABUNDANCES:
             bands = len(self.space.axes)
             data = Observations(
                 self.sites, self.in_span, labels, self.space.mixing, self.misfit, bands
             )
-            return View(self.space, self.in_span, data, trusted)
+            return LatentView(self.space, self.in_span, data, trusted)
         if labels.count == 1:
-            useful = np.sum(self.components.variances[:_UNSUPERVISED_AXES] > _USEFUL_VARIANCE)
+            useful = np.sum(self.components.variances[:UNSUPERVISED_AXES] > USEFUL_VARIANCE)
             leading = self.components.leading(max(int(useful), 1))
             features = self.scores[:, : len(leading)]
-            space = Space(leading.axes, leading.mean @ leading.axes)
-            return View(space, features, Observations(self.sites, features, labels), trusted)
-        axes = discriminant_components(self.scores[trusted >= 0], trusted[trusted >= 0])
+            space = LatentSpace(leading.axes, leading.mean @ leading.axes)
+            return LatentView(space, features, Observations(self.sites, features, labels), trusted)
+        axes = lda(self.scores[trusted >= 0], trusted[trusted >= 0])
         offset = (self.components.mean @ self.components.axes + axes.mean) @ axes.axes
         features, known = axes.project(self.scores), labels.classes >= 0
         # These axes describe the labelled classes only, so other cover must not shape the clusters.
-        sites = _sites(self.places[known], self.seed)
+        sites = _sites(self.places[known], self.seed, self.neighbours)
         data = Observations(sites, features[known], labels.subset(known))
-        return View(Space(self.components.axes @ axes.axes, offset), features, data, trusted[known])
+        return LatentView(
+            LatentSpace(self.components.axes @ axes.axes, offset), features, data, trusted[known]
+        )
 
     def supported_classes(self) -> Array:
         """The labels that their labelled neighbours do not outvote, and -1 elsewhere."""
@@ -108,16 +111,16 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class View:
+class LatentView:
     """The `features` of all sampled pixels, and the `data` and `trusted` classes of a chain."""
 
-    space: Space
+    space: LatentSpace
     features: Array
     data: Observations
     trusted: Array
 
 
-def _sites(places: Array, seed: int) -> Sites:
+def _sites(places: Array, seed: int, neighbours: int) -> PixelBlocks:
     """The strips follow the pixel count alone, so that workers do not change the chain."""
     strips = min(max(len(places) // _STRIP_PIXELS, 1), _MOST_STRIPS)
-    return Sites.at(places[:, 0], places[:, 1], seed, strips)
+    return PixelBlocks.at(places[:, 0], places[:, 1], seed, strips, neighbours)

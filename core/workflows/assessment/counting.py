@@ -10,23 +10,24 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.areas import Areas, areas_or_raster
-from ...io.class_maps import ClassMap, area_unit, open_class_map, pixel_areas
-from ...io.footprints import CONTESTED, Footprints
+from ...io.areas.features import Areas, areas_or_raster
+from ...io.areas.footprints import CONTESTED, Footprints
+from ...io.areas.legend import class_key, read_classes
+from ...io.cubes.class_maps import ClassMap, area_unit, open_class_map, pixel_areas
+from ...io.cubes.grid import Grid
+from ...io.cubes.masks import AlignedRaster, Mask
 from ...io.gdal_access import FilePath
-from ...io.grid import Grid
-from ...io.legend import class_key, read_classes
-from ...io.masks import AlignedRaster, Mask
 from ...limits import require_at_most
-from ...pool import interruptible, parallel_map
-from ...progress import Progress
-from ...tiling import Window
+from ...reports.assessment import assessment_report
+from ...runtime.pool import interruptible, parallel_map
+from ...runtime.progress import Progress
+from ...runtime.windows import Window
 from ..mapping import DEFAULT_RUN, Run, stage
 from .pairing import ClassPair, pair_classes
-from .report import Assessment, assessment_report
+from .result import Assessment
 
-_TILE_SIZE = 256
-_MAX_VALUES = 1000
+_TILE_SIZE = 256  # The block size of our own maps.
+_MAX_VALUES = 1000  # A raster with more is no class map.
 _CLASS_FIELDS = ("class_id", "class", "class_name")
 _NO_CLASS_NAMES = ("unclassified", "unlabelled", "unlabeled")  # ENVI gives every 0 the first.
 
@@ -86,9 +87,17 @@ def assess_accuracy(
     mask: Areas | FilePath | None = None,
     run: Run = DEFAULT_RUN,
 ) -> Assessment:
-    """Compare a map with vector features and their `class_field`, or with a class raster.
+    """Compare a class map with a reference.
 
     Reference pixels where the map is nodata are counted apart, in `unclassified`.
+
+    Args:
+        class_map: A raster of classes.
+        reference: Vector features, or a raster of classes.
+        class_field: The class field of a vector reference. None looks for a usual name.
+        report: An HTML report.
+        mask: Polygons or a raster: the part of the map to assess.
+        run: Progress, tile size, workers and Dask scheduler.
     """
     mapped = open_class_map(class_map)
     opening = run.progress.part(0, 0)

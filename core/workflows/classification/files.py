@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...io.areas.legend import Legend
+from ...io.cubes.sensor import Sensor
 from ...io.gdal_access import FilePath
-from ...io.legend import Legend
-from ...io.models import read_model, write_model
-from ...io.sensor import Sensor
-from ...methods.classification.experts import Expert, Panel
-from ...methods.classification.features import Basis, FeatureSpace, View
-from ...methods.classification.field import Field
-from ...methods.classification.kernels import Kernel
-from ...methods.classification.label_regression import LabelRegression
+from ...io.outputs.models import read_model, write_model
+from ...methods.classification.additions.ensemble import Ensemble, Expert
+from ...methods.classification.additions.features import FeatureBasis, FeatureSpace, View
+from ...methods.classification.additions.label_regression import LabelRegression
 from ...methods.classification.model import Classifier
-from ...methods.classification.parsimonious import Parsimonious
-from .fit import TrainedClassifier
+from ...methods.classification.paper.field import PottsField
+from ...methods.classification.paper.kernels import Kernel
+from ...methods.classification.paper.parsimonious import ParsimoniousGP
+from .training import TrainedClassifier
 
 _KIND = "classification"
-_PROCESSES = {"parsimonious": Parsimonious, "label_regression": LabelRegression}
+_PROCESSES = {"parsimonious": ParsimoniousGP, "label_regression": LabelRegression}
 
 
 def save_classifier(model: TrainedClassifier, file: Path) -> None:
-    space, panel = model.classifier.space, model.classifier.panel
+    space, ensemble = model.classifier.space, model.classifier.ensemble
     views = model.classifier.views
     bases = sorted({view.basis for view in views})
     names = {kind: name for name, kind in _PROCESSES.items()}
@@ -44,17 +44,17 @@ def save_classifier(model: TrainedClassifier, file: Path) -> None:
                 "view": views.index(expert.view),
                 "kernel": asdict(expert.kernel),
                 "process": names[type(expert.process)],
-                "knee": expert.knee,
+                "knee": expert.log_threshold,
                 "weight": expert.weight,
             }
-            for expert in panel.experts
+            for expert in ensemble.experts
         ],
         "field": asdict(model.classifier.field),
     }
-    arrays = {f"landmarks{index}": panel.landmarks[view] for index, view in enumerate(views)}
-    arrays["prior_offsets"] = panel.offsets
+    arrays = {f"landmarks{index}": ensemble.landmarks[view] for index, view in enumerate(views)}
+    arrays["prior_offsets"] = ensemble.offsets
     parts: dict[str, Any] = {f"basis{i}": space.bases[name] for i, name in enumerate(bases)}
-    parts.update({f"expert{i}": expert.process for i, expert in enumerate(panel.experts)})
+    parts.update({f"expert{i}": expert.process for i, expert in enumerate(ensemble.experts)})
     for prefix, part in parts.items():
         arrays.update({f"{prefix}_{name}": array for name, array in vars(part).items()})
     write_model(file, _KIND, header, arrays)
@@ -73,7 +73,7 @@ def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifie
     def part(prefix: str) -> dict[str, Array]:
         return {k[len(prefix) :]: v for k, v in arrays.items() if k.startswith(prefix)}
 
-    bases = {name: Basis(**part(f"basis{i}_")) for i, name in enumerate(header["bases"])}
+    bases = {name: FeatureBasis(**part(f"basis{i}_")) for i, name in enumerate(header["bases"])}
     views = [View(str(basis), int(level)) for basis, level in header["views"]]
     experts = tuple(
         Expert(
@@ -86,28 +86,28 @@ def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifie
         for index, entry in enumerate(header["experts"])
     )
     landmarks = {view: arrays[f"landmarks{index}"] for index, view in enumerate(views)}
-    panel = Panel(experts, landmarks, arrays["prior_offsets"])
+    ensemble = Ensemble(experts, landmarks, arrays["prior_offsets"])
     space = FeatureSpace(bases, float(header["damping"]), float(header["dark"]))
     entry = header["field"]
-    field = Field(
+    field = PottsField(
         float(entry["beta"]), float(entry["sharpness"]), str(entry["solver"]), int(entry["seed"])
     )
     legend, sensor = Legend.from_json(header["classes"]), Sensor.from_json(header["sensor"])
-    classifier = Classifier(space, panel, field)
+    classifier = Classifier(space, ensemble, field)
     _require_fitting_parts(classifier, len(sensor.bands), len(legend))
     return TrainedClassifier(classifier, legend, sensor, str(header["method"]))
 
 
 def _require_fitting_parts(classifier: Classifier, bands: int, classes: int) -> None:
     """Compiled kernels trust their shapes, so check those, and then classify a blank pixel."""
-    if {expert.view for expert in classifier.panel.experts} != set(classifier.views):
+    if {expert.view for expert in classifier.ensemble.experts} != set(classifier.views):
         raise ValueError("its experts do not match its views")
-    for view, landmarks in classifier.panel.landmarks.items():
+    for view, landmarks in classifier.ensemble.landmarks.items():
         if classifier.space.bases[view.basis].axes.shape[1] != landmarks.shape[1]:
             raise ValueError("its components do not match")
     blank, valid = np.zeros((1, 1, bands), np.float32), np.ones((1, 1), bool)
     described = classifier.space.describe(blank, valid, classifier.views)
-    scores = classifier.panel.scores(described, np.zeros(1, int))
+    scores = classifier.ensemble.scores(described, np.zeros(1, int))
     strength = classifier.field.beta + classifier.field.sharpness
     if scores.shape != (1, classes) or not np.isfinite(scores + strength).all():
         raise ValueError("its experts do not match its classes")

@@ -3,34 +3,43 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from ...arrays import Array
-from ...io.areas import Areas, read_areas
-from ...io.cube import Cube, Scene
+from ...io.areas.features import Areas, read_areas
+from ...io.areas.legend import Legend
+from ...io.cubes.cube import Cube, Scene
+from ...io.cubes.sensor import as_seen_by
 from ...io.gdal_access import FilePath
-from ...io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
-from ...io.sensor import as_seen_by
-from ...io.staging import Staging
-from ...methods.classification.features import View
-from ...methods.classification.field import MEAN_FIELD
-from ...methods.classification.model import Classifier, uncertainty as uncertainty_of
-from ...pool import interruptible
-from ...progress import SILENT, Progress
-from ...stats.potts import Lattice
-from ...tiling import Tile, Window
-from ..mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from ...io.outputs.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
+from ...io.outputs.staging import Staging
+from ...methods.classification.model import Classifier
+from ...methods.classification.settings import MEAN_FIELD, ClassifierSettings
+from ...reports.classification import classification_report, summary
+from ...runtime.pool import interruptible
+from ...runtime.progress import Progress
+from ...runtime.windows import Tile, Window
+from ..mapping import DEFAULT_RUN, Run, SceneTotals, open_scene, stage, write_layers
 from .files import load_classifier, save_classifier
-from .fit import Settings, TrainedClassifier, fit_classifier
-from .report import classification_report, summary
+from .training import TrainedClassifier, train_classifier
 
 _FIT_IN_PIXELS = 1_000_000  # Fitting takes about as long as mapping this many.
 _MANY_CLASSES = 48  # With more, the scores of a tile outweigh its bands.
-_SMALL_TILE = 64
+_SMALL_TILE = 64  # The side of a tile with so many classes.
+
+
+@dataclass(frozen=True)
+class Classification:
+    """A class map in figures: its `legend`, each class's `pixels`, and their mean `uncertainty`.
+
+    `model` can be handed to `apply_classifier` and `suggest_training`.
+    """
+
+    legend: Legend
+    pixels: Array
+    uncertainty: float
+    model: TrainedClassifier
 
 
 def classify(
@@ -46,28 +55,42 @@ def classify(
     method: str = "automatic",
     field: str = MEAN_FIELD,
     beta: float | None = None,
+    paper: bool = False,
     seed: int = 0,
     run: Run = DEFAULT_RUN,
-) -> None:
+) -> Classification:
     """Learn the classes of the training areas, and map them.
 
-    `method` is "automatic", "quick", "poster" (the best of the seven sub-models on plain bands) or
-    one of "pgp0" to "pgp6". `field` is "mean_field", "metropolis" or "none", and its strength is
-    chosen unless `beta` is given. `uncertainty` is the probability that the mapped class is wrong.
+    Args:
+        scene: The image: a path, or a `Scene` with its mask, bands and scale.
+        training: Polygons or points: a vector file, or `Areas`.
+        class_field: The field that holds each feature's class.
+        output: The class map, a GeoTIFF.
+        probability: A GeoTIFF with each class's probability.
+        uncertainty: A GeoTIFF with the probability that the mapped class is wrong.
+        model: A model file, for `apply_classifier` and `suggest_training`.
+        report: An HTML report.
+        method: "automatic", "quick", "poster" (the best of the seven pGP sub-models on plain
+            bands), or one of "pgp0" to "pgp6".
+        field: The solver of the Potts field: "mean_field", "metropolis" or "none".
+        beta: The strength of the Potts field. None chooses it.
+        paper: The poster's classifier as printed: uncalibrated pGP, and Metropolis.
+        seed: The same seed gives the same result.
+        run: Progress, tile size, workers and Dask scheduler.
     """
-    settings = Settings(method, field, beta, seed)
+    settings = ClassifierSettings(method, field, beta, seed, paper)
     cube, areas = open_scene(scene, run), read_areas(training)
     rasters = (output, probability, uncertainty)
     share = max(_FIT_IN_PIXELS / (_FIT_IN_PIXELS + cube.grid.height * cube.grid.width), 0.05)
     with stage(cube.files + areas.files, rasters, [model, report]) as staging:
-        fit = fit_classifier(cube, areas, class_field, settings, run=run.part(0, share))
+        fit = train_classifier(cube, areas, class_field, settings, run=run.part(0, share))
         run.progress.info(summary(fit))
         if model:
             save_classifier(fit.model, staging.path(model))
         if report:
             page = partial(classification_report, fit, cube.name, areas.name)
             interruptible(page, run.progress.part(share, share)).write(staging.path(report))
-        _write_maps(cube, fit.model, "classify", rasters, staging, run.part(share, 1))
+        return _write_maps(cube, fit.model, "classify", rasters, staging, run.part(share, 1))
 
 
 def apply_classifier(
@@ -78,13 +101,22 @@ def apply_classifier(
     probability: FilePath | None = None,
     uncertainty: FilePath | None = None,
     run: Run = DEFAULT_RUN,
-) -> None:
-    """Map a scene with a saved model. Its bands and scale are matched to the model's."""
+) -> Classification:
+    """Map a scene with a saved model. Its bands and scale are matched to the model's.
+
+    Args:
+        scene: The image: a path, or a `Scene` with its mask, bands and scale.
+        model: A model file, or the `model` of a `Classification`.
+        output: The class map, a GeoTIFF.
+        probability: A GeoTIFF with each class's probability.
+        uncertainty: A GeoTIFF with the probability that the mapped class is wrong.
+        run: Progress, tile size, workers and Dask scheduler.
+    """
     trained, cube = open_with_model(scene, model, run)
     files = () if isinstance(model, TrainedClassifier) else (os.fspath(model),)
     rasters = (output, probability, uncertainty)
     with stage(cube.files + files, rasters) as staging:
-        _write_maps(cube, trained, "applyclassifier", rasters, staging, run)
+        return _write_maps(cube, trained, "applyclassifier", rasters, staging, run)
 
 
 def open_with_model(
@@ -95,33 +127,6 @@ def open_with_model(
     return trained, as_seen_by(cube, trained.sensor, run.progress)
 
 
-def classify_described(
-    classifier: Classifier,
-    described: Mapping[View, Array],
-    valid: Array,
-    origin: tuple[int, int] = (0, 0),
-    progress: Progress = SILENT,
-) -> tuple[Array, Array]:
-    """Class indices (-1 on nodata) and uncertainty, from what `FeatureSpace.describe` gave."""
-    found = classifier.probabilities(described, Lattice(valid, origin), progress)
-    return np.where(valid, found.argmax(axis=2), -1), np.where(valid, uncertainty_of(found), np.nan)
-
-
-def tile_probabilities(
-    classifier: Classifier, bounds: Window, tile: Tile, progress: Progress
-) -> tuple[Array, Mapping[View, Array]]:
-    """Probabilities and views of a tile that was read with the classifier's halo."""
-    described = classifier.space.describe(tile.values, tile.valid, classifier.views)
-    # The outer part of the halo only lends context, so it need not be scored.
-    lent = classifier.halo - classifier.field.reach
-    window, scored = tile.window, tile.valid.copy()
-    scored[: lent * (window.row > 0)] = False
-    scored[:, : lent * (window.col > 0)] = False
-    scored[window.height - lent * (window.row + window.height < bounds.height) :] = False
-    scored[:, window.width - lent * (window.col + window.width < bounds.width) :] = False
-    return classifier.probabilities(described, Lattice(scored, window.origin), progress), described
-
-
 def _write_maps(
     cube: Cube,
     model: TrainedClassifier,
@@ -129,7 +134,7 @@ def _write_maps(
     rasters: tuple[FilePath, FilePath | None, FilePath | None],
     staging: Staging,
     run: Run,
-) -> None:
+) -> Classification:
     classifier, field = model.classifier, model.classifier.field
     layers: dict[str, Layer] = {
         "class": ClassLayer(rasters[0], model.legend),
@@ -148,12 +153,14 @@ def _write_maps(
     if len(model.legend) > _MANY_CLASSES and not run.tile_size:
         run = replace(run, tile_size=_SMALL_TILE)
     step = partial(_classify_tile, classifier, cube.grid.bounds, bool(rasters[1]))
-    write_layers(cube, step, layers, metadata, staging, run, classifier.halo)
+    totals = SceneTotals(["uncertainty"], {"class": len(model.legend)})
+    write_layers(cube, step, layers, metadata, staging, run, classifier.halo, totals.add)
+    return Classification(model.legend, totals.counts["class"], totals.mean("uncertainty"), model)
 
 
 def _classify_tile(
     classifier: Classifier, bounds: Window, with_probability: bool, tile: Tile, progress: Progress
 ) -> dict[str, Array]:
-    found, _ = tile_probabilities(classifier, bounds, tile, progress)
-    arrays = {"class": found.argmax(axis=2), "uncertainty": uncertainty_of(found)}
-    return {**arrays, "probability": found} if with_probability else arrays
+    found = classifier.predict(tile, progress, bounds)
+    arrays = {"class": found.labels, "uncertainty": found.uncertainty}
+    return {**arrays, "probability": found.probabilities} if with_probability else arrays

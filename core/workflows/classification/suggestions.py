@@ -11,24 +11,30 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.cube import Cube, Scene
+from ...io.cubes.cube import Cube, Scene
+from ...io.cubes.patches import no_data_error
 from ...io.gdal_access import FilePath
-from ...io.patches import no_data_error
-from ...methods.classification.model import Classifier, uncertainty
-from ...methods.classification.suggestion import choose_places, joined_views, local_doubt, lottery
-from ...pool import interruptible, parallel_map
-from ...progress import Progress
-from ...tiling import Window, spread_order
+from ...methods.classification.additions.suggestion import (
+    choose_places,
+    joined_views,
+    local_doubt,
+    lottery,
+)
+from ...methods.classification.model import Classifier
+from ...options import require_seed
+from ...runtime.pool import interruptible, parallel_map
+from ...runtime.progress import Progress
+from ...runtime.windows import Window, spread_order
+from ...stats.metrics import uncertainty
 from ..mapping import DEFAULT_RUN, Run
-from ..options import require_seed
-from .fit import TrainedClassifier
-from .mapping import open_with_model, tile_probabilities
+from .mapping import open_with_model
+from .training import TrainedClassifier
 
-MAX_SUGGESTIONS = 1000
-_POOL = 2000
+MAX_SUGGESTIONS = 1000  # Half of the pool.
+_POOL = 2000  # Candidates, whose covariance matrix is held whole.
 _EMPHASIS = 0.75  # Below 1, since the worst doubt is often in pixels that no label can settle.
-_WINDOW = 192
-_ENOUGH_PIXELS = 4_000_000
+_WINDOW = 192  # The side of what is searched at a time.
+_ENOUGH_PIXELS = 4_000_000  # Bounds the time on a mosaic.
 
 
 @dataclass(frozen=True)
@@ -71,17 +77,24 @@ def suggest_training(
     seed: int = 0,
     run: Run = DEFAULT_RUN,
 ) -> list[Suggestion]:
-    """Up to `count` well-spread places where a new training area would help most, best first.
+    """Well-spread places where a new training area would help most, best first.
 
     Of a very large scene, windows spread over it are searched, four million pixels in all.
+
+    Args:
+        scene: The image: a path, or a `Scene` with its mask, bands and scale.
+        model: A model file, or the `model` of a `Classification`.
+        count: The most places to return.
+        seed: The same seed gives the same result.
+        run: Progress, tile size, workers and Dask scheduler.
     """
     require_seed(seed)
     if not 1 <= count <= MAX_SUGGESTIONS:
         raise InputError(f"Ask for between 1 and {MAX_SUGGESTIONS:,} places.")
     trained, cube = open_with_model(scene, model, run)
-    panel = trained.classifier.panel
+    ensemble = trained.classifier.ensemble
     pool, area = _doubtful_pixels(cube, trained.classifier, seed, run.part(0, 0.9))
-    known = joined_views(panel, panel.landmarks)
+    known = joined_views(ensemble, ensemble.landmarks)
     choose = partial(
         choose_places, pool.points, pool.places, pool.probabilities, known, count, area
     )
@@ -127,11 +140,14 @@ def _search(
     rows, cols = np.nonzero(tile.valid[inner] & allowed)
     if not len(rows):
         return None
-    found, described = tile_probabilities(classifier, cube.grid.bounds, tile, progress)
+    prediction = classifier.predict(tile, progress, cube.grid.bounds)
+    found, described = prediction.probabilities, prediction.views
     doubt = local_doubt(uncertainty(found), tile.valid)[inner][rows, cols]
     keys = lottery(rows + window.row, cols + window.col, doubt.astype(float) ** _EMPHASIS, seed)
     drawn = np.argsort(keys, kind="stable")[:_POOL]
     at = rows[drawn], cols[drawn]
-    points = joined_views(classifier.panel, {v: image[inner][at] for v, image in described.items()})
+    points = joined_views(
+        classifier.ensemble, {v: image[inner][at] for v, image in described.items()}
+    )
     places = np.column_stack(at) + window.origin
     return _Pool(keys[drawn], places, points, found[inner][at]), len(rows)

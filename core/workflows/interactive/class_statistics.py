@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...io.areas import Areas
-from ...io.cube import Cube
-from ...io.footprints import Footprints
-from ...io.legend import Legend
-from ...io.training import read_training
-from ...progress import Progress
-from ...tiling import Window
+from ...io.areas.features import Areas
+from ...io.areas.footprints import Footprints
+from ...io.areas.legend import Legend
+from ...io.areas.training import read_training
+from ...io.cubes.cube import Cube
+from ...runtime.progress import Progress
+from ...runtime.windows import Window
 from .separability import Pair, separability
 
-_PIXELS_PER_CLASS = 500
-_COUNTING_CELL = 256
-_PROBE_BANDS = 3
+_PIXELS_PER_CLASS = 500  # Enough for a steady mean and deviation.
+_COUNTING_CELL = 256  # The side of what is read at a time.
+_PROBE_BANDS = 3  # Spread over the spectrum.
 _EXACT_VALUES = 100_000_000  # About a second of reading.
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...io.bands import Bands
-from ...io.cube import Cube
-from ...io.patches import sample_pixels
-from ...progress import Progress
+from ...io.cubes.bands import Bands
+from ...io.cubes.cube import Cube
+from ...io.cubes.patches import sample_pixels
+from ...runtime.progress import Progress
 
 # Red, green and blue, in nm.
 COMPOSITES = {
@@ -19,7 +19,7 @@ COMPOSITES = {
     "swir": (2200.0, 1650.0, 840.0),
 }
 _FARTHEST = 0.1  # A band stands in for a wavelength within this share of it.
-_SAMPLE = 20_000
+_SAMPLE = 20_000  # Pixels: enough for steady percentiles.
 
 
 class Channel(NamedTuple):

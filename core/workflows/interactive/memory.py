@@ -9,11 +9,11 @@ from dataclasses import replace
 from functools import partial
 
 from ...arrays import Array
-from ...io.cube import Cube
-from ...io.raster_reader import RasterReader
-from ...tiling import Window
+from ...io.cubes.cube import Cube
+from ...io.cubes.reader import RasterReader
+from ...runtime.windows import Window
 
-_READ_BYTES = 192 * 2**20
+_READ_BYTES = 192 * 2**20  # Holds the surroundings of a few hundred areas.
 
 
 class Memory:

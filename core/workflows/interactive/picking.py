@@ -10,21 +10,21 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.areas import Area, Areas
-from ...io.bands import Bands
-from ...io.cube import Cube
-from ...io.footprints import Footprints
+from ...io.areas.features import Area, Areas
+from ...io.areas.footprints import Footprints
+from ...io.areas.training import sample_footprints
+from ...io.cubes.bands import Bands
+from ...io.cubes.cube import Cube
 from ...io.gdal_access import FilePath
 from ...io.libraries import Library, fit_to_cube, read_library, write_library
 from ...io.libraries.resampling import resampled
 from ...io.libraries.writing import require_library_name
-from ...io.staging import Staging
-from ...io.training import sample_footprints
-from ...progress import Progress
-from ...tiling import Window
+from ...io.outputs.staging import Staging
+from ...runtime.progress import Progress
+from ...runtime.windows import Window
 
 _CELL = 32  # Pixels are read by the cell, so that a remembering cube has their neighbours at hand.
-_POLYGON_PIXELS = 5000
+_POLYGON_PIXELS = 5000  # Enough for a steady mean.
 
 
 def pixel_at(cube: Cube, x: float, y: float) -> tuple[int, int]:

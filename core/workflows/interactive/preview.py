@@ -10,26 +10,27 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
-from ...io.areas import Areas
-from ...io.cube import Cube
-from ...io.legend import Legend
-from ...methods.classification import context
-from ...methods.classification.features import FeatureSpace, View
+from ...io.areas.features import Areas
+from ...io.areas.legend import Legend
+from ...io.cubes.cube import Cube
+from ...methods.classification.additions import context
+from ...methods.classification.additions.features import FeatureSpace, View
+from ...methods.classification.additions.plans import QUICK
 from ...methods.classification.model import Classifier
-from ...methods.classification.plans import QUICK
-from ...pool import parallel_map
-from ...progress import Progress
-from ...tiling import Window
-from ..classification.fit import Settings, TrainedClassifier, fit_classifier
-from ..classification.mapping import classify_described
+from ...methods.classification.settings import ClassifierSettings
+from ...runtime.pool import parallel_map
+from ...runtime.progress import Progress
+from ...runtime.windows import Window
+from ...stats.potts.lattice import Lattice
 from ..classification.sample import learn_features
+from ..classification.training import TrainedClassifier, train_classifier
 from ..mapping import Run
 from .memory import Memory, forgetful
 
-MOST_PIXELS = 600**2
-_CELL = 128
-_PIECE = 256
-_DESCRIBED_BYTES = 256 * 2**20
+MOST_PIXELS = 600**2  # About a map canvas on a laptop.
+_CELL = 128  # Features are remembered by cells of this side.
+_PIECE = 256  # The side of one worker's share.
+_DESCRIBED_BYTES = 256 * 2**20  # Holds a full view and the rim that a pan uncovers.
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,8 @@ class Previewer:
         if fitted is None or fitted[:2] != (areas, field):
             if self._space is None:
                 self._space = learn_features(forgetful(self._cube), Run(progress.part(0, 0)))
-            settings, run = Settings("quick"), Run(progress)
-            model = fit_classifier(self._cube, areas, field, settings, self._space, run).model
+            settings, run = ClassifierSettings("quick"), Run(progress)
+            model = train_classifier(self._cube, areas, field, settings, self._space, run).model
             self._fitted = fitted = (areas, field, model)
         return fitted[2]
 
@@ -143,7 +144,8 @@ def _classify_piece(
     if not valid[outer][inner].any():
         return np.array(-1), np.array(np.nan)
     images = {view: image[outer] for view, image in described.items()}
-    classes, doubt = classify_described(
-        classifier, images, valid[outer].copy(), padded.origin, progress
+    found = classifier.predict_views(images, Lattice(valid[outer].copy(), padded.origin), progress)
+    mapped = valid[outer][inner]
+    return np.where(mapped, found.labels[inner], -1), np.where(
+        mapped, found.uncertainty[inner], np.nan
     )
-    return classes[inner], doubt[inner]

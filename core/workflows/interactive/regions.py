@@ -10,17 +10,17 @@ from scipy import ndimage
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.areas import Areas
-from ...io.cube import Cube
-from ...io.footprints import Footprints
-from ...io.grid import Grid
-from ...tiling import Window
+from ...io.areas.features import Areas
+from ...io.areas.footprints import Footprints
+from ...io.cubes.cube import Cube
+from ...io.cubes.grid import Grid
+from ...runtime.windows import Window
 from .picking import pixel_spectrum
 
 REACH = 64  # Pixels from the seed. Many modest polygons train better than one that floods.
-_NEIGHBOURHOOD = 2
-_TOLERANCE_IN_TYPICAL_ANGLES = 1.5
-_SMALLEST_TOLERANCE = 0.1
+_NEIGHBOURHOOD = 2  # The 5×5 pixels around a click set the automatic tolerance.
+_TOLERANCE_IN_TYPICAL_ANGLES = 1.5  # A margin over the angle that noise alone makes.
+_SMALLEST_TOLERANCE = 0.1  # Degrees: the step of the dock's box.
 _HOLE_IN_TOLERANCES = 2  # Noise riddles a region with near misses; a real object stays a hole.
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...arrays import Array
-from ...io.training import TrainingPixels
-from ...methods.classification.folds import cut_across, touching_groups
-from ...progress import Progress
-from ...stats.components import discriminant_components
+from ...io.areas.training import TrainingPixels
+from ...runtime.progress import Progress
+from ...stats.folds.spatial import cut_across, touching_groups
+from ...stats.subspaces.components import lda, pca
 
 _FOLDS = 10  # With up to ten areas a class, each is held out without the others of its class.
 _COMPONENTS = 20  # Later principal components of a few hundred spectra are mostly noise.
@@ -42,7 +42,7 @@ def separability(pixels: TrainingPixels, progress: Progress) -> list[Pair]:
         return []
     folds, several = _deal_areas(pixels)
     centred = pixels.spectra - pixels.spectra.mean(axis=0, dtype=float)
-    scores = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -_COMPONENTS:]
+    scores = centred @ pca(centred, _COMPONENTS)[1]
     # A pixel that cannot be held out is as near to every class, which counts as half right.
     distances = np.zeros((len(labels), classes))
     for fold in np.unique(folds[folds >= 0]):
@@ -62,7 +62,7 @@ def separability(pixels: TrainingPixels, progress: Progress) -> list[Pair]:
 
 def _deal_areas(pixels: TrainingPixels) -> tuple[Array, Array]:
     """Each pixel's fold, or -1 for a class's only pixel; and which classes have several areas."""
-    places = np.column_stack([pixels.rows, pixels.cols])
+    places = pixels.places
     areas = touching_groups(places, pixels.features, pixels.labels)
     folds, several = np.empty(len(pixels), int), []
     for label in range(pixels.labels.max() + 1):
@@ -76,6 +76,6 @@ def _deal_areas(pixels: TrainingPixels) -> tuple[Array, Array]:
 
 def _class_distances(scores: Array, labels: Array, held_out: Array) -> Array:
     """From the `held_out` pixels to each class's mean, on the others' discriminant axes."""
-    points = discriminant_components(scores[~held_out], labels[~held_out]).project(scores)
+    points = lda(scores[~held_out], labels[~held_out]).project(scores)
     means = [points[~held_out & (labels == label)].mean(axis=0) for label in np.unique(labels)]
     return cdist(points[held_out], np.array(means))

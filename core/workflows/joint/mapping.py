@@ -7,40 +7,31 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, as_image
 from ...errors import InputError
-from ...io.areas import Areas, read_areas
-from ...io.cube import Cube, Scene
+from ...io.areas.features import Areas, read_areas
+from ...io.areas.legend import Legend
+from ...io.areas.training import read_training
+from ...io.cubes.cube import Cube, Scene
 from ...io.gdal_access import FilePath
-from ...io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
-from ...io.legend import Legend
 from ...io.libraries import Library
-from ...io.training import read_training
-from ...limits import MAX_CLASSES
-from ...methods.joint.abundances import abundances
-from ...methods.joint.chain import Labels
-from ...methods.joint.fitting import Fit, Settings, fit
+from ...io.outputs.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
+from ...methods.joint.fit import JointFit, fit
 from ...methods.joint.model import JointModel
-from ...methods.joint.posterior import HALO, label_probabilities
-from ...methods.joint.sample import ABUNDANCES, COMPONENTS
-from ...methods.joint.sites import Sites
-from ...methods.linear_unmixing import fcls
-from ...pool import interruptible
-from ...progress import Progress
-from ...tiling import Tile
+from ...methods.joint.paper.chain import Labels
+from ...methods.joint.settings import MIN_FIT_PIXELS, JointSettings
+from ...reports.joint import build_report, log_fit
+from ...runtime.pool import interruptible
+from ...runtime.progress import Progress
+from ...runtime.windows import Tile
 from ..endmembers import load_endmembers
 from ..extraction import find_endmembers
 from ..mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
-from ..options import require_choice, require_seed
-from .report import REVIEW_BANDS, JointSummary, Tally, build_report, log_fit
 from .sample import LabelSource, read_confidence, read_sample
+from .summary import REVIEW_BANDS, JointSummary, Tally
 
-MIN_ITERATIONS = 12
-MAX_SMOOTHING = 2.0
-MIN_FIT_PIXELS = 1024
-
-_FIT_PIXELS = 65_536
-_FIT_VALUES = 20_000_000
+_FIT_PIXELS = 65_536  # Bounds the time.
+_FIT_VALUES = 20_000_000  # 80 MB of float32.
 
 
 @dataclass(frozen=True)
@@ -56,7 +47,7 @@ class _Supervision:
 class _Fitted:
     """`source` and `classes` are None without training areas."""
 
-    fit: Fit
+    fit: JointFit
     source: LabelSource | None = None
     classes: Legend | None = None
 
@@ -85,21 +76,55 @@ def unmix_classify(
     cluster_count: int | None = None,
     endmember_count: int | None = None,
     beta: float | None = None,
-    iterations: int = Settings.iterations,
+    cluster_beta: float | None = None,
+    class_priors: str = "equal",
+    paper: bool = False,
+    iterations: int = JointSettings.iterations,
     fit_pixels: int | None = None,
     library_scale: float | None = None,
     seed: int = 0,
     run: Run = DEFAULT_RUN,
 ) -> JointSummary:
-    """Map classes, abundances and clusters together, and find the training labels that are wrong.
+    """Map classes, abundances and clusters together, and find training labels that are wrong.
 
-    Without `training`, `output` and `probability` hold the clusters. `confidence` is the chance
-    that a label is right: one number, or the name of a field. `latent_space` is "abundances" or
-    "components". Every setting that is None is chosen from the data, and without `endmembers`,
-    `endmember_count` of them are extracted. At most about `fit_pixels` pixels are held at once.
+    Args:
+        scene: The image: a path, or a `Scene` with its mask, bands and scale.
+        training: Polygons or points: a vector file, or `Areas`. With None, `output` and
+            `probability` hold the clusters.
+        class_field: The field that holds each feature's class.
+        output: The class map, a GeoTIFF.
+        endmembers: A library file or a `Library`. With None they are extracted from the image.
+        confidence: η, the chance that a label is right: a number or the name of a field. None
+            estimates it.
+        abundance: A GeoTIFF with a band for each endmember.
+        clusters: A GeoTIFF with the most probable cluster.
+        probability: A GeoTIFF with each class's probability.
+        label_review: A GeoTIFF that says, on the training pixels, how likely each label is wrong.
+        report: An HTML report.
+        latent_space: What is clustered: "abundances" or "components" (LDA). None chooses.
+        cluster_count: K. None finds it.
+        endmember_count: How many to extract. None estimates it.
+        beta: β2, the strength of the classes' Potts field; without `training`, β1. None chooses it.
+        cluster_beta: β1, the strength of the clusters' field during burn-in. None is 0.3.
+        class_priors: "equal", or "training" for the classes' shares of the training pixels.
+        paper: The paper's model and constants, with none of our additions.
+        iterations: The length of the Gibbs chain.
+        fit_pixels: About the most pixels that the fit holds. None is 65,536.
+        library_scale: The library's value for reflectance 1. None detects it.
+        seed: The same seed gives the same result.
+        run: Progress, tile size, workers and Dask scheduler.
     """
-    settings = Settings(latent_space, cluster_count, beta, iterations)
-    _check_settings(settings, fit_pixels, seed)
+    settings = JointSettings(
+        latent_space,
+        cluster_count,
+        beta,
+        iterations,
+        cluster_beta,
+        class_priors,
+        fit_pixels,
+        seed,
+        paper,
+    )
     labels = None if training is None else _supervision(training, class_field, confidence)
     cube, library = open_scene(scene, run), None
     if endmembers is not None:
@@ -112,7 +137,7 @@ def unmix_classify(
         if library is None:
             found = find_endmembers(cube, endmember_count, seed, run.progress.part(0, 0.1))
             library = found.library
-        work = partial(_fit, cube, library, labels, settings, fit_pixels, seed, run.workers)
+        work = partial(_fit, cube, library, labels, settings, run.workers)
         fitted = interruptible(work, run.progress.part(0.1, 0.6))
         log_fit(fitted.fit, settings, run.progress)
         if label_review and not labels:
@@ -127,9 +152,18 @@ def unmix_classify(
         }
         metadata = _metadata(fitted.fit, settings, confidence, library, cube)
         values = np.array(legend.values)
-        step = partial(_map_tile, fitted.fit.model, library.spectra, fitted.source, values)
+        step = partial(_map_tile, fitted.fit.model, fitted.source, values)
         tally = Tally(len(legend), len(fitted.clusters), len(library))
-        write_layers(cube, step, layers, metadata, staging, run.part(0.6, 0.97), HALO, tally.add)
+        write_layers(
+            cube,
+            step,
+            layers,
+            metadata,
+            staging,
+            run.part(0.6, 0.97),
+            fitted.fit.model.halo,
+            tally.add,
+        )
         summary = tally.summary(fitted.fit, library)
         if labels:
             run.progress.info(summary.review_sentence())
@@ -150,47 +184,32 @@ def _supervision(
     return _Supervision(areas, field, read_confidence(areas, confidence))
 
 
-def _check_settings(settings: Settings, fit_pixels: int | None, seed: int) -> None:
-    if settings.space is not None:
-        require_choice(settings.space, (ABUNDANCES, COMPONENTS), "latent space")
-    if settings.clusters is not None and not 1 <= settings.clusters <= MAX_CLASSES:
-        raise InputError(f"Ask for 1 to {MAX_CLASSES} clusters, or leave the count to be found.")
-    if settings.smoothing is not None and not 0 <= settings.smoothing <= MAX_SMOOTHING:
-        raise InputError(
-            f"Give a smoothing β from 0 to {MAX_SMOOTHING:g}, or leave it to be chosen."
-        )
-    if settings.iterations < MIN_ITERATIONS:
-        raise InputError(f"The chain is too short. Run at least {MIN_ITERATIONS} iterations.")
-    if fit_pixels is not None and fit_pixels < MIN_FIT_PIXELS:
-        raise InputError(f"The fit has too few pixels. Allow at least {MIN_FIT_PIXELS}.")
-    require_seed(seed)
-
-
 def _fit(
     cube: Cube,
     library: Library,
     labels: _Supervision | None,
-    settings: Settings,
-    fit_pixels: int | None,
-    seed: int,
+    settings: JointSettings,
     workers: int | None,
     progress: Progress,
 ) -> _Fitted:
-    budget = fit_pixels or max(min(_FIT_PIXELS, _FIT_VALUES // len(cube.bands)), MIN_FIT_PIXELS)
+    usual = max(min(_FIT_PIXELS, _FIT_VALUES // len(cube.bands)), MIN_FIT_PIXELS)
+    budget = settings.fit_pixels or usual
     reading, fitting = progress.part(0.1, 0.2), progress.part(0.2, 1)
     if labels is None:
-        sample = read_sample(cube, library.spectra, None, budget, seed, reading)
+        sample = read_sample(cube, library.spectra, None, budget, settings, reading)
         return _Fitted(fit(sample, settings, fitting, workers))
     areas, field = labels.areas, labels.field
     per_class = max(budget // 4 // len(set(map(str, areas.values(field)))), 20)
-    training = read_training(cube, areas, field, per_class, seed, progress.part(0, 0.1))
+    training = read_training(cube, areas, field, per_class, settings.seed, progress.part(0, 0.1))
     source = LabelSource(training.footprints, labels.confidence, len(training.legend))
     if settings.clusters and settings.clusters < source.count:
         progress.warn(
             f"{settings.clusters} cluster(s) cannot tell {source.count} classes apart. Ask for "
             "more, or leave the count to be found."
         )
-    sample = read_sample(cube, library.spectra, (source, training.pixels), budget, seed, reading)
+    sample = read_sample(
+        cube, library.spectra, (source, training.pixels), budget, settings, reading
+    )
     result = fit(sample, settings, fitting, workers)
     if len(result.outvoted):
         numbers = ", ".join(str(areas.features[index].id) for index in result.outvoted[:20])
@@ -202,7 +221,11 @@ def _fit(
 
 
 def _metadata(
-    result: Fit, settings: Settings, confidence: float | str | None, library: Library, cube: Cube
+    result: JointFit,
+    settings: JointSettings,
+    confidence: float | str | None,
+    library: Library,
+    cube: Cube,
 ) -> dict[str, str]:
     model = result.model
     estimated = confidence is None and model.supervised
@@ -211,6 +234,8 @@ def _metadata(
         latent_space=result.chosen.space,
         clusters=len(model.parameters.means),
         beta=model.smoothing,
+        class_priors=settings.class_priors,
+        paper=settings.paper,
         evidence_weight=model.evidence_weight,
         confidence=model.parameters.confidence if estimated else confidence,
         iterations=settings.iterations,
@@ -222,38 +247,21 @@ def _metadata(
 
 def _map_tile(
     model: JointModel,
-    endmembers: Array,
     source: LabelSource | None,
     class_values: Array,
     tile: Tile,
     progress: Progress,
 ) -> dict[str, Array]:
-    rows, cols = np.nonzero(tile.valid)
-    sites = Sites.at(rows + tile.window.row, cols + tile.window.col, model.seed)
-    labels = source.read(tile) if source else Labels.absent(len(rows))
-    inside = tile.valid.ravel()
-    features = model.space.features(tile.spectra)[inside]
-    probabilities, clusters = label_probabilities(model, sites, features, labels, progress)
-    classes = probabilities.argmax(axis=1)
-    if model.space.mixing is None:
-        shares = fcls(tile.spectra, endmembers)[inside]
-    else:
-        shares = abundances(model, features, clusters)
-    given = labels.classes
-    doubt = np.clip(1 - probabilities[np.arange(len(given)), given], 0, 1)
-    review = np.column_stack([doubt, classes != given, class_values[classes], class_values[given]])
-    by_pixel = {
+    labels = source.read(tile) if source else Labels.absent(int(tile.valid.sum()))
+    found = model.predict(tile, progress, labels)
+    classes, given = found.classes.argmax(axis=2), as_image(labels.classes, tile.valid, -1)
+    doubt = np.clip(1 - np.take_along_axis(found.classes, given[..., None], 2)[..., 0], 0, 1)
+    review = np.dstack([doubt, classes != given, class_values[classes], class_values[given]])
+    return {
         "class": classes,
-        "cluster": clusters.argmax(axis=1),
+        "cluster": found.clusters.argmax(axis=2),
         "given": given,
-        "abundance": shares.astype(np.float32),
-        "probability": probabilities,
-        "review": np.where(given[:, None] >= 0, review, np.nan).astype(np.float32),
+        "abundance": found.abundances,
+        "probability": found.classes,
+        "review": np.where(given[..., None] >= 0, review, np.nan).astype(np.float32),
     }
-    return {key: _as_image(values, tile.valid) for key, values in by_pixel.items()}
-
-
-def _as_image(values: Array, valid: Array) -> Array:
-    image = np.zeros((*valid.shape, *values.shape[1:]), values.dtype)
-    image[valid] = values
-    return image

@@ -6,22 +6,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, rank_within
 from ...errors import InputError
-from ...io.areas import Areas
-from ...io.cube import Cube
-from ...io.footprints import Footprints
-from ...io.patches import no_data_error, sample_patches
-from ...io.training import TrainingPixels, rank_within
-from ...methods.joint.chain import Labels
-from ...methods.joint.sample import Sample
-from ...progress import Progress
-from ...stats.components import noise_adjusted_components
-from ...tiling import Tile, Window
+from ...io.areas.features import Areas
+from ...io.areas.footprints import Footprints
+from ...io.areas.training import TrainingPixels
+from ...io.cubes.cube import Cube
+from ...io.cubes.patches import no_data_error, sample_patches
+from ...methods.joint.paper.chain import Labels
+from ...methods.joint.sample import JointSample
+from ...methods.joint.settings import JointSettings
+from ...runtime.progress import Progress
+from ...runtime.windows import Tile, Window
+from ...stats.subspaces.components import mnf
 
-_PATCH = 32
-_CELL = 16
-_COMPONENTS = 50
+_PATCH = 32  # Small enough to spread widely, large enough to show the field.
+_CELL = 16  # The side of the patches around training pixels.
+_COMPONENTS = 50  # Of MNF, within which LDA works; set on the labelled benchmark scenes.
 _CORRUPT = 20  # Times the reflectance of a bright pixel.
 _LEAST_BRIGHTNESS = 0.25  # Even a dark scene may hold a white roof.
 
@@ -76,22 +77,22 @@ def read_sample(
     endmembers: Array,
     training: tuple[LabelSource, TrainingPixels] | None,
     budget: int,
-    seed: int,
+    settings: JointSettings,
     progress: Progress,
-) -> Sample:
+) -> JointSample:
     """About `budget` pixels; all of a scene that has no more."""
     whole = cube.grid.height * cube.grid.width <= budget
     at_large = budget if whole or training is None else budget // 2
     tiles = sample_patches(cube, at_large, _PATCH, progress.part(0, 0.4))
     if training and not whole:
-        cells = _training_cells(training[1], cube.grid.bounds, budget // 2, seed)
+        cells = _training_cells(training[1], cube.grid.bounds, budget // 2, settings.seed)
         for done, cell in enumerate(cells):
             progress.update(0.4 + 0.4 * done / len(cells))
             tiles.append(cube.read(cell))
     tiles = [replace(tile, valid=tile.valid & _is_sound(tile.values, cube)) for tile in tiles]
     if not any(tile.valid.any() for tile in tiles):
         raise no_data_error(cube)
-    components = noise_adjusted_components([(t.values, t.valid) for t in tiles], _COMPONENTS)
+    components = mnf([(t.values, t.valid) for t in tiles], _COMPONENTS)
     progress.update(0.9)
     places = [np.argwhere(tile.valid) + tile.window.origin for tile in tiles]
     spectra = [tile.values[tile.valid] for tile in tiles]
@@ -99,7 +100,7 @@ def read_sample(
         # Labels scattered over more cells than the budget holds still count, as single pixels.
         source, pixels = training[0], training[1].subset(_is_sound(training[1].spectra, cube))
         burnt = [source.footprints.burn(tile.window)[tile.valid] for tile in tiles]
-        places.append(np.column_stack([pixels.rows, pixels.cols]))
+        places.append(pixels.places)
         spectra.append(pixels.spectra)
     distinct, first = np.unique(np.concatenate(places), axis=0, return_index=True)
     labels, areas = Labels.absent(len(first)), None
@@ -107,12 +108,14 @@ def read_sample(
         areas = np.concatenate([*burnt, pixels.features])[first]
         labels = source.of_features(areas)
     kept = np.concatenate(spectra)[first]
-    return Sample.of(distinct, kept, labels, endmembers, components, seed, areas)
+    return JointSample.of(
+        distinct, kept, labels, endmembers, components, settings.seed, areas, settings.neighbours
+    )
 
 
 def _training_cells(pixels: TrainingPixels, bounds: Window, budget: int, seed: int) -> list[Window]:
     """Cells that hold training pixels. Classes take turns to name one, within the budget."""
-    corners = np.column_stack([pixels.rows, pixels.cols]) // _CELL * _CELL
+    corners = pixels.places // _CELL * _CELL
     wishes = np.unique(np.column_stack([pixels.labels, corners]), axis=0)
     turns = rank_within(wishes[:, 0], np.random.default_rng(seed).random(len(wishes)))
     in_turn = wishes[np.argsort(turns, kind="stable")].tolist()

@@ -1,18 +1,14 @@
-"""A library and tiles as the nonlinear model takes them."""
+"""A library as the nonlinear model takes them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-import numpy as np
-
 from ...io.libraries import Library
 from ...limits import require_at_most
-from ...methods.gamma_rca import MAX_ENDMEMBERS, Materials, Pixels
-from ...progress import Progress
-from ...tiling import Tile
+from ...methods.gamma_rca.additions.materials import Materials
+from ...methods.gamma_rca.settings import MAX_ENDMEMBERS
+from ...runtime.progress import Progress
 
-_BRIGHTEST = 1.5
+_BRIGHTEST = 1.5  # Reflectance passes 1 only in glints, so more is a wrong scale.
 
 
 def checked_materials(library: Library, progress: Progress) -> Materials:
@@ -42,13 +38,3 @@ def checked_materials(library: Library, progress: Progress) -> Materials:
             "distinct endmembers, or more bands."
         )
     return materials
-
-
-def valid_pixels(tiles: Sequence[Tile]) -> Pixels:
-    """The valid pixels of `tiles`, row by row within each."""
-    parts = []
-    for tile in tiles:
-        rows, cols = np.nonzero(tile.valid)
-        spectra = tile.valid_spectra
-        parts.append((spectra, rows + tile.window.row, cols + tile.window.col))
-    return Pixels(*(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))))

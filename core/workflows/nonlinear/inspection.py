@@ -9,18 +9,20 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.bands import Bands
-from ...io.cube import Cube
+from ...io.cubes.bands import Bands
+from ...io.cubes.cube import Cube
 from ...io.gdal_access import FilePath
 from ...io.libraries import Library
-from ...methods import gamma_rca
-from ...pool import interruptible
-from ...progress import SILENT, Progress
-from ...tiling import Window
+from ...methods.gamma_rca.fit import MixedPixels, fit
+from ...methods.gamma_rca.paper.mixing import Pixels
+from ...methods.gamma_rca.settings import GammaRCASettings
+from ...runtime.pool import interruptible
+from ...runtime.progress import SILENT, Progress
+from ...runtime.windows import Window
 from ..endmembers import load_endmembers
-from .inputs import checked_materials, valid_pixels
+from .inputs import checked_materials
 
-_REACH = 12
+_REACH = 12  # 25×25 pixels tell the noise, and are fitted within a click's patience.
 
 
 @dataclass(frozen=True)
@@ -55,17 +57,17 @@ def _inspect(cube: Cube, library: Library, pixel: Window, progress: Progress) ->
     tile = cube.read(pixel.padded(_REACH, cube.grid.bounds))
     if not tile.valid[pixel.slices_in(tile.window)].all():
         raise InputError(f"That pixel of '{cube.name}' is nodata. Pick another.")
-    materials, pixels = checked_materials(library, progress), valid_pixels([tile])
-    settings = gamma_rca.Settings(fast=True)
-    fitted = gamma_rca.fit(pixels, materials.endmembers, library.names, settings, progress)
+    materials, pixels = checked_materials(library, progress), Pixels.of([tile])
+    data = MixedPixels(pixels, materials, library.names)
+    fitted = fit(data, GammaRCASettings("fast"), progress, workers=1)
     [index] = np.flatnonzero((pixels.rows == pixel.row) & (pixels.cols == pixel.col))
     means, deviations = materials.abundances(fitted.posterior, rescale=False)
-    terms = fitted.posterior.mean[index, :, None] * fitted.model.basis
+    terms = fitted.posterior.mean[index, :, None] * fitted.model.mixing.basis
     return Inspection(
         bands=cube.bands,
         observed=pixels.spectra[index].astype(float),
-        linear=terms[: fitted.model.materials].sum(axis=0),
-        nonlinear=terms[fitted.model.materials :].sum(axis=0),
+        linear=terms[: fitted.model.mixing.materials].sum(axis=0),
+        nonlinear=terms[fitted.model.mixing.materials :].sum(axis=0),
         names=library.names,
         abundances=means[index],
         abundance_sd=deviations[index],

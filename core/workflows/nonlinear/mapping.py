@@ -10,62 +10,49 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
-from ...io.cube import Cube, Scene
+from ...io.areas.legend import Legend
+from ...io.cubes.cube import Cube, Scene
+from ...io.cubes.patches import sample_patches
 from ...io.gdal_access import FilePath
-from ...io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
-from ...io.legend import Legend
 from ...io.libraries import Library
-from ...io.patches import sample_patches
-from ...methods import gamma_rca
-from ...methods.gamma_rca import Materials, Model, Posterior, Settings
-from ...pool import default_workers, interruptible
-from ...progress import Progress
-from ...tiling import Tile
+from ...io.outputs.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
+from ...methods.gamma_rca.additions.materials import Materials
+from ...methods.gamma_rca.fit import GammaRCAFit, MixedPixels, fit
+from ...methods.gamma_rca.model import GammaRCA
+from ...methods.gamma_rca.paper.mixing import Pixels
+from ...methods.gamma_rca.settings import DEFAULT_ITERATIONS, GammaRCASettings
+from ...reports.nonlinear import build_report, settling_sentence
+from ...runtime.pool import interruptible
+from ...runtime.progress import Progress
+from ...runtime.windows import Tile
 from ..endmembers import load_endmembers
-from ..mapping import DEFAULT_RUN, Run, Step, open_scene, stage, write_layers
-from ..options import require_choice, require_seed
-from .inputs import checked_materials, valid_pixels
-from .report import SceneTotals, build_report, settling_sentence
+from ..mapping import DEFAULT_RUN, Run, SceneTotals, Step, open_scene, stage, write_layers
+from .inputs import checked_materials
 
-ENGINES = ("auto", "chain", "fast")
 ENGINE_NAMES = {False: "Markov chain", True: "expectation propagation"}
-MIN_ITERATIONS = 10
 
 _WHOLE_PIXELS, _WHOLE_VALUES = 50_000, 2**24  # Up to both, a scene is fitted in one piece.
-_PATCH_PIXELS, _PATCH_SIZE = 12_288, 32
-_CHAIN_PIXELS = 100_000  # The most that "auto" gives the chain, with up to five endmembers.
-_HALO = 16
+_PATCH_PIXELS, _PATCH_SIZE = 12_288, 32  # Twelve patches: the scene-wide parameters are few.
 _FULL_TILE_ENDMEMBERS = 6  # With more, smaller tiles keep the chain's state in bounds.
 _DETECTION = Legend((0, 1), ("Linear", "Nonlinear"), ("#e9edf1", "#c8443c"))
 
 
 @dataclass(frozen=True)
-class _Presentation:
-    """How a posterior becomes layers. A pixel is detected above the probability `cut`."""
+class NonlinearUnmixing:
+    """The `endmembers` on the bands used, and their mean `abundances` over so many `pixels`.
 
-    materials: Materials
-    rescale: bool
-    cut: float
+    The share `detected` of those is nonlinear. `noise` is each band's standard deviation,
+    `smoothness` is α3, and `settled` says whether the `engine` converged.
+    """
 
-    def arrays(self, posterior: Posterior, valid: Array) -> dict[str, Array]:
-        mean, deviation = self.materials.abundances(posterior, self.rescale)
-        probability = posterior.probability.astype(np.float32)
-        columns = {
-            "abundance": mean,
-            "abundance_sd": deviation,
-            "nonlinearity": posterior.energy,
-            "level": posterior.level,
-            "probability": probability,
-            "detection": probability > self.cut,
-            "residual": posterior.residual,
-        }
-        arrays = {}
-        for key, values in columns.items():
-            dtype = np.int8 if key == "detection" else np.float32
-            arrays[key] = np.zeros(valid.shape + values.shape[1:], dtype)
-            arrays[key][valid] = values
-        return arrays
+    endmembers: Library
+    abundances: Array
+    pixels: int
+    detected: float
+    noise: Array
+    smoothness: float
+    engine: str
+    settled: bool
 
 
 def unmix_nonlinear(
@@ -86,24 +73,42 @@ def unmix_nonlinear(
     threshold: float = 2.0,
     cost_ratio: float = 1.0,
     smoothness: float | None = None,
-    iterations: int = gamma_rca.DEFAULT_ITERATIONS,
+    iterations: int = DEFAULT_ITERATIONS,
+    paper: bool = False,
     seed: int = 0,
     library_scale: float | None = None,
     run: Run = DEFAULT_RUN,
-) -> None:
-    """Write abundances with their uncertainty, and where and how strongly mixing is nonlinear.
+) -> NonlinearUnmixing:
+    """Map abundances with their uncertainty, and where mixing is nonlinear, by G-RCA+ or G-RCA.
 
-    The model is G-RCA+, or G-RCA where `signed` lets nonlinear terms be negative. `engine` is
-    "chain" (`iterations` long), "fast" (deterministic) or "auto" (fast on large scenes).
-    `rescale` makes abundances sum to one. `probability` is that of the nonlinear energy passing
-    `threshold` (η) times the residual's; `detection` weighs a false alarm as `cost_ratio` misses.
-    `smoothness` holds the field's α3, which is otherwise estimated.
+    Args:
+        scene: The image: a path, or a `Scene` with its mask, bands and scale.
+        endmembers: A library file or a `Library`. It is resampled and scaled to the image.
+        abundance: A GeoTIFF with a band for each endmember.
+        abundance_sd: A GeoTIFF with their posterior standard deviations.
+        nonlinearity: A GeoTIFF with the energy of the nonlinear part.
+        level: A GeoTIFF with the gamma field's level s.
+        probability: A GeoTIFF with the probability that this energy passes η times the residual's.
+        detection: A GeoTIFF that is 1 where mixing is found to be nonlinear.
+        residual: A GeoTIFF with the root mean square of what the fit leaves, in reflectance.
+        report: An HTML report.
+        signed: Lets nonlinear terms be negative: G-RCA in place of G-RCA+.
+        engine: "chain", "fast" (expectation propagation), or "auto" (fast on large scenes).
+        rescale: Makes the abundances sum to one.
+        threshold: η.
+        cost_ratio: How many misses a false alarm costs, in `detection`.
+        smoothness: The field's α3. None estimates it.
+        iterations: The length of the chain.
+        paper: The chain, with Jeffreys' prior on the noise and no pixel screened out.
+        seed: The same seed gives the same result.
+        library_scale: The library's value for reflectance 1. None detects it.
+        run: Progress, tile size, workers and Dask scheduler.
     """
-    settings = Settings(engine == "fast", signed, threshold, smoothness, iterations, seed)
-    _check_options(settings, engine, cost_ratio)
+    settings = GammaRCASettings(
+        engine, signed, threshold, smoothness, iterations, seed, rescale, cost_ratio, paper
+    )
     library, cube = load_endmembers(endmembers, open_scene(scene, run), library_scale, run.progress)
     materials = checked_materials(library, run.progress)
-    shown = _Presentation(materials, rescale, cost_ratio / (1 + cost_ratio))
     layers: dict[str, Layer] = {
         "abundance": share_layer(abundance, library.names),
         "abundance_sd": ValueLayer(abundance_sd, library.names, "doubt"),
@@ -117,39 +122,40 @@ def unmix_nonlinear(
     with stage(cube.files + library.files, rasters, [report]) as staging:
         patches = interruptible(partial(_patches, cube), run.progress.part(0, 0.01))
         expected = _expected_pixels(cube, patches)
-        settings = _with_engine(settings, engine, expected, len(materials.kept), run.progress)
+        settings = _with_engine(settings, expected, len(materials.kept), run.progress)
         whole = patches[0].window == cube.grid.bounds
         split = 0.95 if whole else max(0.02, _count(patches) / (_count(patches) + expected))
         fitted = _fit(patches, library, materials, settings, run.part(0.01, split))
-        step: Step = partial(_map_tile, fitted.model, settings, shown)
+        step: Step = partial(_map_tile, fitted.model)
         if whole:
-            step = partial(_cut_tile, shown.arrays(fitted.posterior, patches[0].valid))
+            step = partial(_cut_tile, vars(fitted.model.images(fitted.posterior, patches[0].valid)))
         del patches
         if len(materials.kept) > _FULL_TILE_ENDMEMBERS:
             run = replace(run, tile_size=run.tile_size or 128)
-        options = _describe(settings, fitted, rescale, cost_ratio)
+        options = _describe(settings, fitted)
         metadata = provenance(
             "unmixnonlinear", **options, endmembers=library.names, scale=cube.divisor
         )
-        totals = SceneTotals()
+        totals = SceneTotals(["abundance", "abundance_sd", "detection", "residual"])
         mapping = run.part(split, 0.99)
-        write_layers(cube, step, layers, metadata, staging, mapping, 0 if whole else _HALO, totals)
+        write_layers(
+            cube,
+            step,
+            layers,
+            metadata,
+            staging,
+            mapping,
+            0 if whole else fitted.model.halo,
+            totals.add,
+        )
         if report:
             draw = partial(build_report, cube.name, library, fitted, settings, options, totals)
             interruptible(lambda _: draw(), run.progress.part(0.99, 1)).write(staging.path(report))
-
-
-def _check_options(settings: Settings, engine: str, cost_ratio: float) -> None:
-    require_choice(engine, ENGINES, "engine")
-    for name, value in (("detection threshold η", settings.threshold), ("cost ratio", cost_ratio)):
-        if not 0 < value < math.inf:
-            raise InputError(f"The {name} is {value:g}. Give a number above zero.")
-    low, high = gamma_rca.SMOOTHNESS_RANGE
-    if settings.smoothness is not None and not low <= settings.smoothness <= high:
-        raise InputError(f"Give a smoothness α3 from {low:g} to {high:g}, or leave it unset.")
-    if settings.iterations < MIN_ITERATIONS:
-        raise InputError(f"The chain is too short. Give at least {MIN_ITERATIONS} iterations.")
-    require_seed(settings.seed)
+    mixing = fitted.model.mixing
+    return NonlinearUnmixing(
+        *(library, totals.mean("abundance"), totals.pixels, float(totals.mean("detection"))),
+        *(np.sqrt(mixing.noise_variance), mixing.smoothness, settings.engine, fitted.settled),
+    )
 
 
 def _patches(cube: Cube, progress: Progress) -> list[Tile]:
@@ -171,36 +177,39 @@ def _expected_pixels(cube: Cube, patches: Sequence[Tile]) -> int:
 
 
 def _with_engine(
-    settings: Settings, engine: str, pixels: int, endmembers: int, progress: Progress
-) -> Settings:
-    # The chain's time a pixel grows about as the fourth power of the endmember count.
-    if engine == "auto" and pixels * max(1, endmembers / 5) ** 4 > _CHAIN_PIXELS:
+    settings: GammaRCASettings, pixels: int, endmembers: int, progress: Progress
+) -> GammaRCASettings:
+    chosen = settings.for_scene(pixels, endmembers)
+    if chosen.fast and not settings.fast:
         progress.info(
             "The scene is large, so the fast engine (expectation propagation) is used. Set "
             "'Engine' to the Markov chain to sample the exact posterior."
         )
-        return replace(settings, fast=True)
-    progress.info(f"Engine: {ENGINE_NAMES[settings.fast]}.")
-    return settings
+    else:
+        progress.info(f"Engine: {ENGINE_NAMES[chosen.fast]}.")
+    return chosen
 
 
 def _fit(
-    patches: Sequence[Tile], library: Library, materials: Materials, settings: Settings, run: Run
-) -> gamma_rca.Fit:
-    names = [library.names[index] for index in materials.kept]
-    work = partial(gamma_rca.fit, valid_pixels(patches), materials.endmembers, names, settings)
-    fitted = interruptible(partial(work, workers=run.workers or default_workers()), run.progress)
-    noise = math.sqrt(fitted.model.noise_variance.mean())
-    run.progress.info(f"Noise deviation {noise:.3g}; smoothness α3 {fitted.model.smoothness:.3g}.")
+    patches: Sequence[Tile],
+    library: Library,
+    materials: Materials,
+    settings: GammaRCASettings,
+    run: Run,
+) -> GammaRCAFit:
+    data = MixedPixels(Pixels.of(patches), materials, library.names)
+    fitted = interruptible(partial(fit, data, settings, workers=run.workers), run.progress)
+    noise = math.sqrt(fitted.model.mixing.noise_variance.mean())
+    run.progress.info(
+        f"Noise deviation {noise:.3g}; smoothness α3 {fitted.model.mixing.smoothness:.3g}."
+    )
     (run.progress.info if fitted.settled else run.progress.warn)(
         settling_sentence(fitted, settings)
     )
     return fitted
 
 
-def _describe(
-    settings: Settings, fitted: gamma_rca.Fit, rescale: bool, cost_ratio: float
-) -> dict[str, object]:
+def _describe(settings: GammaRCASettings, fitted: GammaRCAFit) -> dict[str, object]:
     drawn = {} if settings.fast else {"iterations": settings.iterations}
     return {
         "model": "G-RCA" if settings.signed else "G-RCA+",
@@ -208,19 +217,17 @@ def _describe(
         "inference": ENGINE_NAMES[settings.fast],
         **drawn,
         "seed": settings.seed,
-        "smoothness": round(fitted.model.smoothness, 4),
+        "smoothness": round(fitted.model.mixing.smoothness, 4),
         "settled": fitted.settled,
-        "rescale": rescale,
+        "paper": settings.paper,
+        "rescale": settings.rescale,
         "threshold": settings.threshold,
-        "cost_ratio": cost_ratio,
+        "cost_ratio": settings.cost_ratio,
     }
 
 
-def _map_tile(
-    model: Model, settings: Settings, shown: _Presentation, tile: Tile, progress: Progress
-) -> dict[str, Array]:
-    posterior = gamma_rca.infer(model, valid_pixels([tile]), settings, progress)
-    return shown.arrays(posterior, tile.valid)
+def _map_tile(model: GammaRCA, tile: Tile, progress: Progress) -> dict[str, Array]:
+    return vars(model.predict(tile, progress))
 
 
 def _cut_tile(arrays: Mapping[str, Array], tile: Tile, _: Progress) -> dict[str, Array]:

@@ -3,33 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.cube import Scene
+from ...io.areas.legend import Legend
+from ...io.cubes.cube import Scene
 from ...io.gdal_access import FilePath
-from ...io.layers import ClassLayer, Layer, ValueLayer, provenance
-from ...io.legend import Legend
-from ...methods.gllim.field import HALO, MAX_BETA
-from ...methods.gllim.predictor import Predictor
-from ...pool import interruptible
-from ...progress import Progress
-from ...stats.potts import Lattice
-from ...tiling import Tile
-from ..mapping import DEFAULT_RUN, Mapped, Run, open_scene, stage, write_layers
+from ...io.outputs.layers import ClassLayer, Layer, ValueLayer, provenance
+from ...methods.gllim.model import Regressor
+from ...methods.gllim.settings import Adaptation
+from ...runtime.pool import interruptible
+from ...runtime.progress import Progress
+from ...runtime.windows import Tile
+from ..mapping import DEFAULT_RUN, Run, SceneTotals, open_scene, stage, write_layers
 from .model import RegressionModel, read_regression_model
-from .scene import Adaptation, Completion, on_model_bands, scene_predictor
+from .scene import Completion, on_model_bands, scene_regressor
 
 _APPLICABILITY = Legend(
     (0, 1), ("Unlike the training data", "Like the training data"), ("#c8443c", "#d5e8d4")
 )
-_NOTABLE_SHARE = 0.2
+_NOTABLE_SHARE = 0.2  # Of pixels unlike the training data, past which the user is warned.
 # The field holds several values for each pixel and component.
 _MANY_COMPONENTS, _SMALL_TILE = 100, 128
+
+
+@dataclass(frozen=True)
+class ParameterMaps:
+    """For each of `names`, the scene's mean value and mean standard deviation.
+
+    Of its `pixels`, the share `applicable` is like the training data.
+    """
+
+    names: tuple[str, ...]
+    mean: Array
+    sd: Array
+    pixels: int
+    applicable: float
 
 
 def apply_regression(
@@ -44,41 +57,56 @@ def apply_regression(
     clip: bool | Mapping[str, tuple[float, float]] = False,
     adapt_noise: bool = True,
     pool_neighbours: bool = True,
+    paper: bool = False,
     run: Run = DEFAULT_RUN,
-) -> None:
-    """Write each parameter's posterior mean, and on request its standard deviation.
+) -> ParameterMaps:
+    """Map the parameters that a regression model was trained on.
 
-    `applicability` is 1 where a pixel is like the training data, and 0 where it is not.
-    `beta` (0 to 500) is the strength of the Markov field, estimated on the scene unless given.
-    `clip` holds the means to the training ranges, or to the given ranges of the named parameters.
-    With `adapt_noise`, the model allows for noise that its training spectra lacked.
-    With `pool_neighbours`, noisy pixels borrow from their neighbours' spectra, unless `beta` is 0.
+    Args:
+        scene: The image: a path, or a `Scene` with its mask, bands and scale.
+        model: A model file or a `RegressionModel`.
+        output: A GeoTIFF with each parameter's posterior mean.
+        sd: A GeoTIFF with their standard deviations.
+        component: A GeoTIFF with the most probable component.
+        applicability: A GeoTIFF that is 1 where a pixel is like the training data, else 0.
+        beta: The strength of the Markov field, 0 to 500. None estimates it on the scene.
+        clip: Holds the means to the training ranges, or to given ranges of named parameters.
+        adapt_noise: Allows for noise that the training spectra lacked.
+        pool_neighbours: Lets noisy pixels borrow their neighbours' spectra, unless `beta` is 0.
+        paper: MRF-hGLLiM as published: the field at full weight, and neither of those two.
+        run: Progress, tile size, workers and Dask scheduler.
     """
-    if beta is not None and not 0 <= beta <= MAX_BETA:
-        raise InputError(f"The field strength must lie between 0 and {MAX_BETA:g}.")
+    adaptation = Adaptation(beta, adapt_noise, pool_neighbours, paper)
     model = interruptible(partial(_opened, model), run.progress.part(0, 0))
     limits = _limits(model, clip)
     cube, completion = on_model_bands(open_scene(scene, run), model, run.progress)
     rasters = [output, sd, component, applicability]
     with stage(cube.files + model.files, rasters) as staging:
-        adaptation = Adaptation(beta, adapt_noise, pool_neighbours)
-        predictor = scene_predictor(cube, model.ensemble, completion, adaptation, run.part(0, 0.15))
+        regressor = scene_regressor(cube, model.ensemble, completion, adaptation, run.part(0, 0.15))
         metadata = provenance(
             "applyregression",
-            beta=[round(field.beta, 3) for field in predictor.fields],
-            field_weight=predictor.trust.round(3).tolist(),
+            beta=[round(field.beta, 3) for field in regressor.fields],
+            field_weight=regressor.trust.round(3).tolist(),
             clip={n: ends for n, ends in zip(model.names, limits.tolist()) if ends[0] > -np.inf},
-            adapt_noise=adapt_noise,
-            pooled=predictor.pooling is not None,
+            adapt_noise=adaptation.to_noise,
+            pooled=regressor.pooling is not None,
             scale=cube.divisor,
         )
-        step = partial(_map_tile, predictor, completion, limits)
-        tally, halo = _Tally(), HALO if predictor.is_spatial else 0
+        step = partial(_map_tile, regressor, completion, limits)
+        totals, halo = SceneTotals(["mean", "sd", "applicable"]), regressor.halo
         if halo and len(model.ensemble.members[0]) > _MANY_COMPONENTS:
             run = replace(run, tile_size=run.tile_size or _SMALL_TILE)
         layers = _layers(model, *rasters)
-        write_layers(cube, step, layers, metadata, staging, run.part(0.15, 1), halo, tally.add)
-    tally.tell(run.progress)
+        write_layers(cube, step, layers, metadata, staging, run.part(0.15, 1), halo, totals.add)
+    applicable = float(totals.mean("applicable"))
+    message = f"{1 - applicable:.1%} of the pixels are unlike anything in the training data."
+    if 1 - applicable > _NOTABLE_SHARE:
+        run.progress.warn(f"{message} Trust the map only where the applicability layer is 1.")
+    else:
+        run.progress.info(message)
+    return ParameterMaps(
+        model.names, totals.mean("mean"), totals.mean("sd"), totals.pixels, applicable
+    )
 
 
 def _opened(model: RegressionModel | FilePath, _: Progress) -> RegressionModel:
@@ -87,7 +115,7 @@ def _opened(model: RegressionModel | FilePath, _: Progress) -> RegressionModel:
 
 
 def _layers(model: RegressionModel, *paths: FilePath | None) -> dict[str, Layer]:
-    """Keyed as the fields of a `Prediction`."""
+    """Keyed as the fields of a `ParameterPrediction`."""
     mean, sd, component, applicability = paths
     components = [f"Component {k + 1}" for k in range(len(model.ensemble.members[0]))]
     return {
@@ -114,30 +142,7 @@ def _limits(model: RegressionModel, clip: bool | Mapping[str, tuple[float, float
 
 
 def _map_tile(
-    predictor: Predictor, completion: Completion, limits: Array, tile: Tile, progress: Progress
+    regressor: Regressor, completion: Completion, limits: Array, tile: Tile, progress: Progress
 ) -> dict[str, Array]:
-    lattice = Lattice(tile.valid, tile.window.origin)
-    prediction = predictor.predict(completion.spectra(tile), lattice, progress)
-    arrays = {}
-    for key, values in vars(replace(prediction, mean=prediction.mean.clip(*limits.T))).items():
-        kind = np.float32 if values.ndim == 2 else np.int16
-        arrays[key] = np.zeros((*tile.valid.shape, *values.shape[1:]), kind)
-        arrays[key][tile.valid] = values
-    return arrays
-
-
-class _Tally:
-    def __init__(self) -> None:
-        self.pixels = self.applicable = 0
-
-    def add(self, mapped: Mapped) -> None:
-        self.pixels += int(mapped.valid.sum())
-        self.applicable += int(mapped.arrays["applicable"].sum())
-
-    def tell(self, progress: Progress) -> None:
-        share = 1 - self.applicable / self.pixels
-        message = f"{share:.1%} of the pixels are unlike anything in the training data."
-        if share > _NOTABLE_SHARE:
-            progress.warn(f"{message} Trust the map only where the applicability layer is 1.")
-        else:
-            progress.info(message)
+    found = regressor.predict(completion.complete(tile), progress)
+    return vars(replace(found, mean=found.mean.clip(*limits.T).astype(np.float32)))

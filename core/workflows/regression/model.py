@@ -10,19 +10,19 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...io.cubes.sensor import Sensor
 from ...io.gdal_access import FilePath
-from ...io.models import read_model, write_model
-from ...io.sensor import Sensor
-from ...methods.gllim.basis import Basis
-from ...methods.gllim.candidates import MAX_COMPONENTS
-from ...methods.gllim.ensemble import Ensemble
-from ...methods.gllim.mixture import Mixture
-from ...methods.gllim.predictor import Predictor
+from ...io.outputs.models import read_model, write_model
+from ...methods.gllim.additions.basis import PCABasis
+from ...methods.gllim.additions.ensemble import GLLiMEnsemble
+from ...methods.gllim.model import Regressor
+from ...methods.gllim.paper.mixture import GLLiM
+from ...methods.gllim.settings import MAX_COMPONENTS
 
 _KIND = "regression"
 _BASIS_ARRAYS = ("mean", "scales", "axes", "variances")
 _ENSEMBLE_ARRAYS = ("weights", "target_means", "target_scales", "sd_factors", "noise")
-_MIXTURE_ARRAYS = tuple(item.name for item in fields(Mixture))
+_MIXTURE_ARRAYS = tuple(item.name for item in fields(GLLiM))
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class RegressionModel:
     nrmse: Array
     coverage: Array
     sensor: Sensor
-    ensemble: Ensemble
+    ensemble: GLLiMEnsemble
     files: tuple[str, ...] = ()
 
     @property
@@ -54,7 +54,7 @@ class RegressionModel:
     def predict_parameters(self, spectra: Any) -> tuple[Array, Array]:
         """Posterior mean and deviation (..., parameters) for reflectance (..., bands)."""
         rows, shape = _as_rows(spectra, len(self.sensor.bands), "band")
-        prediction = Predictor.of(self.ensemble).predict(rows.astype(np.float32, copy=False))
+        prediction = Regressor.of(self.ensemble).posterior(rows.astype(np.float32, copy=False))
         return prediction.mean.reshape(*shape, -1), prediction.sd.reshape(*shape, -1)
 
 
@@ -89,7 +89,11 @@ def write_regression_model(file: Path, model: RegressionModel, settings: dict[st
 
 
 def read_regression_model(source: RegressionModel | FilePath) -> RegressionModel:
-    """Open a model that `train_regression` wrote. A `RegressionModel` passes through."""
+    """Open a model that `train_regression` wrote.
+
+    Args:
+        source: The model file. A `RegressionModel` passes through.
+    """
     if isinstance(source, RegressionModel):
         return source
     return read_model(source, _KIND, lambda header, arrays: _build(header, arrays, str(source)))
@@ -99,17 +103,17 @@ def _build(header: dict[str, Any], stored: dict[str, Array], path: str) -> Regre
     arrays = {key: array.astype(float) for key, array in stored.items()}
     if not all(np.isfinite(array).all() and array.size for array in arrays.values()):
         raise ValueError("an array is empty or not finite")
-    basis = Basis(
+    basis = PCABasis(
         **{key: arrays[f"basis/{key}"] for key in _BASIS_ARRAYS},
         rank=int(header["rank"]),
         reduced=bool(header["reduced"]),
     )
     members = tuple(
-        Mixture(*(arrays[f"member{index}/{key}"] for key in _MIXTURE_ARRAYS))
+        GLLiM(*(arrays[f"member{index}/{key}"] for key in _MIXTURE_ARRAYS))
         for index in range(len(arrays["weights"]))
     )
     distance_limit, leftover_limit = map(float, header["limits"])
-    ensemble = Ensemble(
+    ensemble = GLLiMEnsemble(
         basis,
         members,
         **{key: arrays[key] for key in _ENSEMBLE_ARRAYS},
@@ -156,6 +160,6 @@ def _require_consistent(model: RegressionModel) -> None:
     if any((array <= 0).any() for array in positive):
         raise ValueError("a weight or a variance is not positive")
     try:
-        Predictor.of(ensemble)
+        Regressor.of(ensemble)
     except np.linalg.LinAlgError as error:
         raise ValueError("a covariance is not positive definite") from error

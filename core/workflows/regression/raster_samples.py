@@ -10,21 +10,21 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.cube import Cube
+from ...io.cubes.cube import Cube
+from ...io.cubes.masks import AlignedRaster
+from ...io.cubes.sensor import Sensor
+from ...io.cubes.validity import HUGE
 from ...io.gdal_access import FilePath, open_raster
-from ...io.masks import AlignedRaster
-from ...io.sensor import Sensor
-from ...io.validity import HUGE
 from ...limits import require_at_most
-from ...methods.gllim.folds import spatial_units
-from ...progress import Progress
-from ...tiling import Window, spread_order
-from .samples import MAX_TARGETS, Samples
+from ...runtime.progress import Progress
+from ...runtime.windows import Window, spread_order
+from ...stats.folds.rows import spatial_units
+from .samples import MAX_TARGETS, RegressionSamples
 
-_PIXELS = 12_000
-_CELL = 16
-_SEARCH_WINDOW = 256
-_SEARCHED_WINDOWS = 64
+_PIXELS = 12_000  # About the size of the paper's training table.
+_CELL = 16  # The side of the squares that are sampled, and held out, whole.
+_SEARCH_WINDOW = 256  # The side of what is read at a time.
+_SEARCHED_WINDOWS = 64  # With values, after which a large scene's search may stop.
 _SPARSEST = 8  # With more of the lattice than this to a pixel, few have a neighbour.
 
 
@@ -45,7 +45,7 @@ class _ValueBands:
 
 def raster_samples(
     path: FilePath, fields: Sequence[str], cube: Cube, progress: Progress
-) -> Samples:
+) -> RegressionSamples:
     """Square cells spread over where both have data. `fields` pick bands by name."""
     values = _open_values(os.fspath(path), fields, cube)
     source = f"{os.path.basename(path)} over {cube.name}"
@@ -70,13 +70,13 @@ def raster_samples(
         )
     spectra, targets, places, cells = map(np.concatenate, zip(*parts))
     side = _CELL if len(parts) >= 10 else _CELL // 4
-    units = spatial_units(places, places // side @ (cube.grid.width, 1))
     lattice = _packed(places, cells)
     order = np.lexsort(lattice.T[::-1])
     dense = np.prod(lattice.max(axis=0) + 1.0) <= _SPARSEST * len(places)
-    return Samples(
-        *(spectra[order], targets[order], values.names, units[order], Sensor.of(cube), source),
-        held_out_by="areas of the image",
+    places = places[order]
+    units = spatial_units(places, places // side @ (cube.grid.width, 1), "areas of the image")
+    return RegressionSamples(
+        *(spectra[order], targets[order], values.names, units, Sensor.of(cube), source),
         places=lattice[order] if dense else None,
     )
 

@@ -9,38 +9,38 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.bands import Bands
-from ...io.cube import Cube
-from ...io.footprints import Footprints
-from ...io.sensor import Sensor
-from ...io.tables import Table
-from ...io.training import sample_footprints
+from ...io.areas.footprints import Footprints
+from ...io.areas.training import sample_footprints
+from ...io.cubes.bands import Bands
+from ...io.cubes.cube import Cube
+from ...io.cubes.sensor import Sensor
+from ...io.tables.table import Table
 from ...limits import require_at_most
-from ...methods.gllim.folds import MIN_UNITS, spatial_units, table_units
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...stats.folds.rows import MIN_UNITS, Units, spatial_units, table_units
 from .table_spectra import read_spectra, to_reflectance
 
-MAX_TARGETS = 50
-MIN_ROWS = 10
+MAX_TARGETS = 50  # Each is a band of two outputs.
+MIN_ROWS = 10  # One for each fold.
 _SURE_BANDS = 8  # Fewer numbered fields on points may as well be years or depths.
+# Bounds the time; further pixels of one feature add little.
 _MOST_PIXELS, _PIXELS_A_FEATURE = 20_000, 40
 
 
 @dataclass(frozen=True)
-class Samples:
+class RegressionSamples:
     """float32 reflectance `spectra` (rows, bands), and `targets` (rows, T) under `names`.
 
-    `units` rank the rows for `gllim.folds`, and `held_out_by` says how, for the report. `places`
-    are the pixels' positions on one lattice, where the field is to be learnt.
+    `units` are held out whole. `places` are the pixels' positions on one lattice, where the field
+    is to be learnt.
     """
 
     spectra: Array
     targets: Array
     names: tuple[str, ...]
-    units: Array
+    units: Units
     sensor: Sensor
     source: str
-    held_out_by: str
     from_table: bool = False
     places: Array | None = None
 
@@ -53,7 +53,7 @@ def table_samples(
     scale: float | None,
     seed: int,
     progress: Progress,
-) -> Samples:
+) -> RegressionSamples:
     """The table's own spectra where it has some, and else the pixels under its features."""
     require_enough(len(table), "rows", table.label)
     grouping = [table.column(group_field)] if group_field else []
@@ -75,8 +75,7 @@ def table_samples(
         sensor = to_reflectance(spectra, bands, table.label, cube, scale, progress)
         times = table.times()
         units = table_units(targets[rows], *(a if a is None else a[rows] for a in (times, groups)))
-        held = "whole groups" if grouping else "runs of rows" if times is None else "spans of time"
-        return Samples(spectra, targets[rows], names, units, sensor, table.label, held, True)
+        return RegressionSamples(spectra, targets[rows], names, units, sensor, table.label, True)
     if cube is None or not on_image:
         raise InputError(
             f"'{table.label}' has no spectral columns. Name them by wavelength, as in 454 or "
@@ -86,14 +85,16 @@ def table_samples(
     budget = min(_PIXELS_A_FEATURE * len(rows), max(_MOST_PIXELS, len(rows)))
     pixels = sample_footprints(cube, areas, Footprints(areas, cube.grid), budget, seed, progress)
     rows = rows[pixels.features]
-    places = np.column_stack([pixels.rows, pixels.cols])
-    units = spatial_units(places, rows if groups is None else groups[rows])
+    places = pixels.places
+    whole = "features" if groups is None else "groups"
+    units = spatial_units(
+        places, rows if groups is None else groups[rows], f"areas of whole {whole}"
+    )
     source = f"{table.label} over {cube.name}"
-    held = "areas of whole features"
-    return Samples(pixels.spectra, targets[rows], names, units, Sensor.of(cube), source, held)
+    return RegressionSamples(pixels.spectra, targets[rows], names, units, Sensor.of(cube), source)
 
 
-def require_usable(samples: Samples, progress: Progress) -> None:
+def require_usable(samples: RegressionSamples, progress: Progress) -> None:
     require_enough(len(samples.targets), "usable samples", samples.source)
     constant = [n for n, values in zip(samples.names, samples.targets.T) if np.ptp(values) == 0]
     listed = ", ".join(f"'{name}'" for name in constant)
@@ -106,7 +107,7 @@ def require_usable(samples: Samples, progress: Progress) -> None:
         progress.warn(f"Every sample has the same value of {listed}; the map will repeat it.")
     if (samples.spectra == samples.spectra[0]).all():
         raise InputError(f"All spectra of '{samples.source}' are the same. Check its bands.")
-    if (count := samples.units.max() + 1) < MIN_UNITS:
+    if (count := len(samples.units)) < MIN_UNITS:
         raise InputError(
             f"'{samples.source}' has only {count} independent feature(s) or group(s), too few to "
             f"hold any out. Give at least {MIN_UNITS}, and better a hundred."

@@ -7,37 +7,29 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, as_image
 from ...errors import InputError
-from ...io.bands import match_bands
-from ...io.cube import Cube
-from ...io.patches import sample_patches, sample_pixels
-from ...io.sensor import as_seen_by
-from ...methods.gllim.adaptation import Sample, spatial_predictor
-from ...methods.gllim.basis import band_noise, excess_noise
-from ...methods.gllim.ensemble import Ensemble
-from ...methods.gllim.predictor import Predictor
-from ...pool import interruptible
-from ...progress import Progress
-from ...stats.potts import Lattice
-from ...tiling import Tile
+from ...io.cubes.bands import match_bands
+from ...io.cubes.cube import Cube
+from ...io.cubes.patches import sample_patches, sample_pixels
+from ...io.cubes.sensor import as_seen_by
+from ...methods.gllim.additions.adaptation import ScenePatches, spatial_regressor
+from ...methods.gllim.additions.basis import band_noise, excess_noise
+from ...methods.gllim.additions.ensemble import GLLiMEnsemble
+from ...methods.gllim.model import Regressor
+from ...methods.gllim.settings import Adaptation
+from ...runtime.pool import interruptible
+from ...runtime.progress import Progress
+from ...runtime.windows import Tile
+from ...stats.potts.lattice import Lattice
 from ..mapping import Run
 from .model import RegressionModel
 
-_NOISE_PIXELS = 8192
+_NOISE_PIXELS = 8192  # Many times the bands, as the regression between them needs.
 # With fewer bands, or fewer pixels to a band, signal would pass for noise.
 _FEWEST_BANDS, _PIXELS_A_BAND = 30, 4
-_FIELD_PIXELS, _FIELD_PATCH = 16_384, 20
-_MOST_BANDS_MISSING = 0.3
-
-
-@dataclass(frozen=True)
-class Adaptation:
-    """The options of `apply_regression`."""
-
-    beta: float | None
-    to_noise: bool
-    pool: bool
+_FIELD_PIXELS, _FIELD_PATCH = 16_384, 20  # Some forty patches, on which α and β are estimated.
+_MOST_BANDS_MISSING = 0.3  # Beyond this share, predicted bands would drive the result.
 
 
 @dataclass(frozen=True)
@@ -48,15 +40,15 @@ class Completion:
     weights: Array
     offsets: Array
 
-    def spectra(self, tile: Tile) -> Array:
-        """The valid pixels on all of the model's bands."""
-        seen = tile.valid_spectra
+    def complete(self, tile: Tile) -> Tile:
+        """The tile on all of the model's bands."""
         if self.present.all():
-            return seen
+            return tile
+        seen = tile.valid_spectra
         spectra = np.empty((len(seen), len(self.present)), np.float32)
         spectra[:, self.present] = seen
         spectra[:, ~self.present] = seen @ self.weights.astype(np.float32) + self.offsets
-        return spectra
+        return replace(tile, values=as_image(spectra, tile.valid))
 
 
 def on_model_bands(
@@ -86,9 +78,9 @@ def scene_noise(cube: Cube, progress: Progress) -> Array:
     return np.zeros(bands)
 
 
-def scene_predictor(
-    cube: Cube, ensemble: Ensemble, completion: Completion, adaptation: Adaptation, run: Run
-) -> Predictor:
+def scene_regressor(
+    cube: Cube, ensemble: GLLiMEnsemble, completion: Completion, adaptation: Adaptation, run: Run
+) -> Regressor:
     progress, present = run.progress, completion.present
     noise = np.zeros(len(present))
     noise[present] = interruptible(partial(scene_noise, cube), progress.part(0, 0.1))
@@ -102,34 +94,30 @@ def scene_predictor(
         )
         ensemble = ensemble.with_more_noise(excess)
     if adaptation.beta == 0:
-        return Predictor.of(ensemble)
+        return Regressor.of(ensemble)
     sample = interruptible(partial(_sample, cube, completion, noise), progress.part(0.1, 0.2))
-    options = (adaptation.beta, adaptation.pool, progress.part(0.2, 1), run.workers)
-    predictor = spatial_predictor(ensemble, sample, *options)
-    if predictor.pooling:
+    regressor = spatial_regressor(ensemble, sample, adaptation, progress.part(0.2, 1), run.workers)
+    if regressor.pooling:
         progress.info("Neighbouring pixels are alike, and are pooled against the noise.")
     if adaptation.beta is None:
-        progress.info(_about_the_field(predictor))
-    return predictor
+        progress.info(_about_the_field(regressor))
+    return regressor
 
 
-def _sample(cube: Cube, completion: Completion, noise: Array, progress: Progress) -> Sample:
-    """Patches one below the other, with a row of nodata between them."""
+def _sample(cube: Cube, completion: Completion, noise: Array, progress: Progress) -> ScenePatches:
     patches = sample_patches(cube, _FIELD_PIXELS, _FIELD_PATCH, progress)
-    width = max(patch.window.width for patch in patches)
-    masks = [np.pad(p.valid, ((0, 1), (0, width - p.window.width))) for p in patches]
-    spectra = np.concatenate([completion.spectra(patch) for patch in patches])
-    return Sample(spectra, Lattice(np.concatenate(masks)), noise)
+    spectra = np.concatenate([completion.complete(patch).valid_spectra for patch in patches])
+    return ScenePatches(spectra, Lattice.stacked([patch.valid for patch in patches]), noise)
 
 
-def _about_the_field(predictor: Predictor) -> str:
-    if len(predictor.ensemble.members[0]) == 1:
+def _about_the_field(regressor: Regressor) -> str:
+    if len(regressor.ensemble.members[0]) == 1:
         return "The model is linear: with one component, the Markov field has no effect."
-    if not predictor.fields[0].beta:
+    if not regressor.fields[0].beta:
         return (
             "The Markov field is left off: neighbours differ, or noise is too low for it to help."
         )
     return (
-        f"The field strength β is estimated at {predictor.fields[0].beta:.2f}, and the field "
-        f"weighs {predictor.trust.mean():.0%} in the result."
+        f"The field strength β is estimated at {regressor.fields[0].beta:.2f}, and the field "
+        f"weighs {regressor.trust.mean():.0%} in the result."
     )

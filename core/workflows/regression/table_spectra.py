@@ -8,10 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.bands import Bands, match_bands
-from ...io.cube import Cube
-from ...io.libraries.resampling import gaps_bridged
-from ...io.scale import (
+from ...io.cubes.bands import Bands, match_bands
+from ...io.cubes.cube import Cube
+from ...io.cubes.scale import (
     PLAUSIBLE_RATIO,
     USUAL_DIVISORS,
     brightness,
@@ -19,13 +18,14 @@ from ...io.scale import (
     likeliest_divisor,
     ratio_apart,
 )
-from ...io.sensor import Sensor
-from ...io.tables import Table
-from ...progress import Progress
+from ...io.cubes.sensor import Sensor
+from ...io.libraries.resampling import gaps_bridged
+from ...io.tables.table import Table
+from ...runtime.progress import Progress
 
 _GAPPY_BAND = 0.2  # A band that more of the rows lack is left out.
 _GAPPY_ROW = 0.2  # So is a row that lacks more of the bands. Smaller gaps are interpolated.
-_CHUNK_VALUES = 2_000_000
+_CHUNK_VALUES = 2_000_000  # 16 MB of float64.
 
 
 def read_spectra(

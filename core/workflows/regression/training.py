@@ -12,27 +12,24 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.areas import Areas
-from ...io.cube import Cube, Scene
+from ...io.areas.features import Areas
+from ...io.cubes.cube import Cube, Scene
 from ...io.gdal_access import FilePath
-from ...io.tables import Table, read_table
+from ...io.tables.table import Table, read_table
 from ...limits import MAX_MODEL_BYTES, require_at_most
-from ...methods.gllim.basis import band_noise, excess_noise
-from ...methods.gllim.candidates import MAX_COMPONENTS, MAX_FITS, MAX_LATENT, Settings
-from ...methods.gllim.steps import NOISE_SHAPES, Constraint
-from ...methods.gllim.training import train
-from ...pool import interruptible
-from ...progress import Progress
+from ...methods.gllim.additions.basis import band_noise, excess_noise
+from ...methods.gllim.fit import TrainingRows, fit
+from ...methods.gllim.settings import GLLiMSettings
+from ...reports.regression import training_report
+from ...runtime.pool import interruptible
+from ...runtime.progress import Progress
 from ..mapping import DEFAULT_RUN, Run, open_scene, stage
-from ..options import require_choice, require_seed
 from .model import RegressionModel, write_regression_model
 from .raster_samples import raster_samples
-from .report import training_report
-from .samples import Samples, require_usable, table_samples
+from .samples import RegressionSamples, require_usable, table_samples
 from .scene import scene_noise
 
-NOISE_MODELS = ("auto", *NOISE_SHAPES, *(f"shared_{shape}" for shape in NOISE_SHAPES))
-_ROWS_A_COMPONENT = 3
+_ROWS_A_COMPONENT = 3  # A component with fewer collapses and is dropped.
 
 
 def train_regression(
@@ -51,21 +48,36 @@ def train_regression(
     normalise: bool = False,
     added_noise: float | None = None,
     table_scale: float | None = None,
+    paper: bool = False,
     seed: int = 0,
     run: Run = DEFAULT_RUN,
 ) -> RegressionModel:
-    """Learn the parameters `targets` from spectra, write the model, and return it.
+    """Learn parameters from spectra by GLLiM, write the model, and return it.
 
-    `training` is a table with spectral columns, which is resampled to `scene` if that is given,
-    or features over `scene`. Or it is None, and `value_raster` has one band a parameter.
-    Rows that share a value of `group_field` are held out together.
-
-    `components` (K), `latent` (L_w) and `fits` are chosen from the data unless given. A `latent`,
-    or a `noise_model` other than "auto", asks for the paper's plain model.
-    `added_noise` is a standard deviation in reflectance; by default a table gets the noise that
-    it lacks beside `scene`. `table_scale` is the table's value for reflectance 1.
+    Args:
+        training: A table with spectral columns, or features over `scene`. None with `value_raster`.
+        targets: The names of the fields, or bands, to predict.
+        model: The model file.
+        scene: The image that the features lie on, or to which the table is resampled.
+        value_raster: A raster over `scene` with a band for each parameter.
+        report: An HTML report.
+        group_field: Rows that share its value are held out together.
+        components: K. None chooses it.
+        latent: L_w, which asks for plain EM. None chooses it by BIC where that applies.
+        noise_model: "auto"; or for plain EM "isotropic", "diagonal" or "full", each also with the
+            prefix "shared_".
+        fits: How many fits are averaged. None chooses.
+        normalise: Gives every band unit variance.
+        added_noise: A standard deviation in reflectance. With None a table gets the noise that it
+            lacks beside `scene`.
+        table_scale: The table's value for reflectance 1. None detects it.
+        paper: One hGLLiM as published, neither averaged nor calibrated.
+        seed: The same seed gives the same result.
+        run: Progress, tile size, workers and Dask scheduler.
     """
-    settings = _settings(components, latent, noise_model, fits, normalise, seed)
+    settings = GLLiMSettings(components, latent, noise_model, fits, normalise, seed, paper)
+    if paper and added_noise is None:
+        added_noise = 0.0
     _check_options(training, scene, value_raster, added_noise, table_scale)
     fields = [targets] if isinstance(targets, str) else list(targets)
     progress = run.progress
@@ -73,7 +85,7 @@ def train_regression(
     inputs = [*(cube.files if cube else ()), *_files(training), *_files(value_raster)]
     with stage(inputs, [], [model, report]) as staging:
 
-        def gather(inner: Progress) -> tuple[Samples, Array]:
+        def gather(inner: Progress) -> tuple[RegressionSamples, Array]:
             if training is not None:
                 table = read_table(training, inner.part(0, 0.7))
                 options = (group_field, cube, table_scale, seed, inner.part(0.7, 1))
@@ -87,11 +99,13 @@ def train_regression(
         _require_room(samples, settings)
         count, bands = samples.spectra.shape
         progress.info(f"Training on {count:,} spectra of {bands} bands from {samples.source}.")
-        data = (samples.spectra, samples.targets, samples.units, settings, samples.places, noise)
-        trained = train(*data, progress.part(0.1, 0.95), run.workers)
+        rows = TrainingRows(samples.spectra, samples.targets, samples.units, samples.places, noise)
+        trained = fit(rows, settings, progress.part(0.1, 0.95), run.workers)
         ranges = np.column_stack([samples.targets.min(axis=0), samples.targets.max(axis=0)])
         figures = (trained.held_out.nrmse, trained.held_out.coverage())
-        result = RegressionModel(samples.names, ranges, *figures, samples.sensor, trained.ensemble)
+        result = RegressionModel(
+            samples.names, ranges, *figures, samples.sensor, trained.model.ensemble
+        )
         for name, error, coverage in zip(result.names, *figures):
             progress.info(f"{name}: held-out NRMSE {error:.3f}, interval coverage {coverage:.0%}.")
         recorded = {**asdict(settings), "added_noise": float(np.sqrt(np.median(noise)))}
@@ -102,29 +116,6 @@ def train_regression(
             draw = partial(training_report, samples, trained, settings, noise)
             interruptible(lambda _: draw(), progress.part(0.95, 1)).write(staging.path(report))
     return replace(result, files=(os.fspath(model),))
-
-
-def _settings(
-    components: int | None,
-    latent: int | None,
-    noise_model: str,
-    fits: int | None,
-    normalise: bool,
-    seed: int,
-) -> Settings:
-    require_choice(noise_model, NOISE_MODELS, "noise model")
-    require_seed(seed)
-    for what, value, low, high in (
-        ("number of components", components, 1, MAX_COMPONENTS),
-        ("number of latent dimensions", latent, 0, MAX_LATENT),
-        ("number of fits", fits, 1, MAX_FITS),
-    ):
-        if value is not None and not (isinstance(value, int) and low <= value <= high):
-            raise InputError(f"The {what} must be a whole number from {low} to {high}.")
-    noise = None if latent is None else Constraint("isotropic")
-    if noise_model != "auto":
-        noise = Constraint(noise_model.removeprefix("shared_"), noise_model.startswith("shared_"))
-    return Settings(components, latent, noise, fits, bool(normalise), int(seed))
 
 
 def _check_options(
@@ -140,7 +131,7 @@ def _check_options(
         raise InputError("The table scale must be a positive number.")
 
 
-def _require_room(samples: Samples, settings: Settings) -> None:
+def _require_room(samples: RegressionSamples, settings: GLLiMSettings) -> None:
     count, bands = samples.spectra.shape
     if settings.components and count < _ROWS_A_COMPONENT * settings.components:
         raise InputError(
@@ -161,7 +152,7 @@ def _files(source: Table | Areas | FilePath | None) -> tuple[FilePath, ...]:
 
 
 def _noise_to_add(
-    samples: Samples, deviation: float | None, cube: Cube | None, progress: Progress
+    samples: RegressionSamples, deviation: float | None, cube: Cube | None, progress: Progress
 ) -> Array:
     """The variance for each band."""
     variances = np.full(samples.spectra.shape[1], (deviation or 0.0) ** 2)

@@ -2,37 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from ...arrays import Array
-from ...errors import InputError
-from ...io.cube import Cube, Scene
+from ...io.areas.legend import Legend
+from ...io.cubes.cube import Cube, Scene
+from ...io.cubes.patches import sample_patches
 from ...io.gdal_access import FilePath
-from ...io.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
-from ...io.legend import Legend
 from ...io.libraries import Library, write_library
 from ...io.libraries.writing import require_library_name
-from ...io.patches import sample_patches
-from ...methods.segmentation import Segmentation, Settings, fit
-from ...methods.segmentation.estimators import ESTIMATORS
-from ...pool import interruptible
-from ...progress import Progress
-from ...stats.potts import Lattice, best_labels
-from ...stats.potts_estimation import MAX_BETA
-from ...tiling import Tile
-from ..mapping import DEFAULT_RUN, Mapped, Run, open_scene, stage, write_layers
-from ..options import require_choice, require_seed
-from .report import segmentation_report, settling
+from ...io.outputs.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
+from ...methods.segmentation.fit import SegmentationFit, fit
+from ...methods.segmentation.model import SegmentationModel
+from ...methods.segmentation.settings import SegmentationSettings
+from ...reports.segmentation import segmentation_report, settling
+from ...runtime.pool import interruptible
+from ...runtime.progress import Progress
+from ...runtime.windows import Tile
+from ...stats.metrics import uncertainty
+from ...stats.potts.sweeps import best_labels
+from ..mapping import DEFAULT_RUN, Run, SceneTotals, open_scene, stage, write_layers
 
-MAX_SEGMENT_CLASSES = 100
-MIN_ITERATIONS = 16
-_SAMPLE_PIXELS = 50_000
-_SAMPLE_VALUES = 8_000_000
-_PATCH = 32
-_HALO = 24
+_SAMPLE_PIXELS = 50_000  # Bounds the time.
+_SAMPLE_VALUES = 8_000_000  # 64 MB of float64.
+_PATCH = 32  # Small enough to spread widely, large enough to show the field.
 
 
 @dataclass(frozen=True)
@@ -56,67 +50,67 @@ def segment(
     estimator: str = "mean_field",
     beta: float | None = None,
     iterations: int = 100,
+    paper: bool = False,
     seed: int = 0,
     run: Run = DEFAULT_RUN,
 ) -> Segments:
-    """Write a map of classes found in the scene itself, their source images and their spectra.
+    """Map classes found in the scene itself, by the Gauss-Markov-Potts model.
 
-    `estimator` is `mean_field`, `joint_map` or `gibbs`. The number of `classes` and the field's
-    strength `beta` are estimated if not given.
+    Args:
+        scene: The image: a path, or a `Scene` with its mask, bands and scale.
+        output: The class map, a GeoTIFF.
+        sources: A GeoTIFF with each class's source image.
+        spectra: A library with each class's mean spectrum, .csv or .sli.
+        uncertainty: A GeoTIFF with the probability that the mapped class is wrong.
+        report: An HTML report.
+        classes: How many to find. None estimates it.
+        estimator: "mean_field", "joint_map" or "gibbs".
+        beta: The strength of the Potts field. None chooses it.
+        iterations: Of the estimator.
+        paper: The paper's noise: independent between the bands, on all of them.
+        seed: The same seed gives the same result.
+        run: Progress, tile size, workers and Dask scheduler.
     """
-    settings = Settings(classes, estimator, beta, iterations, seed)
-    _check_options(settings)
+    settings = SegmentationSettings(classes, estimator, beta, iterations, seed, paper)
     if spectra:
         require_library_name(spectra)
     cube = open_scene(scene, run)
     with stage(cube.files, [output, sources, uncertainty], [spectra, report]) as staging:
-        model = interruptible(partial(_fit, cube, settings), run.progress.part(0, 0.5))
-        _log_fit(model, run.progress)
+        fitted = interruptible(partial(_fit, cube, settings), run.progress.part(0, 0.5))
+        model = fitted.model
+        _log_fit(fitted, run.progress)
         legend = Legend.numbered([f"Class {k + 1}" for k in range(len(model.spectra))])
         layers: dict[str, Layer] = {
             "labels": ClassLayer(output, legend),
             "sources": share_layer(sources, legend.names),
             "uncertainty": ValueLayer(uncertainty, ["Uncertainty"], "doubt", (0.0, 1.0)),
         }
-        pixels = np.zeros(len(legend), np.int64)
-
-        def count(mapped: Mapped) -> None:
-            pixels[:] += np.bincount(mapped.arrays["labels"][mapped.valid], minlength=len(legend))
-
-        used = Settings(len(legend), estimator, model.beta, iterations, seed)
+        totals = SceneTotals(counted={"labels": len(legend)})
+        used = replace(settings, classes=len(legend), beta=model.beta)
         metadata = provenance("segment", **vars(used), scale=cube.divisor)
         step = partial(_segment_tile, model)
-        write_layers(cube, step, layers, metadata, staging, run.part(0.5, 0.95), _HALO, count)
+        write_layers(
+            cube, step, layers, metadata, staging, run.part(0.5, 0.95), model.halo, totals.add
+        )
+        pixels = totals.counts["labels"]
         library = Library(legend.names, model.spectra, cube.bands, 1.0)
         if spectra:
             write_library(staging.path(spectra), library)
         if report:
             last = run.progress.part(0.95, 1)
-            page = interruptible(lambda _: segmentation_report(cube, model, legend, pixels), last)
+            page = interruptible(lambda _: segmentation_report(cube, fitted, legend, pixels), last)
             page.write(staging.path(report))
     return Segments(library, pixels, model.beta)
 
 
-def _check_options(settings: Settings) -> None:
-    require_choice(settings.estimator, ESTIMATORS, "estimator")
-    if settings.classes is not None and not 1 <= settings.classes <= MAX_SEGMENT_CLASSES:
-        raise InputError(
-            f"Ask for 1 to {MAX_SEGMENT_CLASSES} classes, or leave the count to be found."
-        )
-    if settings.beta is not None and not 0 <= settings.beta <= MAX_BETA:
-        raise InputError(f"Give a smoothing of 0 to {MAX_BETA:g}, or leave it to be estimated.")
-    if settings.iterations < MIN_ITERATIONS:
-        raise InputError(f"Run at least {MIN_ITERATIONS} iterations.")
-    require_seed(settings.seed)
-
-
-def _fit(cube: Cube, settings: Settings, progress: Progress) -> Segmentation:
+def _fit(cube: Cube, settings: SegmentationSettings, progress: Progress) -> SegmentationFit:
     pixels = min(_SAMPLE_PIXELS, _SAMPLE_VALUES // len(cube.bands))
     patches = sample_patches(cube, pixels, _PATCH, progress.part(0, 0.2))
-    return fit([(patch.values, patch.valid) for patch in patches], settings, progress.part(0.2, 1))
+    return fit(patches, settings, progress.part(0.2, 1))
 
 
-def _log_fit(model: Segmentation, progress: Progress) -> None:
+def _log_fit(fitted: SegmentationFit, progress: Progress) -> None:
+    model = fitted.model
     found, wanted = len(model.spectra), model.settings.classes
     progress.info(f"Fitted {found} class(es), with smoothing β = {model.beta:.2f}.")
     if wanted and found < wanted:
@@ -124,16 +118,15 @@ def _log_fit(model: Segmentation, progress: Progress) -> None:
             f"Only {found} of the {wanted} classes kept any pixels, so the others are left out. "
             "The scene holds no more that differ."
         )
-    verdict, sentence = settling(model)
+    verdict, sentence = settling(fitted)
     if not verdict.settled:
         progress.warn(sentence)
 
 
-def _segment_tile(model: Segmentation, tile: Tile, progress: Progress) -> dict[str, Array]:
-    lattice = Lattice(tile.valid, tile.window.origin)
-    probabilities, sources = model.apply(tile.values, lattice, progress)
+def _segment_tile(model: SegmentationModel, tile: Tile, progress: Progress) -> dict[str, Array]:
+    found = model.predict(tile, progress)
     return {
-        "labels": best_labels(probabilities, tile.valid),
-        "sources": sources,
-        "uncertainty": 1 - probabilities.max(axis=2),
+        "labels": best_labels(found.probabilities, tile.valid),
+        "sources": found.sources,
+        "uncertainty": uncertainty(found.probabilities),
     }

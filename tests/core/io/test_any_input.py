@@ -10,15 +10,15 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from hyperbayes.core.errors import InputError
-from hyperbayes.core.io import models
-from hyperbayes.core.io.bands import Bands, parse_selection
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.io.legend import Legend
+from hyperbayes.core.io.areas.legend import Legend
+from hyperbayes.core.io.cubes.bands import Bands, parse_selection
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.io.cubes.sensor import Sensor
+from hyperbayes.core.io.cubes.wavelengths import spectral_columns
 from hyperbayes.core.io.libraries import Library, read_library
 from hyperbayes.core.io.libraries.combining import select
+from hyperbayes.core.io.outputs import models
 from hyperbayes.core.io.products.recognition import open_product
-from hyperbayes.core.io.sensor import Sensor
-from hyperbayes.core.io.wavelengths import spectral_columns
 from hyperbayes.tests.support import products
 from hyperbayes.tests.support.envi import write_envi, write_sli
 from hyperbayes.tests.support.libraries import CENTRES, SAMPLES, SPECTRA

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hyperbayes.core.stats.components import discriminant_components, noise_adjusted_components
+from hyperbayes.core.stats.subspaces.components import lda, mnf
 
 
 def ramp_in_noise(rows=60, cols=70, bands=9):
@@ -14,7 +14,7 @@ def ramp_in_noise(rows=60, cols=70, bands=9):
 
 def test_the_first_component_is_the_signal_and_the_rest_are_unit_noise():
     ramp, values = ramp_in_noise()
-    components = noise_adjusted_components([(values, np.ones(ramp.shape, bool))], 4)
+    components = mnf([(values, np.ones(ramp.shape, bool))], 4)
     projected = components.project(values).reshape(-1, 4)
     assert abs(np.corrcoef(projected[:, 0], ramp.ravel())[0, 1]) > 0.99
     assert projected.var(axis=0) == pytest.approx(components.variances, rel=1e-3)
@@ -24,15 +24,15 @@ def test_the_first_component_is_the_signal_and_the_rest_are_unit_noise():
 def test_nodata_takes_no_part():
     ramp, values = ramp_in_noise()
     valid = np.ones(ramp.shape, bool)
-    cropped = noise_adjusted_components([(values[:40], valid[:40])], 3)
+    cropped = mnf([(values[:40], valid[:40])], 3)
     values[40:], valid[40:] = 0, False
-    assert np.allclose(noise_adjusted_components([(values, valid)], 3).axes, cropped.axes)
+    assert np.allclose(mnf([(values, valid)], 3).axes, cropped.axes)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 3)])
 def test_fewer_pixels_than_bands_give_finite_components(shape):
     values = np.random.default_rng(0).random((*shape, 30), np.float32)
-    components = noise_adjusted_components([(values, np.ones(shape, bool))], 50)
+    components = mnf([(values, np.ones(shape, bool))], 50)
     assert len(components) == 30 and np.isfinite(components.project(values)).all()
 
 
@@ -42,13 +42,13 @@ def test_the_discriminant_axis_of_two_classes_is_fishers():
     samples = generator.normal(size=(400, 5)) @ generator.normal(size=(5, 5)) + labels[:, None]
     within = np.cov(samples[labels == 0].T) + np.cov(samples[labels == 1].T)
     fisher = np.linalg.solve(within, samples[labels == 1].mean(0) - samples[labels == 0].mean(0))
-    [axis] = discriminant_components(samples, labels, shrinkage=0.0).axes.T
+    [axis] = lda(samples, labels, shrinkage=0.0).axes.T
     assert abs(axis @ fisher) / np.linalg.norm(axis) / np.linalg.norm(fisher) > 0.999
 
 
 def test_one_sample_a_class_still_separates():
     samples = np.random.default_rng(0).normal(size=(3, 20))
-    projected = discriminant_components(samples, np.arange(3)).project(samples)
+    projected = lda(samples, np.arange(3)).project(samples)
     assert np.linalg.norm(projected[0] - projected[1]) == pytest.approx(
         np.linalg.norm(samples[0] - samples[1]), rel=1e-3
     )

@@ -2,8 +2,7 @@ import numpy as np
 from hypothesis import given, strategies as st
 from scipy.optimize import nnls
 
-from hyperbayes.core.methods.linear_unmixing import fcls, ncls, residual_rms
-from hyperbayes.core.stats.least_squares import project
+from hyperbayes.core.stats.least_squares import fcls, ncls, project, residual_rms
 from hyperbayes.tests.support.solvers import scipy_fcls
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from hyperbayes.core.stats import potts
+from hyperbayes.core.stats.potts import sweeps as potts
+from hyperbayes.core.stats.potts.lattice import Lattice, neighbour_sums
 
 VALID = np.array([[True, True, True], [True, False, True]])
 WEIGHTS = np.random.default_rng(0).normal(size=(2, 3, 3))
@@ -34,7 +35,7 @@ def test_samplers_agree_with_exact_enumeration(sweep, neighbours):
     weights = np.tile(np.pad(WEIGHTS, ((0, 1), (0, 0), (0, 0))), (copies, 1, 1)).astype("f4")
     labels = potts.best_labels(weights, valid)
     for iteration in range(60):
-        sweep(labels, weights, potts.Lattice(valid, (0, 0), neighbours), 0.7, (1, 0, iteration))
+        sweep(labels, weights, Lattice(valid, (0, 0), neighbours), 0.7, (1, 0, iteration))
     codes = labels[valid].reshape(copies, -1) @ 3 ** np.arange(5)[::-1]
     expected = copies * enumerate_field(0.7, neighbours)[1]
     counts = np.bincount(codes, minlength=len(expected))
@@ -43,21 +44,21 @@ def test_samplers_agree_with_exact_enumeration(sweep, neighbours):
 
 @pytest.mark.parametrize("neighbours", [4, 8])
 def test_mean_field_reaches_its_fixed_point(neighbours):
-    marginals = potts.mean_field(WEIGHTS, potts.Lattice(VALID, (0, 0), neighbours), 0.5, 60)
-    expected = softmax(WEIGHTS + 0.5 * potts.neighbour_sums(marginals, neighbours), axis=2)
+    marginals = potts.mean_field(WEIGHTS, Lattice(VALID, (0, 0), neighbours), 0.5, 60)
+    expected = softmax(WEIGHTS + 0.5 * neighbour_sums(marginals, neighbours), axis=2)
     np.testing.assert_allclose(marginals[VALID], expected[VALID], atol=1e-5)
     assert not marginals[~VALID].any()
 
 
 def test_annealing_finds_the_most_probable_labelling():
     states, probabilities = enumerate_field(0.7, 8)
-    labels = potts.annealed_metropolis(WEIGHTS, potts.Lattice(VALID), 0.7, 500, seed=0)
+    labels = potts.annealed_metropolis(WEIGHTS, Lattice(VALID), 0.7, 500, seed=0)
     assert labels[VALID].tolist() == states[probabilities.argmax()].tolist()
 
 
 def test_a_window_agrees_with_the_whole_away_from_its_edge():
     weights = np.random.default_rng(1).normal(size=(40, 50, 4))
     valid = np.ones((40, 50), bool)
-    whole = potts.mean_field(weights, potts.Lattice(valid), 0.6, 3)
-    part = potts.mean_field(weights[5:, 7:], potts.Lattice(valid[5:, 7:], (5, 7)), 0.6, 3)
+    whole = potts.mean_field(weights, Lattice(valid), 0.6, 3)
+    part = potts.mean_field(weights[5:, 7:], Lattice(valid[5:, 7:], (5, 7)), 0.6, 3)
     assert np.array_equal(whole[17:, 19:], part[12:, 12:])

@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
-from hyperbayes.core.stats import potts
-from hyperbayes.core.stats.potts_estimation import (
+from hyperbayes.core.stats.potts import sweeps as potts
+from hyperbayes.core.stats.potts.estimation import (
     MAX_BETA,
     PottsParameters,
     estimate_beta,
     estimate_field,
 )
+from hyperbayes.core.stats.potts.lattice import Lattice
 
 ALPHA = np.array([0.3, 0.0, -0.3])
 
@@ -16,9 +17,7 @@ def drawn_field(beta, alpha, neighbours, valid):
     labels = np.where(valid, 0, -1).astype(np.int32)
     weights = np.broadcast_to(alpha, (*valid.shape, len(alpha)))
     for sweep in range(60):
-        potts.gibbs_sweep(
-            labels, weights, potts.Lattice(valid, (0, 0), neighbours), beta, (1, 0, sweep)
-        )
+        potts.gibbs_sweep(labels, weights, Lattice(valid, (0, 0), neighbours), beta, (1, 0, sweep))
     return (labels[..., None] == np.arange(len(alpha))).astype(np.float32)
 
 

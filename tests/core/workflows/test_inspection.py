@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hyperbayes.core.errors import InputError
-from hyperbayes.core.io.cube import open_cube
+from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.workflows.nonlinear.inspection import inspect_pixel
 from hyperbayes.tests.support.nonlinear import halves
 

@@ -5,7 +5,7 @@ import pytest
 from osgeo import gdal
 
 from hyperbayes.core.errors import Cancelled, InputError
-from hyperbayes.core.io.cube import Scene
+from hyperbayes.core.io.cubes.cube import Scene
 from hyperbayes.core.workflows.mapping import Run
 from hyperbayes.core.workflows.nonlinear import mapping as nonlinear_unmixing
 from hyperbayes.core.workflows.nonlinear.mapping import unmix_nonlinear
@@ -34,7 +34,7 @@ def in_patches(monkeypatch):
     """Makes a scene of a few thousand pixels take the path of a large one."""
     monkeypatch.setattr(nonlinear_unmixing, "_WHOLE_PIXELS", 1000)
     monkeypatch.setattr(nonlinear_unmixing, "_PATCH_PIXELS", 1000)
-    monkeypatch.setattr(nonlinear_unmixing, "_CHAIN_PIXELS", 2000)
+    monkeypatch.setattr("hyperbayes.core.methods.gamma_rca.settings.CHAIN_PIXELS", 2000)
 
 
 @both_engines

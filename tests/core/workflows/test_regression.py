@@ -8,11 +8,12 @@ from hypothesis import given, strategies as st
 from osgeo import gdal
 
 from hyperbayes.core.errors import Cancelled, InputError
-from hyperbayes.core.io.tables import Table
+from hyperbayes.core.io.tables.table import Table
+from hyperbayes.core.methods.gllim.settings import NOISE_MODELS
 from hyperbayes.core.workflows.mapping import Run
 from hyperbayes.core.workflows.regression.mapping import apply_regression
 from hyperbayes.core.workflows.regression.model import read_regression_model
-from hyperbayes.core.workflows.regression.training import NOISE_MODELS, train_regression
+from hyperbayes.core.workflows.regression.training import train_regression
 from hyperbayes.tests.support import canopies
 from hyperbayes.tests.support.canopies import NAMES, WAVELENGTHS, nrmse, spectra_of
 from hyperbayes.tests.support.files import box, point, read_raster, write_raster, write_vector

@@ -3,7 +3,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from hyperbayes.core.errors import Cancelled, InputError
-from hyperbayes.core.methods.segmentation.estimators import ESTIMATORS
+from hyperbayes.core.methods.segmentation.settings import ESTIMATORS
 from hyperbayes.core.workflows.mapping import Run
 from hyperbayes.core.workflows.segmentation import mapping as segmentation
 from hyperbayes.core.workflows.segmentation.mapping import segment

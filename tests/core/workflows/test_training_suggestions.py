@@ -3,12 +3,13 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from hyperbayes.core.errors import InputError
-from hyperbayes.core.io.areas import read_areas
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.workflows.classification.fit import Settings, fit_classifier
+from hyperbayes.core.io.areas.features import read_areas
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.methods.classification.settings import ClassifierSettings
 from hyperbayes.core.workflows.classification.suggestions import suggest_training
+from hyperbayes.core.workflows.classification.training import train_classifier
 from hyperbayes.core.workflows.mapping import Run
-from hyperbayes.core.workflows.sample_scene import create_sample_scene
+from hyperbayes.core.workflows.sample_scene.writing import create_sample_scene
 from hyperbayes.tests.support.files import TRANSFORM, write_vector
 from hyperbayes.tests.support.scenes import stripes
 
@@ -19,7 +20,7 @@ def trained(tmp_path_factory):
     folder, scene = tmp_path_factory.mktemp("suggest"), stripes(rows=50, cols=80, materials=4)
     cube = open_cube(scene.write_cube(folder / "cube.tif"))
     areas = read_areas(write_vector(folder / "areas.gpkg", scene.training_features()[:6]))
-    return cube, fit_classifier(cube, areas, "class_id").model
+    return cube, train_classifier(cube, areas, "class_id").model
 
 
 def test_the_first_place_is_on_the_class_that_was_never_drawn(trained):
@@ -44,7 +45,7 @@ def test_a_count_of_zero_is_refused(trained):
 def test_noisy_water_whose_class_is_clear_is_not_suggested(tmp_path):
     training = create_sample_scene(tmp_path / "scene.tif").training
     cube = open_cube(tmp_path / "scene.tif")
-    model = fit_classifier(cube, training, "class_id", Settings("quick")).model
+    model = train_classifier(cube, training, "class_id", ClassifierSettings("quick")).model
     places = suggest_training(cube, model, count=10)
     assert min(place.doubt for place in places) > 0.1
     assert len({place.likely for place in places}) > 2

@@ -9,7 +9,7 @@ from osgeo import ogr
 from spectral.io import envi
 
 from hyperbayes.core.errors import InputError
-from hyperbayes.core.io.bands import Bands
+from hyperbayes.core.io.cubes.bands import Bands
 from hyperbayes.core.io.libraries import Library, read_library, write_library
 from hyperbayes.tests.support.envi import write_envi, write_sli
 from hyperbayes.tests.support.libraries import CENTRES, SAMPLES, SPECTRA, asd_bytes

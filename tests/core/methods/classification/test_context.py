@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from hyperbayes.core.methods.classification.context import LEVELS, fit_guides, smoothed
+from hyperbayes.core.methods.classification.additions.context import fit_guides, smoothed
+from hyperbayes.core.methods.classification.settings import CONTEXT_LEVELS
 
 
 @pytest.mark.parametrize("level", [1, 2, 3])
@@ -25,7 +26,7 @@ def test_noise_falls_while_a_one_pixel_road_stays():
     planes = road + np.random.default_rng(0).normal(0, 0.1, road.shape).astype("f")
     valid = np.ones(road.shape[1:], bool)
     guides = fit_guides([(planes, valid)], np.ones(8, np.float32))
-    for level in range(1, LEVELS + 1):
+    for level in range(1, CONTEXT_LEVELS + 1):
         planes = smoothed(planes, valid, level, guides[level - 1])
     assert (planes - road).std() < 0.02
     assert planes[:, :, 30].mean() == pytest.approx(1, abs=0.02)

@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from hyperbayes.core.methods.classification import lookalikes
-from hyperbayes.core.progress import SILENT
+from hyperbayes.core.methods.classification.additions import lookalikes
+from hyperbayes.core.runtime.progress import SILENT
 
 
 def log_odds(views, drawn, places=None, seed=0):

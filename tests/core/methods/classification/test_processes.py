@@ -3,12 +3,12 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from hyperbayes.core.methods.classification.kernels import Kernel, Ruler
-from hyperbayes.core.methods.classification.label_regression import NormalEquations
-from hyperbayes.core.methods.classification.parsimonious import (
+from hyperbayes.core.methods.classification.additions.label_regression import NormalEquations
+from hyperbayes.core.methods.classification.paper.kernels import Kernel, LandmarkMetric
+from hyperbayes.core.methods.classification.paper.parsimonious import (
     BY_THRESHOLD,
     SUBMODELS,
-    ClassSpectra,
+    ClassEigenpairs,
     Subspaces,
 )
 
@@ -59,9 +59,9 @@ def dense_scores(train, test, submodel, size):
 def test_each_submodel_is_its_gaussian_in_feature_space(submodel):
     train, test = points(), points(12, seed=1)
     size = 0.8 if submodel in BY_THRESHOLD else 4
-    ruler, kernel = Ruler(train), Kernel(1.0, gaussian=True)
-    spectra = ClassSpectra(kernel(ruler.distances(train)), LABELS, np.ones(len(LABELS), bool))
-    found = spectra.model(Subspaces(submodel, size)).scores(kernel(ruler.distances(test)))
+    metric, kernel = LandmarkMetric(train), Kernel(1.0, gaussian=True)
+    spectra = ClassEigenpairs(kernel(metric.distances(train)), LABELS, np.ones(len(LABELS), bool))
+    found = spectra.model(Subspaces(submodel, size)).scores(kernel(metric.distances(test)))
     assert centred(found) == pytest.approx(
         centred(dense_scores(train, test, submodel, size)), abs=0.01
     )
@@ -69,17 +69,21 @@ def test_each_submodel_is_its_gaussian_in_feature_space(submodel):
 
 def test_unused_landmarks_and_shared_projections_change_nothing():
     train, used = points(), np.arange(len(LABELS)) % 3 > 0
-    among, across = (Kernel(1.0)(Ruler(train).distances(p)) for p in (train, points(12, seed=1)))
+    among, across = (
+        Kernel(1.0)(LandmarkMetric(train).distances(p)) for p in (train, points(12, seed=1))
+    )
     choices = [Subspaces(1, 2), Subspaces(5, 0.9)]
-    together = ClassSpectra(among, LABELS, used).scores(across, choices)
-    alone = ClassSpectra(among[np.ix_(used, used)], LABELS[used], used[used])
+    together = ClassEigenpairs(among, LABELS, used).scores(across, choices)
+    alone = ClassEigenpairs(among[np.ix_(used, used)], LABELS[used], used[used])
     for scores, choice in zip(together, choices):
         assert scores == pytest.approx(alone.model(choice).scores(across[used]), abs=0.01)
 
 
 def test_label_regression_without_a_fold_is_the_exact_process_on_the_rest():
     train, used = points(), np.arange(len(LABELS)) % 3 > 0
-    among, across = (Kernel(1.0)(Ruler(train).distances(p)) for p in (train, points(12, seed=1)))
+    among, across = (
+        Kernel(1.0)(LandmarkMetric(train).distances(p)) for p in (train, points(12, seed=1))
+    )
     equations = NormalEquations(among, np.arange(len(LABELS)), LABELS, noise=0.05)
     gram = among[np.ix_(used, used)] + 1 + 0.05 * np.eye(used.sum())
     exact = (across[used].T + 1) @ np.linalg.solve(gram, np.eye(3)[LABELS[used]])

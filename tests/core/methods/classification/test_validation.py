@@ -3,10 +3,16 @@ import pytest
 from hypothesis import given, strategies as st
 from scipy.spatial.distance import cdist
 
-from hyperbayes.core.methods.classification.field import BETAS, Field, try_fields
-from hyperbayes.core.methods.classification.folds import GUARD, spatial_folds
-from hyperbayes.core.methods.classification.pooling import Evidence, prior_offsets, softmax
-from hyperbayes.core.progress import SILENT
+from hyperbayes.core.methods.classification.additions.calibration import (
+    HeldOutLabels,
+    prior_offsets,
+)
+from hyperbayes.core.methods.classification.additions.smoothing import try_fields
+from hyperbayes.core.methods.classification.paper.field import PottsField
+from hyperbayes.core.methods.classification.settings import BETAS
+from hyperbayes.core.runtime.progress import SILENT
+from hyperbayes.core.stats.folds.spatial import GUARD, spatial_folds
+from hyperbayes.core.stats.metrics import softmax
 
 
 def squares(*entries):
@@ -17,7 +23,7 @@ def squares(*entries):
 
 
 def folds_of(places, features, labels):
-    return spatial_folds(places, features, labels, 6, np.random.default_rng(0))
+    return spatial_folds(places, features, labels, 6, np.random.default_rng(0)).folds
 
 
 @given(st.lists(st.tuples(st.integers(1, 6), st.integers(0, 3)), min_size=1, max_size=12))
@@ -52,14 +58,14 @@ def test_pooling_recovers_the_weights_that_made_the_labels():
         1
     )
     scores[2] -= scores[0] + np.eye(4)[labels]  # Misleading, so it must get no weight.
-    found, _ = Evidence(labels, 4, len(labels)).pool(scores, np.ones(3), 1.0)
+    found, _ = HeldOutLabels(labels, 4, len(labels)).pool(scores, np.ones(3), 1.0)
     assert found == pytest.approx([2.0, 0.5, 0.0], abs=0.06)
 
 
 def test_flawless_validation_gives_the_confidence_of_the_rule_of_succession():
     labels = np.arange(18) % 3
     scores = 1e4 * np.eye(3)[labels]
-    sharpness, _ = Evidence(labels, 3, 18).sharpness(scores)
+    sharpness, _ = HeldOutLabels(labels, 3, 18).sharpness(scores)
     assert softmax(sharpness * scores).max(axis=1) == pytest.approx(19 / 20, abs=0.003)
 
 
@@ -75,6 +81,6 @@ def test_a_field_helps_only_where_neighbours_share_a_class(coherent):
         (5, 5), int
     )
     chips = (np.eye(3)[truth] + generator.normal(size=(*truth.shape, 3))).astype(np.float32)
-    evidence, fields = Evidence(truth[:, 2, 2], 3, 400), [Field(beta) for beta in BETAS]
-    trials = try_fields(chips, np.ones(truth.shape, bool), evidence, fields, SILENT)
+    held_out, fields = HeldOutLabels(truth[:, 2, 2], 3, 400), [PottsField(beta) for beta in BETAS]
+    trials = try_fields(chips, np.ones(truth.shape, bool), held_out, fields, True, SILENT)
     assert (min(trials, key=lambda trial: trial.brier).field.beta > 0.2) == coherent

@@ -11,25 +11,29 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from hyperbayes.core.methods.gamma_rca import Model, Pixels, Settings
 from hyperbayes.core.methods.gamma_rca.algebra import factorise, scratch
 from hyperbayes.core.methods.gamma_rca.batches import Batch
-from hyperbayes.core.methods.gamma_rca.chain import Chain, Walkers
-from hyperbayes.core.methods.gamma_rca.field import Field
-from hyperbayes.core.methods.gamma_rca.model import interaction_basis
-from hyperbayes.core.methods.gamma_rca.moves import rescale
-from hyperbayes.core.methods.gamma_rca.priors import VariancePrior
-from hyperbayes.core.progress import SILENT
+from hyperbayes.core.methods.gamma_rca.paper.chain import GammaChain, Walkers
+from hyperbayes.core.methods.gamma_rca.paper.field import GammaField
+from hyperbayes.core.methods.gamma_rca.paper.mixing import MixingModel, Pixels, interaction_basis
+from hyperbayes.core.methods.gamma_rca.paper.moves import rescale
+from hyperbayes.core.methods.gamma_rca.paper.priors import VariancePrior
+from hyperbayes.core.methods.gamma_rca.settings import GammaRCASettings
+from hyperbayes.core.runtime.lanes import load, packed, unpacked
+from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.core.stats.convergence import effective_size
-from hyperbayes.core.stats.lanes import load, packed, unpacked
 
 PINNED = 0.05
 ENDMEMBERS = np.array([[0.2, 0.5, 0.8, 0.6], [0.7, 0.6, 0.3, 0.1]])
 NOISE = np.array([0.01, 0.004, 0.02, 0.008])
-MODEL = Model(interaction_basis(ENDMEMBERS), NOISE, np.array([0.3, 0.1]), 10.0, signed=False)
+MODEL = MixingModel(interaction_basis(ENDMEMBERS), NOISE, np.array([0.3, 0.1]), 10.0, signed=False)
 
 
-class PinnedField(Field):
+class WithoutBurnIn(GammaRCASettings):
+    burn_in = 0
+
+
+class PinnedField(GammaField):
     def draw_corners(self, levels, smoothness, key):
         values = super().draw_corners(levels, smoothness, key)
         values[self.corners[::2, 0]] = PINNED
@@ -60,7 +64,7 @@ def joint_draws(model, prior, pairs, iterations):
     batch = Batch(pixels.spectra, slice(None), np.ones(2 * pairs, bool), model)
     walkers = Walkers(batch, model, pixels, unknowns, levels)
     walkers.typical[:] = generator.uniform(0.05, 0.5, walkers.typical.shape)
-    chain = Chain(model, prior, [walkers], PinnedField(rows, cols), Settings(iterations=0))
+    chain = GammaChain(model, prior, [walkers], PinnedField(rows, cols), WithoutBurnIn())
     for iteration in iterations:
         chain.step(iteration, SILENT, 1)
         unknowns = unpacked(walkers.unknowns, 2 * pairs)

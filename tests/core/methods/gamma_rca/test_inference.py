@@ -3,17 +3,24 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hyperbayes.core.methods.gamma_rca import Materials, Pixels, Settings, fit, infer
-from hyperbayes.core.methods.gamma_rca.field import Field
-from hyperbayes.core.methods.linear_unmixing import ncls
+from hyperbayes.core.methods.gamma_rca.additions.materials import Materials
+from hyperbayes.core.methods.gamma_rca.fit import MixedPixels, fit
+from hyperbayes.core.methods.gamma_rca.paper.field import GammaField
+from hyperbayes.core.methods.gamma_rca.paper.mixing import Pixels
+from hyperbayes.core.methods.gamma_rca.settings import GammaRCASettings
+from hyperbayes.core.stats.least_squares import ncls
 from hyperbayes.tests.support.nonlinear import halves
 
 both_engines = pytest.mark.parametrize("fast", [False, True])
 
 
+ENGINE = {False: "chain", True: "fast"}
+
+
 def fitted(scene, fast, pixels=None, **options):
-    settings = Settings(fast, **{"iterations": 400, **options})
-    return fit(pixels or scene.pixels, scene.endmembers, "abcdefghijkl", settings)
+    settings = GammaRCASettings(ENGINE[fast], **{"iterations": 400, **options})
+    data = MixedPixels(pixels or scene.pixels, Materials.of(scene.endmembers), "abcdefghijkl")
+    return fit(data, settings, workers=1)
 
 
 def errors(scene, posterior):
@@ -52,21 +59,21 @@ def test_energy_level_and_probability_find_the_nonlinear_half(fast):
 @both_engines
 def test_each_band_gets_its_own_noise(fast):
     noise = np.geomspace(0.002, 0.02, 41)
-    found = np.sqrt(fitted(halves(noise=noise), fast).model.noise_variance)
+    found = np.sqrt(fitted(halves(noise=noise), fast).model.mixing.noise_variance)
     np.testing.assert_allclose(found, noise, rtol=0.2)
 
 
 @both_engines
 @pytest.mark.parametrize("smoothness", [1.5, 5.0])
 def test_the_smoothness_of_a_field_drawn_from_the_prior_is_recovered(fast, smoothness):
-    field, levels = Field(*np.indices((36, 40)).reshape(2, -1)), np.ones(36 * 40)
+    field, levels = GammaField(*np.indices((36, 40)).reshape(2, -1)), np.ones(36 * 40)
     generator = np.random.default_rng(0)
     for sweep in range(500):
         support = field.support(field.draw_corners(levels, smoothness, (9, sweep)))
         levels = support / generator.gamma(smoothness, size=len(levels))
         levels *= 0.01 / np.median(levels)
     scene = halves(36, 40, noise=0.001, level=levels.reshape(36, 40))
-    assert fitted(scene, fast).model.smoothness == pytest.approx(
+    assert fitted(scene, fast).model.mixing.smoothness == pytest.approx(
         smoothness, rel=0.4 if fast else 0.25
     )
 
@@ -76,7 +83,9 @@ def test_either_engine_with_the_model_held_gives_the_chains_answer(fast):
     scene = halves(materials=4, level=np.full((22, 28), 1e-3))
     chain = fitted(scene, False)
     deviation = np.sqrt(chain.posterior.variance)
-    held = infer(chain.model, scene.pixels, Settings(fast, iterations=400, seed=1))
+    held = replace(
+        chain.model, settings=GammaRCASettings(ENGINE[fast], iterations=400, seed=1)
+    ).posterior(scene.pixels)
     assert rms((held.mean - chain.posterior.mean)[:, :4] / deviation) < 0.2
     assert np.median(np.sqrt(held.variance) / deviation) == pytest.approx(1, abs=0.05)
     assert np.abs(held.probability - chain.posterior.probability).mean() < 0.04
@@ -132,7 +141,9 @@ def test_areas_apart_do_not_see_each_other():
     model, pixels = fitted(scene, True).model, scene.pixels
     left, both = pixels.cols < 13, pixels.cols != 13
     alone, together = (
-        infer(model, Pixels(*(a[keep] for a in vars(pixels).values())), Settings(iterations=20))
+        replace(model, settings=GammaRCASettings(iterations=20)).posterior(
+            Pixels(*(a[keep] for a in vars(pixels).values())),
+        )
         for keep in (left, both)
     )
     np.testing.assert_allclose(alone.mean, together.mean[left[both]], atol=1e-6)

@@ -3,13 +3,12 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from hyperbayes.core.methods.gamma_rca import Model
+from hyperbayes.core.methods.gamma_rca.additions.levels import Ladder
+from hyperbayes.core.methods.gamma_rca.additions.propagation import EPSites
+from hyperbayes.core.methods.gamma_rca.additions.sites import truncated_moments
 from hyperbayes.core.methods.gamma_rca.batches import Batch
-from hyperbayes.core.methods.gamma_rca.levels import Ladder
-from hyperbayes.core.methods.gamma_rca.model import interaction_basis
-from hyperbayes.core.methods.gamma_rca.propagation import Sites
-from hyperbayes.core.methods.gamma_rca.sites import truncated_moments
-from hyperbayes.core.stats.lanes import WIDTH, load, store, unpacked
+from hyperbayes.core.methods.gamma_rca.paper.mixing import MixingModel, interaction_basis
+from hyperbayes.core.runtime.lanes import WIDTH, load, store, unpacked
 from hyperbayes.tests.support.nonlinear import halves
 
 SCENE = halves(2, 4, bands=15, noise=0.03, materials=2)
@@ -18,8 +17,8 @@ SPECTRA = SCENE.pixels.spectra
 
 
 def sites_of(spectra, signed):
-    model = Model(BASIS, np.full(15, 0.03**2), np.full(2, 0.5), 1.0, signed)
-    return Sites(Batch(spectra, slice(None), np.ones(len(spectra), bool), model), model)
+    model = MixingModel(BASIS, np.full(15, 0.03**2), np.full(2, 0.5), 1.0, signed)
+    return EPSites(Batch(spectra, slice(None), np.ones(len(spectra), bool), model), model)
 
 
 @numba.njit

@@ -6,12 +6,13 @@ from scipy.linalg import block_diag
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
-from hyperbayes.core.methods.gllim.candidates import Design, Rows
-from hyperbayes.core.methods.gllim.em import first_mixture, partition, run_em
-from hyperbayes.core.methods.gllim.field import SpatialPosterior
-from hyperbayes.core.methods.gllim.forward import Forward
-from hyperbayes.core.methods.gllim.mixture import Mixture
-from hyperbayes.core.methods.gllim.steps import NOISE_SHAPES, Constraint, maximise
+from hyperbayes.core.methods.gllim.additions.candidates import Design, Rows
+from hyperbayes.core.methods.gllim.paper.em import first_mixture, partition, run_em
+from hyperbayes.core.methods.gllim.paper.field import SpatialPosterior
+from hyperbayes.core.methods.gllim.paper.forward import ForwardMapping
+from hyperbayes.core.methods.gllim.paper.mixture import GLLiM
+from hyperbayes.core.methods.gllim.paper.steps import maximise
+from hyperbayes.core.methods.gllim.settings import NOISE_SHAPES, Constraint
 
 BANDS, KNOWN = 14, 2
 
@@ -23,7 +24,7 @@ def random_mixture(latent, full=False, count=3, noise=0.05, seed=0):
         factors = rng.normal(size=(count, size, 2 * size))
         return factors @ factors.swapaxes(1, 2) / size
 
-    return Mixture(
+    return GLLiM(
         rng.dirichlet(np.full(count, 9)),
         rng.normal(0, 2, (count, KNOWN)),
         covariances(KNOWN) / 3,
@@ -61,7 +62,7 @@ def test_forward_parameters_and_predictions_match_dense_formulas(latent, full):
     mixture = random_mixture(latent, full, noise=0.5)
     mixture = mixture.with_more_noise(np.linspace(0, 1, BANDS))
     features, targets = draw(mixture, 200)
-    forward = Forward.of(mixture)
+    forward = ForwardMapping.of(mixture)
     marginal, joint = forward.log_densities(features), forward.log_densities(features, targets)
     means, variances = [], []
     for k in range(len(mixture)):
@@ -83,10 +84,12 @@ def test_forward_parameters_and_predictions_match_dense_formulas(latent, full):
         np.testing.assert_allclose(joint[:, k], density.logpdf(np.hstack([features, targets])))
         means.append(features @ a_star.T + b_star)
         variances.append(np.diag(sigma_star)[None, :KNOWN])
-    shares = softmax(marginal + np.log(mixture.weights), axis=1)
-    mean = np.einsum("nk,knt->nt", shares, means)
-    variance = np.einsum("nk,knt->nt", shares, variances + (means - mean) ** 2)
-    np.testing.assert_allclose(forward.moments(features, shares), (mean, variance), atol=1e-3)
+    responsibilities = softmax(marginal + np.log(mixture.weights), axis=1)
+    mean = np.einsum("nk,knt->nt", responsibilities, means)
+    variance = np.einsum("nk,knt->nt", responsibilities, variances + (means - mean) ** 2)
+    np.testing.assert_allclose(
+        forward.moments(features, responsibilities), (mean, variance), atol=1e-3
+    )
 
 
 def test_the_expected_spectrum_is_the_mean_of_equation_6():
@@ -95,9 +98,9 @@ def test_the_expected_spectrum_is_the_mean_of_equation_6():
     priors = [
         multivariate_normal(*pair).pdf(targets) for pair in zip(mixture.centres, mixture.spreads)
     ]
-    shares = mixture.weights[:, None] * priors
+    responsibilities = mixture.weights[:, None] * priors
     lines = mixture.slopes[:, :, :KNOWN] @ targets.T + mixture.offsets[:, :, None]
-    expected = np.einsum("kn,kdn->nd", shares / shares.sum(axis=0), lines)
+    expected = np.einsum("kn,kdn->nd", responsibilities / responsibilities.sum(axis=0), lines)
     np.testing.assert_allclose(mixture.expected_features(targets), expected)
 
 
@@ -122,7 +125,7 @@ def test_the_likelihood_never_falls_under_any_constraint(shape, shared, latent):
 def test_one_component_with_full_noise_is_least_squares():
     features, targets = draw(random_mixture(1), 300)
     mixture = maximise(features, targets, np.ones((300, 1)), Constraint("full"), None)
-    forward = Forward.of(mixture)
+    forward = ForwardMapping.of(mixture)
     solution = np.linalg.lstsq(np.column_stack([features, np.ones(300)]), targets, rcond=None)[0]
     np.testing.assert_allclose(forward.gains[0], solution[:-1].T, atol=1e-7)
     np.testing.assert_allclose(forward.intercepts[0], solution[-1], atol=1e-7)
@@ -139,7 +142,7 @@ def test_bic_finds_the_true_latent_dimension(latent):
 def test_collapsing_components_leave_a_usable_model(shape):
     features, targets = (np.repeat(part, 5, axis=0) for part in draw(random_mixture(0), 6))
     mixture = Design(10, Constraint(shape), None, 1, 1, 20).fit(Rows(features, targets), seed=0)
-    forward = Forward.of(mixture)
+    forward = ForwardMapping.of(mixture)
     mean, _ = forward.moments(features, softmax(forward.log_densities(features), axis=1))
     np.testing.assert_allclose(mean, targets, atol=1e-2)
 
@@ -151,7 +154,7 @@ def test_variational_em_learns_the_field_and_labels_regions_better():
     features, targets = draw(truth, len(labels), labels)
     spatial = SpatialPosterior(np.argwhere(np.ones((30, 36))))
     fit = run_em(features, targets, truth, Constraint(), 10, spatial)
-    scores = Forward.of(fit.mixture).log_densities(features, targets)
+    scores = ForwardMapping.of(fit.mixture).log_densities(features, targets)
     alone = (scores.argmax(axis=1) == labels).mean()
     spatial(scores, fit.mixture.weights)
     assert spatial.field.beta > 0.5

@@ -1,25 +1,26 @@
 import numpy as np
 import pytest
 
-from hyperbayes.core.methods.gllim.basis import band_noise
-from hyperbayes.core.methods.gllim.folds import make_folds, spatial_units, table_units
-from hyperbayes.core.methods.gllim.pooling import learn_pooling
-from hyperbayes.core.methods.gllim.stacking import stack
+from hyperbayes.core.methods.gllim.additions.basis import band_noise
+from hyperbayes.core.methods.gllim.additions.neighbours import learn_pooling
+from hyperbayes.core.methods.gllim.additions.stacking import stack
+from hyperbayes.core.stats.folds.rows import Units, row_folds, spatial_units, table_units
 from hyperbayes.tests.support import canopies
 
 
 def parted(groups, units):
     """How many of `groups` lie on both sides of some fold."""
-    folds, _ = make_folds(units)
-    return sum(len(np.intersect1d(groups[f.training], groups[f.tested])) for f in folds)
+    folds = row_folds(units)[0].folds
+    return sum(len(np.intersect1d(groups[f.used], groups[f.held_out])) for f in folds)
 
 
 @pytest.mark.parametrize("rows", [10, 137, 2500, 100_000])
 def test_folds_test_each_row_at_most_once_and_never_train_on_it(rows):
-    folds, blocks = make_folds(np.arange(rows))
-    tested = np.concatenate([fold.tested for fold in folds])
+    units = Units(np.arange(rows), "rows")
+    split, blocks = row_folds(units)
+    tested = np.concatenate([np.flatnonzero(fold.held_out) for fold in split.folds])
     assert min(rows, 1500) <= len(tested) == len(set(tested))
-    assert parted(blocks, np.arange(rows)) == 0
+    assert parted(blocks, units) == 0
 
 
 def test_repeated_measurements_in_any_order_stay_together():
@@ -33,17 +34,33 @@ def test_a_shuffled_series_is_held_out_by_day():
     assert parted(minutes // 50, table_units(np.sin(minutes / 20)[:, None], times)) == 0
 
 
+def test_a_rising_target_does_not_make_a_dated_series_a_random_sample():
+    minutes = np.arange(300)
+    times = np.datetime64("2024-05-01T10:00") + minutes % 50 + 1440 * (minutes // 50)
+    units = table_units(np.column_stack([np.sin(minutes / 20), minutes]), times)
+    assert parted(minutes // 50, units) == 0
+    assert "whole days" in row_folds(units)[0].description
+
+
+def test_rows_that_are_dealt_at_random_are_described_so():
+    times = np.datetime64("2024-05-01") + np.arange(200)
+    description = row_folds(table_units(canopies.draw_parameters(200), times))[0].description
+    assert "at random" in description and "time" not in description
+
+
 def test_a_table_sorted_by_its_target_is_not_taken_for_a_series():
-    folds, _ = make_folds(table_units(np.linspace(0, 1, 200)[:, None]))
-    assert all(np.ptp(fold.tested) > 100 for fold in folds)
+    folds = row_folds(table_units(np.linspace(0, 1, 200)[:, None]))[0].folds
+    assert all(np.ptp(np.flatnonzero(fold.held_out)) > 100 for fold in folds)
 
 
 def test_spatial_folds_are_compact_and_keep_features_whole():
     places = np.argwhere(np.ones((40, 40)))
     features = places // 4 @ (10, 1)
-    units = spatial_units(places, features)
+    units = spatial_units(places, features, "areas")
     assert parted(features, units) == 0
-    areas = [np.prod(np.ptp(places[fold.tested], axis=0) + 1) for fold in make_folds(units)[0]]
+    areas = [
+        np.prod(np.ptp(places[fold.held_out], axis=0) + 1) for fold in row_folds(units)[0].folds
+    ]
     assert np.median(areas) < 40 * 40 / 3
 
 

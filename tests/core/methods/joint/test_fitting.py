@@ -3,14 +3,14 @@ import itertools
 import numpy as np
 import pytest
 
-from hyperbayes.core.methods.joint.abundances import abundances
-from hyperbayes.core.methods.joint.chain import Labels
-from hyperbayes.core.methods.joint.fitting import Settings, fit
-from hyperbayes.core.methods.joint.posterior import field_marginals, label_probabilities
-from hyperbayes.core.methods.joint.sample import Sample
-from hyperbayes.core.methods.joint.sites import Sites
-from hyperbayes.core.methods.linear_unmixing import fcls
-from hyperbayes.core.stats.components import noise_adjusted_components
+from hyperbayes.core.methods.joint.fit import fit
+from hyperbayes.core.methods.joint.paper.chain import Labels
+from hyperbayes.core.methods.joint.sample import JointSample
+from hyperbayes.core.methods.joint.settings import JointSettings
+from hyperbayes.core.stats.least_squares import fcls
+from hyperbayes.core.stats.potts.block_gibbs import field_marginals
+from hyperbayes.core.stats.potts.blocks import PixelBlocks
+from hyperbayes.core.stats.subspaces.components import mnf
 from hyperbayes.tests.support.scenes import stripes
 
 ROWS, COLS = 60, 72
@@ -32,11 +32,15 @@ def mixed(noise=0.03):
 def fitted(spectra, given, endmembers=ENDMEMBERS, **settings):
     valid = np.ones((ROWS, COLS), bool)
     labels = Labels(given, np.full(len(given), np.nan), max(given.max() + 1, 1))
-    components = noise_adjusted_components([(spectra.reshape(ROWS, COLS, -1), valid)], 20)
-    sample = Sample.of(np.argwhere(valid), spectra, labels, endmembers, components, 0)
-    result = fit(sample, Settings(iterations=60, **settings))
+    components = mnf([(spectra.reshape(ROWS, COLS, -1), valid)], 20)
+    settings = JointSettings(iterations=60, **settings)
+    places = np.argwhere(valid)
+    sample = JointSample.of(
+        places, spectra, labels, endmembers, components, 0, None, settings.neighbours
+    )
+    result = fit(sample, settings)
     features = result.model.space.features(spectra)
-    return result, features, *label_probabilities(result.model, sample.sites, features, labels)
+    return result, features, *result.model.posterior(sample.sites, features, labels)
 
 
 def test_the_model_of_a_simulated_scene_is_recovered():
@@ -51,7 +55,7 @@ def test_the_model_of_a_simulated_scene_is_recovered():
     assert found.interaction == pytest.approx(expected, abs=0.03)
     assert np.mean(classes.argmax(axis=1) == CLASSES) > 0.99
     assert clusters.sum(axis=1) == pytest.approx(1, abs=1e-5)
-    shares = abundances(result.model, features, clusters)
+    shares = result.model.abundances(features, clusters)
     assert shares.min() >= 0 and shares.sum(axis=1) == pytest.approx(1)
     assert np.std(shares - truth) < 0.97 * np.std(fcls(spectra, ENDMEMBERS) - truth)
 
@@ -97,7 +101,7 @@ def test_repeated_and_zero_endmembers_and_no_noise_do_no_harm():
     endmembers = np.vstack([ENDMEMBERS, ENDMEMBERS[0], np.zeros(21)])
     given = np.where(UPPER, CLASSES, -1)
     result, features, classes, clusters = fitted(spectra, given, endmembers, space="abundances")
-    shares = abundances(result.model, features, clusters)
+    shares = result.model.abundances(features, clusters)
     assert np.mean(classes.argmax(axis=1) == CLASSES) > 0.99
     assert shares[:, 0] + shares[:, 3] == pytest.approx(truth[:, 0], abs=1e-3)
 
@@ -105,7 +109,7 @@ def test_repeated_and_zero_endmembers_and_no_noise_do_no_harm():
 def test_field_marginals_match_exact_enumeration():
     evidence, copies = np.random.default_rng(2).random((4, 3)), 3000
     places = np.argwhere(np.tile([[1, 1], [1, 1], [0, 0]], (copies, 1)))
-    sites = Sites.at(*places.T, 0)
+    sites = PixelBlocks.at(*places.T, 0)
     labels = Labels(np.tile([2, -1, -1, -1], copies), np.full(len(places), 0.8), 3)
     planes = sites.planes(np.tile(evidence, (copies, 1)))
     found = sites.values(field_marginals(planes, sites, labels.hints(sites, 0.5), 0.5))

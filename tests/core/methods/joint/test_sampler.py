@@ -5,20 +5,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hyperbayes.core.methods.joint import conditionals
-from hyperbayes.core.methods.joint.chain import (
-    Chain,
+from hyperbayes.core.methods.joint.paper import conditionals
+from hyperbayes.core.methods.joint.paper.chain import (
+    JointChain,
+    JointPriors,
     Labels,
     Observations,
-    Priors,
-    cluster_moments,
     run_chain,
 )
-from hyperbayes.core.methods.joint.model import Parameters
-from hyperbayes.core.methods.joint.sites import Sites
-from hyperbayes.core.methods.joint.sweeps import cluster_likelihoods
-from hyperbayes.core.progress import SILENT
+from hyperbayes.core.methods.joint.paper.parameters import JointParameters
+from hyperbayes.core.methods.joint.paper.sweeps import cluster_likelihoods
+from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.core.stats.convergence import effective_size
+from hyperbayes.core.stats.merging import cluster_moments
+from hyperbayes.core.stats.potts.blocks import PixelBlocks
 
 MIXING = np.array([[1.0, 0.2, 0.1], [0.1, 0.9, 0.3], [0.0, 0.2, 0.8]])
 PLACES = np.array([(4, 7), (4, 8), (4, 9), (5, 7), (5, 8)])
@@ -30,7 +30,7 @@ TOUCHING = [
 def parameters(rng, clusters=3, classes=2, size=3):
     means = rng.dirichlet(np.ones(size), clusters)
     interaction = rng.dirichlet(np.ones(clusters), classes).T
-    return Parameters(means, rng.uniform(0.03, 0.1, (clusters, size)), interaction, 0.02, 0.8)
+    return JointParameters(means, rng.uniform(0.03, 0.1, (clusters, size)), interaction, 0.02, 0.8)
 
 
 def densities_by_scipy(features, given, mixing):
@@ -48,7 +48,7 @@ def agreements(labellings):
 def test_strips_share_no_neighbour_and_workers_do_not_change_the_chain():
     rng = np.random.default_rng(4)
     places = np.argwhere(rng.random((90, 70)) < 0.9)
-    sites = Sites.at(*places.T, 0, strips=4)
+    sites = PixelBlocks.at(*places.T, 0, strips=4)
     reached = [
         set(sites.neighbours[slice(*strip)].ravel()) - {sites.keys.size} for strip in sites.strips
     ]
@@ -56,7 +56,7 @@ def test_strips_share_no_neighbour_and_workers_do_not_change_the_chain():
     labels = Labels(rng.integers(-1, 2, len(places)), np.full(len(places), np.nan), 2)
     data = Observations(sites, rng.random((len(places), 3)), labels, MIXING, 1.0, 5)
     given, start = parameters(rng), (np.zeros(len(places), int),) * 2
-    one, three = (Chain(data, Priors(1, 0.1), given, start, 0) for _ in range(2))
+    one, three = (JointChain(data, JointPriors(1, 0.1), given, start, 0) for _ in range(2))
     run_chain(one, (0.3, 0.4), 12, 6, SILENT, workers=1)
     run_chain(three, (0.3, 0.4), 12, 6, SILENT, workers=3)
     assert np.array_equal(one.clusters, three.clusters)
@@ -65,7 +65,7 @@ def test_strips_share_no_neighbour_and_workers_do_not_change_the_chain():
 
 def test_sites_link_the_eight_neighbours_and_no_block_touches_itself():
     places = np.argwhere(np.random.default_rng(0).random((23, 31)) < 0.7) + np.array([5, 2])
-    sites = Sites.at(places[:, 0], places[:, 1], 0)
+    sites = PixelBlocks.at(places[:, 0], places[:, 1], 0)
     found = sites.around(sites.slots, -1)
     for place, slot, around in zip(places, sites.slots, found):
         expected = sites.slots[np.abs(places - place).max(axis=1) == 1]
@@ -78,7 +78,7 @@ def test_cluster_likelihoods_are_the_normal_densities(mixing):
     rng = np.random.default_rng(1)
     given = replace(parameters(rng), noise_variance=0.0 if mixing is None else 0.02)
     features = rng.random((150, 3))
-    sites = Sites.at(np.arange(150), np.zeros(150), 0)
+    sites = PixelBlocks.at(np.arange(150), np.zeros(150), 0)
     found = sites.values(cluster_likelihoods(sites.planes(features), given.densities(mixing)))
     expected = densities_by_scipy(features, given, np.eye(3) if mixing is None else mixing)
     assert found == pytest.approx(expected / expected.max(axis=1, keepdims=True), rel=1e-4)
@@ -96,9 +96,9 @@ def test_label_sweeps_match_exact_enumeration(classes, betas):
     places = (PLACES + np.arange(copies)[:, None, None] * (3, 0)).reshape(-1, 2)
     labels = Labels(np.tile(hinted, copies), np.tile(confidence, copies), classes)
     data = Observations(
-        Sites.at(*places.T, 0, strips=3), np.tile(features, (copies, 1)), labels, MIXING
+        PixelBlocks.at(*places.T, 0, strips=3), np.tile(features, (copies, 1)), labels, MIXING
     )
-    chain = Chain(data, Priors(1, 1), given, (np.zeros(len(places), int),) * 2, 0)
+    chain = JointChain(data, JointPriors(1, 1), given, (np.zeros(len(places), int),) * 2, 0)
     found = np.zeros((5, 3 * classes))
     for iteration in range(60):
         chain.draw_labels(*betas)
@@ -148,7 +148,7 @@ class Generative:
 
     def __init__(self, mixing, rng):
         self.mixing, self.rng = mixing, rng
-        self.priors = Priors(3.0, 0.1, 0.5, 1.0, (4.0, 100.0), (6.0, 2.0))
+        self.priors = JointPriors(3.0, 0.1, 0.5, 1.0, (4.0, 100.0), (6.0, 2.0))
         self.states = np.array(list(itertools.product(range(2), repeat=5)))
         field = np.exp(0.5 * agreements(self.states))
         self.field = field / field.sum()
@@ -159,7 +159,7 @@ class Generative:
         means = rng.normal(0, 0.5**0.5, (3, 3)) if free else rng.dirichlet(np.ones(3), 3)
         noise = 0.0 if free else rng.gamma(4.0) / 100 / rng.gamma(1.0)
         interaction = rng.dirichlet(np.ones(3), 2).T
-        given = Parameters(
+        given = JointParameters(
             means, 0.1 / rng.gamma(3.0, size=(3, 3)), interaction, noise, rng.beta(6, 2)
         )
         classes = self.states[rng.choice(len(self.states), p=self.field)]
@@ -196,8 +196,8 @@ def test_the_sampler_keeps_the_joint_distribution(mixing, draws):
     forward = np.array([statistics(*model.prior_draw()) for _ in range(draws)], float)
     state, visited = model.prior_draw(), []
     for seed in range(draws):
-        data = model.observe(*state, Sites.at(*PLACES.T, seed))
-        chain = Chain(data, model.priors, state[0], state[1:], seed)
+        data = model.observe(*state, PixelBlocks.at(*PLACES.T, seed))
+        chain = JointChain(data, model.priors, state[0], state[1:], seed)
         chain.step(0.0, 0.5)
         state = chain.parameters, chain.clusters, chain.classes
         visited.append(statistics(*state))

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.special import xlogy
 
-from hyperbayes.core.methods.segmentation import Settings, fit
-from hyperbayes.core.methods.segmentation.estimators import ESTIMATORS
-from hyperbayes.core.methods.segmentation.merging import _label_costs
+from hyperbayes.core.methods.segmentation.additions.hierarchy import _label_costs
+from hyperbayes.core.methods.segmentation.fit import fit
+from hyperbayes.core.methods.segmentation.settings import ESTIMATORS, SegmentationSettings
+from hyperbayes.core.runtime.windows import Tile, Window
 from hyperbayes.core.stats.metrics import spectral_angles
-from hyperbayes.core.stats.potts import Lattice
 from hyperbayes.tests.support.blind_scenes import gauss_markov_potts, smooth_spectra
 
 SPECTRA = smooth_spectra(5, 40)
@@ -15,8 +15,9 @@ SPECTRA = smooth_spectra(5, 40)
 def fitted(values, **settings):
     """The model, its labels in the order of SPECTRA, and the source images."""
     valid = np.ones(values.shape[:2], bool)
-    model = fit([(values, valid)], Settings(iterations=20, **settings))
-    probabilities, sources = model.apply(values, Lattice(valid))
+    tile = Tile(Window(0, 0, *valid.shape), values, valid)
+    model = fit([tile], SegmentationSettings(iterations=20, **settings)).model
+    probabilities, sources = vars(model.predict(tile)).values()
     meaning = spectral_angles(model.spectra, SPECTRA[:, : values.shape[2]]).argmin(axis=1)
     return model, meaning[probabilities.argmax(axis=2)], sources
 
@@ -75,3 +76,15 @@ def test_label_costs_are_differences_of_conditional_entropy():
     join = np.eye(3)[[0, 1, 2, 1]]
     expected = entropy(join.T @ contacts @ join) - entropy(contacts)
     assert _label_costs(contacts)[1, 3] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_the_papers_model_finds_each_bands_own_noise(estimator):
+    values, labels, _ = gauss_markov_potts(SPECTRA, (50, 60), 60, 0)
+    deviations = np.geomspace(0.005, 0.03, 40)
+    values = values + np.random.default_rng(1).normal(0, deviations, values.shape).astype("f4")
+    model, found, _ = fitted(values, estimator=estimator, classes=5, paper=True)
+    noise = model.sources.noise
+    assert np.array_equal(noise, np.diag(noise.diagonal()))
+    assert np.sqrt(noise.diagonal()) / model.basis.diagonal() == pytest.approx(deviations, rel=0.1)
+    assert np.mean(found == labels) > 0.99

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from hyperbayes.core.errors import InputError
-from hyperbayes.core.io.areas import Area, Areas, read_areas
-from hyperbayes.core.io.bands import Bands
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.io.footprints import Footprints
-from hyperbayes.core.progress import SILENT
-from hyperbayes.core.tiling import Window
+from hyperbayes.core.io.areas.features import Area, Areas, read_areas
+from hyperbayes.core.io.areas.footprints import Footprints
+from hyperbayes.core.io.cubes.bands import Bands
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.runtime.progress import SILENT
+from hyperbayes.core.runtime.windows import Window
 from hyperbayes.core.workflows.interactive import picking
 from hyperbayes.core.workflows.interactive.class_statistics import class_statistics
 from hyperbayes.core.workflows.interactive.composites import composite_bands, stretched_channels

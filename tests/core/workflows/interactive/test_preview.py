@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hyperbayes.core.io.areas import read_areas
-from hyperbayes.core.io.cube import open_cube
-from hyperbayes.core.progress import SILENT
-from hyperbayes.core.tiling import Window
+from hyperbayes.core.io.areas.features import read_areas
+from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.runtime.progress import SILENT
+from hyperbayes.core.runtime.windows import Window
 from hyperbayes.core.workflows.interactive import preview
 from hyperbayes.core.workflows.interactive.memory import remembering
 from hyperbayes.tests.support.scenes import stripes

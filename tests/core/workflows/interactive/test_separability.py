@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hyperbayes.core.io.training import TrainingPixels
-from hyperbayes.core.progress import SILENT
+from hyperbayes.core.io.areas.training import TrainingPixels
+from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.core.workflows.interactive.separability import separability
 
 

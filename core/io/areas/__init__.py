@@ -1,0 +1,1 @@
+"""Vector features, their classes, and the pixels under them."""

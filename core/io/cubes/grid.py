@@ -1,0 +1,72 @@
+"""A raster's size and place on the map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from osgeo import gdal, osr
+
+from ...arrays import Array
+from ...runtime.windows import Window
+
+# Where QGIS draws a raster that has no georeferencing, and so where polygons on it lie.
+_UNPLACED = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`transform` is GDAL's six terms, or None; `crs` is WKT, or empty."""
+
+    height: int
+    width: int
+    transform: tuple[float, ...] | None = None
+    crs: str = ""
+
+    @classmethod
+    def of(cls, dataset: gdal.Dataset, crs: str = "") -> Grid:
+        """The grid of `dataset`; `crs` overrides the file's."""
+        transform = dataset.GetGeoTransform(can_return_null=True)
+        if transform and not 0 < abs(np.linalg.det(np.reshape(transform, (2, 3))[:, 1:])) < np.inf:
+            transform = None  # A pixel without an area places nothing.
+        return cls(
+            dataset.RasterYSize, dataset.RasterXSize, transform, crs or dataset.GetProjection()
+        )
+
+    @property
+    def bounds(self) -> Window:
+        return Window(0, 0, self.height, self.width)
+
+    @property
+    def placement(self) -> tuple[float, ...]:
+        """The six terms by which QGIS draws this grid."""
+        return self.transform or _UNPLACED
+
+    def to_map(self, rows: Array, cols: Array) -> tuple[Array, Array]:
+        """Map x and y of pixel coordinates; a pixel's centre is at row + 0.5, col + 0.5."""
+        x, x_col, x_row, y, y_col, y_row = self.placement
+        return x + x_col * cols + x_row * rows, y + y_col * cols + y_row * rows
+
+    def to_pixel(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Fractional rows and columns of map coordinates."""
+        left, x_col, x_row, top, y_col, y_row = self.placement
+        east, north = np.asarray(x) - left, np.asarray(y) - top
+        determinant = x_col * y_row - x_row * y_col
+        return (
+            (x_col * north - y_col * east) / determinant,
+            (y_row * east - x_row * north) / determinant,
+        )
+
+
+def spatial_reference(wkt: str) -> osr.SpatialReference:
+    """A CRS with x east and y north, whatever order its authority states."""
+    reference = osr.SpatialReference(wkt)
+    reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return reference
+
+
+def needs_reprojection(source: str, target: str) -> bool:
+    """Whether both CRSs are known and differ. Without one, coordinates are taken as they are."""
+    if not source or not target or source == target:
+        return False
+    return not spatial_reference(source).IsSame(spatial_reference(target))

@@ -1,0 +1,75 @@
+"""Masks: the part of a scene to work on, given as polygons or as a raster."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from osgeo import gdal
+
+from ...arrays import Array
+from ...errors import InputError
+from ...runtime.windows import Window
+from ..areas.features import Areas, areas_or_raster
+from ..areas.footprints import Footprints
+from ..gdal_access import FilePath, gdal_errors, open_raster
+from .grid import Grid, needs_reprojection
+
+
+@dataclass(frozen=True)
+class AlignedRaster:
+    """One 1-based `band` of a raster, seen on another `grid` by nearest neighbour."""
+
+    path: str
+    grid: Grid
+    band: int = 1
+
+    def read(self, window: Window) -> Array:
+        """float64 (rows, cols), NaN on nodata and outside the raster."""
+        dataset = open_raster(self.path)
+        own = Grid.of(dataset)
+        problem = f"Cannot read '{self.path}' on the image's grid"
+        remedy = "Give both the same size, or georeference both."
+        same_size = own.bounds == self.grid.bounds
+        placed = own.transform is not None and self.grid.transform is not None
+        if not (placed or same_size):
+            raise InputError(f"{problem}. {remedy}")
+        reproject = needs_reprojection(own.crs, self.grid.crs)
+        with gdal_errors(problem, remedy):
+            if not placed or (same_size and own.transform == self.grid.transform and not reproject):
+                band = dataset.GetRasterBand(self.band)
+                area = (window.col, window.row, window.width, window.height)
+                present = band.GetMaskBand().ReadAsArray(*area)
+                return np.where(present, band.ReadAsArray(*area, buf_type=gdal.GDT_Float64), np.nan)
+            values = self._warp(dataset, window, own.crs)
+        return values
+
+    def _warp(self, dataset: gdal.Dataset, window: Window, own_crs: str) -> Array:
+        target = gdal.GetDriverByName("MEM").Create(
+            "", window.width, window.height, dataset.RasterCount, gdal.GDT_Float64
+        )
+        x, y = self.grid.to_map(np.array(window.row), np.array(window.col))
+        _, x_col, x_row, _, y_col, y_row = self.grid.placement
+        target.SetGeoTransform((float(x), x_col, x_row, float(y), y_col, y_row))
+        target.SetProjection(self.grid.crs or own_crs)
+        target.GetRasterBand(self.band).Fill(np.nan)
+        # Overviews may be averaged, which would make up classes and widen masks.
+        gdal.Warp(target, dataset, options=["-et", "0", "-ovr", "NONE"])
+        return target.GetRasterBand(self.band).ReadAsArray()
+
+
+class Mask:
+    """Keeps the pixels inside polygons, or those where a raster is neither zero nor nodata."""
+
+    def __init__(self, source: FilePath | Areas, grid: Grid) -> None:
+        self.source: Footprints | AlignedRaster
+        source = areas_or_raster(source)
+        if isinstance(source, Areas):
+            self.source, self.files = Footprints(source, grid), source.files
+        else:
+            self.source, self.files = AlignedRaster(source, grid), (source,)
+
+    def read(self, window: Window) -> Array:
+        if isinstance(self.source, Footprints):
+            return self.source.burn(window) >= 0
+        return np.nan_to_num(self.source.read(window)) != 0

@@ -1,0 +1,73 @@
+"""Bounded samples of a scene, on which the fit steps learn."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...runtime.progress import Progress
+from ...runtime.windows import Tile, spread_order
+from .cube import Cube
+
+_MAX_AREA_IN_BUDGETS = 4  # Patches that are mostly nodata still take memory.
+_CELL = 64  # The side of what is read at a time.
+_CELLS = 64  # The least number that a sample is spread over.
+
+
+def no_data_error(cube: Cube) -> InputError:
+    return InputError(
+        f"No pixel of '{cube.name}' is left to work on. Check that the mask overlaps the image's "
+        "data, and leave out bands that are mostly nodata."
+    )
+
+
+def sample_patches(cube: Cube, pixels: int, size: int, progress: Progress) -> list[Tile]:
+    """Square patches with about `pixels` valid pixels in all, spread over the scene.
+
+    A scene no larger than that comes whole, as one patch.
+    """
+    bounds = cube.grid.bounds
+    whole = bounds.height * bounds.width <= pixels
+    patches: list[Tile] = []
+    found = 0
+    for window in [bounds] if whole else spread_order(bounds.split(size)):
+        tile = cube.read(window)
+        if tile.valid.any():
+            patches.append(tile)
+            found += int(tile.valid.sum())
+        progress.update(min(found / pixels, 1.0))
+        if found >= pixels or len(patches) * size**2 >= _MAX_AREA_IN_BUDGETS * pixels:
+            break
+    if not patches:
+        raise no_data_error(cube)
+    return patches
+
+
+def sample_pixels(
+    cube: Cube, pixels: int, seed: int, progress: Progress
+) -> tuple[Array, Array, Array]:
+    """Spectra (count, bands), rows and columns of at most `pixels` valid pixels, widely spread."""
+    generator = np.random.default_rng(seed)
+    cells = spread_order(cube.grid.bounds.split(_CELL))
+    wanted = min(len(cells), max(_CELLS, math.ceil(pixels / _CELL**2)))
+    # Small scenes keep every pixel until the end, since their cells differ in size.
+    quota = pixels if len(cells) <= 16 else 2 * math.ceil(pixels / wanted)
+    parts: list[tuple[Array, Array, Array]] = []
+    for window in cells:
+        tile = cube.read(window)
+        rows, cols = np.nonzero(tile.valid)
+        if len(rows):
+            keep = np.sort(generator.permutation(len(rows))[:quota])
+            rows, cols = rows[keep], cols[keep]
+            parts.append((tile.values[rows, cols], rows + window.row, cols + window.col))
+        progress.update(len(parts) / wanted)
+        if len(parts) == wanted:
+            break
+    if not parts:
+        raise no_data_error(cube)
+    spectra, rows, cols = (np.concatenate(part) for part in zip(*parts))
+    keep = np.sort(generator.permutation(len(rows))[:pixels])
+    return spectra[keep], rows[keep], cols[keep]

@@ -1,0 +1,169 @@
+"""Reads windows of one raster from any number of threads, in the way that suits its layout."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ...arrays import Array
+from ...errors import InputError
+from ...runtime.windows import Window
+from ..gdal_access import gdal_errors, gdal_options, open_raster
+from .block_store import BlockStore, copy_bands
+from .raw_file import RawFile
+
+_MIN_BLOCK_PIXELS = 128**2  # Smaller blocks are grouped, since each read has a fixed cost.
+_RAW_DRIVERS = ("GTiff", "ENVI", "EHdr", "PDS")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """`block` is None where any window is as cheap as another."""
+
+    bounds: Window
+    bands: int
+    dtype: np.dtype
+    by_pixel: bool
+    block: tuple[int, int] | None
+    virtual: bool
+    raw: RawFile | None
+
+    @classmethod
+    def of(cls, dataset: gdal.Dataset, path: str) -> _Layout:
+        structure = dataset.GetMetadata("IMAGE_STRUCTURE") or {}
+        bounds = Window(0, 0, dataset.RasterYSize, dataset.RasterXSize)
+        bands = [dataset.GetRasterBand(n + 1) for n in range(dataset.RasterCount)]
+        codes = {band.DataType for band in bands}
+        stored = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(min(codes)))
+        plain = len(codes) == 1 and stored.kind in "iuf" and stored.itemsize <= 4
+        driver = dataset.GetDriver().ShortName
+        block = None
+        if "COMPRESSION" in structure or driver not in _RAW_DRIVERS:
+            width, height = bands[0].GetBlockSize()
+            height *= math.ceil(_MIN_BLOCK_PIXELS / (width * height))
+            block = min(height, bounds.height), min(width, bounds.width)
+        by_pixel = structure.get("INTERLEAVE") == "PIXEL" and driver != "VRT"
+        dtype = stored if plain else np.dtype(np.float32)
+        raw = RawFile.of(dataset, Path(path))
+        return cls(bounds, len(bands), dtype, by_pixel, block, driver == "VRT", raw)
+
+    def cuts_blocks(self, window: Window) -> bool:
+        if self.block is None:
+            return False
+        sides = zip(window.origin, window.shape, self.block, self.bounds.shape)
+        return any(
+            start % step or ((start + size) % step and start + size != end)
+            for start, size, step, end in sides
+        )
+
+    def empty(self, shape: tuple[int, int], bands: int, dtype: Any) -> Array:
+        """(rows, cols, bands) in the file's memory order."""
+        if self.by_pixel:
+            return np.empty((*shape, bands), dtype)
+        return np.empty((bands, *shape), dtype).transpose(1, 2, 0)
+
+
+class RasterReader:
+    """A GDAL dataset serves one thread at a time, so each read borrows one of its own."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._idle: dict[bool, list[gdal.Dataset]] = {False: [], True: []}
+        self._direct = True
+        self._layout: _Layout | None = None
+        self._store: BlockStore | None = None
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        file = Path(self.path)  # Another process has another working folder.
+        return type(self), (str(file.absolute()) if file.exists() else self.path,)
+
+    @contextmanager
+    def dataset(self, direct: bool = False) -> Iterator[gdal.Dataset]:
+        try:
+            dataset = self._idle[direct].pop()
+        except IndexError:
+            with gdal_options(GTIFF_DIRECT_IO="YES" if direct else "NO"):
+                dataset = open_raster(self.path)
+        yield dataset
+        self._idle[direct].append(dataset)
+
+    def read(self, window: Window, numbers: Array, step: int = 1) -> Array:
+        """Stored values of the 1-based bands `numbers`, as float32 (rows, cols, bands).
+
+        A `step` above 1 gives about every step-th pixel, from overviews where there are some.
+        """
+        layout, indices = self._known_layout(), np.asarray(numbers) - 1
+        shape = math.ceil(window.height / step), math.ceil(window.width / step)
+        values = layout.empty(shape, len(indices), np.float32)
+        if step == 1 and layout.cuts_blocks(window):
+            with suppress(OSError):  # Without scratch space, reading is only slower.
+                self._block_store(layout).read_into(values, window, indices, self._decode)
+                return values
+        if step == 1 and layout.raw:
+            layout.raw.read_into(values, window, indices)
+        elif step == 1 and layout.by_pixel:  # GDAL is slow to pick or convert interleaved bands.
+            copy_bands(values, self._decode(window, np.arange(layout.bands)), indices)
+        else:
+            self._read_into(values, window, indices)
+        return values
+
+    def _known_layout(self) -> _Layout:
+        if self._layout is None:
+            with self.dataset() as dataset:
+                self._layout = _Layout.of(dataset, self.path)
+        return self._layout
+
+    def _block_store(self, layout: _Layout) -> BlockStore:
+        with self._lock:
+            if self._store is None:
+                block = layout.block or layout.bounds.shape
+                self._store = BlockStore(
+                    layout.bounds, layout.bands, layout.dtype, block, layout.by_pixel
+                )
+            return self._store
+
+    def _decode(self, window: Window, indices: Array) -> Array:
+        layout = self._known_layout()
+        stored = layout.empty(window.shape, len(indices), layout.dtype)
+        self._read_into(stored, window, indices)
+        return stored
+
+    def _read_into(self, values: Array, window: Window, indices: Array) -> None:
+        problem = f"Cannot read '{self.path}' from row {window.row}"
+        remedy = "The file is damaged or cut short: copy or download it again."
+        if self._direct and self._known_layout().block is None:
+            # GDAL's direct path is several times faster on an uncompressed TIFF, but gives up on
+            # a sparse one, and on a damaged one without saying why.
+            with suppress(InputError), gdal_errors(problem, remedy):
+                if self._gdal_read(values, window, indices, direct=True):
+                    return
+            self._direct = False
+        with gdal_errors(problem, remedy):
+            done = self._gdal_read(values, window, indices, direct=False)
+        if not done:
+            raise InputError(f"{problem}. {remedy}")
+
+    def _gdal_read(self, values: Array, window: Window, indices: Array, direct: bool) -> bool:
+        planes = values.transpose(2, 0, 1)
+        with self.dataset(direct) as dataset:
+            result = dataset.ReadAsArray(
+                window.col,
+                window.row,
+                window.width,
+                window.height,
+                buf_obj=planes if len(planes) > 1 else planes[0],
+                band_list=(indices + 1).tolist(),
+            )
+            dataset.FlushCache()  # Else GDAL's block cache grows with the scene.
+        if self._known_layout().virtual:
+            self._idle[direct].clear()  # Only closing a VRT frees the blocks of its sources.
+        return result is not None

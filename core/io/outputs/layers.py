@@ -1,0 +1,198 @@
+"""Writes result rasters: tiled, compressed GeoTIFFs with names, nodata, provenance and a style."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Union
+
+import numpy as np
+from osgeo import gdal
+
+from ...arrays import Array
+from ...errors import OutputError
+from ...runtime.windows import Window
+from ...version import VERSION
+from ..areas.legend import Legend
+from ..cubes.grid import Grid
+from ..gdal_access import FilePath
+from . import styles
+from .geotiff import create_tiff, require_whole_tiff, write_errors
+
+_CLASSES_KEY = "HYPERBAYES_CLASSES"
+_STRETCH_SAMPLE = 50_000  # Values: enough for steady percentiles.
+
+
+@dataclass(frozen=True)
+class ClassLayer:
+    """One band of classes. It is written from class indices, negative for nodata."""
+
+    path: FilePath | None
+    legend: Legend
+    band_name: str = "Class"
+
+
+@dataclass(frozen=True)
+class ValueLayer:
+    """float32 bands, NaN on nodata.
+
+    It opens with its first band on `ramp` (see `styles.RAMPS`), or with the 0-based bands
+    `composite` as red, green and blue; stretched to `limits`, or to its own values without them.
+    """
+
+    path: FilePath | None
+    band_names: Sequence[str]
+    ramp: str = "amount"
+    limits: tuple[float, float] | None = None
+    composite: tuple[int, int, int] | None = None
+    band_metadata: Sequence[Mapping[str, str]] = ()
+
+
+Layer = Union[ClassLayer, ValueLayer]
+
+
+def share_layer(path: FilePath | None, names: Sequence[str]) -> ValueLayer:
+    """Abundances or probabilities, whose first three open as a colour composite."""
+    composite = (0, 1, 2) if len(names) >= 3 else None
+    return ValueLayer(path, names, limits=(0.0, 1.0), composite=composite)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def provenance(method: str, **parameters: Any) -> dict[str, str]:
+    """Raster metadata that records how a layer was made."""
+    items = {
+        "HYPERBAYES_VERSION": VERSION,
+        "HYPERBAYES_METHOD": method,
+        "HYPERBAYES_PARAMETERS": json.dumps(parameters, default=_plain),
+    }
+    if "seed" in parameters:
+        items["HYPERBAYES_SEED"] = str(parameters["seed"])
+    return items
+
+
+def stored_legend(dataset: gdal.Dataset) -> Legend | None:
+    """The classes of a map that HyperBayes wrote."""
+    try:
+        return Legend.from_json(json.loads(dataset.GetMetadataItem(_CLASSES_KEY)))
+    except (TypeError, ValueError, KeyError):
+        return None
+
+
+def require_geotiff_name(path: FilePath) -> None:
+    if Path(path).suffix.lower() not in (".tif", ".tiff"):
+        raise OutputError(f"Rasters are written as GeoTIFF. End the name '{path}' in .tif.")
+
+
+class LayerWriter:
+    """Writes one layer to `file`, window by window, from one thread.
+
+    As a context manager it ends with `finish`, or with `abandon` after an error.
+    """
+
+    def __init__(
+        self, layer: Layer, file: Path, grid: Grid, metadata: Mapping[str, str], block: int = 256
+    ) -> None:
+        self.layer, self.file, self.grid, self.block = layer, file, grid, block
+        self._samples: list[Array] = []
+        if isinstance(layer, ClassLayer):
+            self._codes = _class_codes(layer.legend)
+            names, dtype, nodata = [layer.band_name], self._codes.dtype, float(self._codes[-1])
+            metadata = {**metadata, _CLASSES_KEY: json.dumps(layer.legend.to_json())}
+        else:
+            names, dtype, nodata = list(layer.band_names), np.dtype(np.float32), np.nan
+        self._dataset = create_tiff(file, grid, len(names), dtype, block, metadata)
+        with write_errors(self.file):
+            self._describe(names, nodata)
+
+    def write(self, window: Window, values: Array, valid: Array) -> None:
+        """`values` is (rows, cols) or (rows, cols, bands)."""
+        planes = values.reshape(*window.shape, -1).transpose(2, 0, 1)
+        if isinstance(self.layer, ClassLayer):
+            planes = self._codes[np.where(valid & (planes >= 0), planes, -1)]
+        else:
+            planes = np.array(planes, np.float32, order="C")
+            np.copyto(planes, np.nan, where=~valid)
+            step = max(1, self.grid.height * self.grid.width // _STRETCH_SAMPLE) | 1
+            shown = self.layer.composite or (0,)
+            self._samples.append(np.array([planes[band].ravel()[::step] for band in shown]))
+        with write_errors(self.file):
+            for index, plane in enumerate(planes):
+                self._dataset.GetRasterBand(index + 1).WriteArray(plane, window.col, window.row)
+            if self._completes_blocks(window):
+                self._dataset.FlushCache()
+
+    def __enter__(self) -> LayerWriter:
+        return self
+
+    def __exit__(self, error_type: type | None, *_: object) -> None:
+        try:
+            if error_type is None:
+                self.finish()
+        finally:
+            self.abandon()
+
+    def finish(self) -> None:
+        with write_errors(self.file):
+            self._dataset.FlushCache()
+            self._dataset = None
+        require_whole_tiff(self.file)
+        if isinstance(self.layer, ClassLayer):
+            styles.write_class_style(self.file, self.layer.legend)
+            return
+        limits = [self.layer.limits or _stretch(sample) for sample in np.hstack(self._samples)]
+        if self.layer.composite:
+            channels = [(band + 1, *pair) for band, pair in zip(self.layer.composite, limits)]
+            styles.write_composite_style(self.file, channels)
+        else:
+            styles.write_ramp_style(self.file, self.layer.ramp, *limits[0])
+
+    def abandon(self) -> None:
+        """Let go of the file, so that it can be deleted."""
+        with suppress(OutputError), write_errors(self.file):
+            self._dataset = None
+
+    def _completes_blocks(self, window: Window) -> bool:
+        """A compressed block that is flushed half-filled is stored twice."""
+        bottom, right = window.row + window.height, window.col + window.width
+        rows_done = bottom % self.block == 0 or bottom == self.grid.height
+        own_blocks = window.row % self.block == 0 and right % self.block == 0
+        return rows_done and (own_blocks or right == self.grid.width)
+
+    def _describe(self, names: list[str], nodata: float) -> None:
+        for index, name in enumerate(names):
+            band = self._dataset.GetRasterBand(index + 1)
+            band.SetDescription(name)
+            band.SetNoDataValue(nodata)
+            if isinstance(self.layer, ValueLayer) and self.layer.band_metadata:
+                band.SetMetadata(dict(self.layer.band_metadata[index]))
+        if isinstance(self.layer, ClassLayer) and self._codes.dtype == np.uint8:
+            self._dataset.GetRasterBand(1).SetColorTable(_colour_table(self.layer.legend))
+
+
+def _class_codes(legend: Legend) -> Array:
+    """The class values and then nodata, in the smallest type that QGIS 3.22 can show."""
+    low, high = min(legend.values), max(legend.values)
+    for dtype in (np.uint8, np.uint16, np.int32):
+        limits = np.iinfo(dtype)
+        if limits.min <= low and high < limits.max:
+            return np.array([*legend.values, 0 if low > 0 else limits.max], dtype)
+    return np.array([*legend.values, np.nan])
+
+
+def _colour_table(legend: Legend) -> gdal.ColorTable:
+    table = gdal.ColorTable()
+    for value, colour in zip(legend.values, legend.colours):
+        table.SetColorEntry(value, (*bytes.fromhex(colour[1:7]), 255))
+    return table
+
+
+def _stretch(sample: Array) -> tuple[float, float]:
+    finite = sample[np.isfinite(sample)]
+    low, high = np.percentile(finite, (2, 98)).tolist() if finite.size else (0.0, 1.0)
+    return low, high if high > low else low + max(abs(low), 1e-6)

@@ -1,0 +1,1 @@
+"""Tables of samples, and text as people and programs save it."""

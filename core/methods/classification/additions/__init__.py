@@ -1,0 +1,1 @@
+"""What HyperBayes adds to the published model."""

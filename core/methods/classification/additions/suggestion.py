@@ -1,0 +1,98 @@
+"""Where a new training area would help most: at doubt that is common and not yet spoken for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ....arrays import Array
+from ....runtime.jit import kernel
+from ....runtime.progress import Progress
+from ....stats import draws
+from ....stats.potts.lattice import neighbour_sums
+from ..settings import LABEL_NOISE, PLACE_SPREAD, UNSURE
+from .ensemble import Ensemble
+from .features import View
+
+
+def local_doubt(doubt: Array, valid: Array) -> Array:
+    """The geometric mean of `doubt` (rows, cols) over each pixel and its valid neighbours.
+
+    It is low along a border between two sure classes, where a label would teach nothing.
+    """
+    terms = np.stack([np.log(np.maximum(doubt, 1e-6)), np.ones_like(doubt)], axis=2)
+    terms[~valid] = 0
+    sums = terms + neighbour_sums(terms, 8)
+    return np.where(valid, np.exp(sums[..., 0] / np.maximum(sums[..., 1], 1)), 0)
+
+
+@kernel
+def lottery(rows: Array, cols: Array, weights: Array, seed: int) -> Array:
+    """Keys whose lowest are a sample in proportion to `weights`, however pixels are batched."""
+    keys = np.empty(len(rows))
+    for index in range(len(rows)):
+        wait, _ = draws.exponential(draws.keyed(seed, 1, 0, rows[index], cols[index]))
+        keys[index] = wait / weights[index]
+    return keys
+
+
+def joined_views(ensemble: Ensemble, described: Mapping[View, Array]) -> Array:
+    """The ensemble's views of some pixels side by side, each with an equal say in distances."""
+    parts = []
+    for view, landmarks in ensemble.landmarks.items():
+        spread = 2 * len(ensemble.landmarks) * landmarks.var(axis=0, dtype=float).sum()
+        parts.append(described[view] / np.sqrt(spread or 1.0))
+    return np.hstack(parts)
+
+
+def choose_places(
+    points: Array,
+    places: Array,
+    probabilities: Array,
+    known: Array,
+    count: int,
+    area: int,
+    progress: Progress,
+) -> tuple[Array, Array]:
+    """Rank up to `count` of a sample of doubtful pixels, and give each one's benefit.
+
+    A Gaussian process has seen labels at the features `known`. Each choice is the one of `points`
+    whose label would remove the largest share of its variance over them all, which is the benefit.
+    Doubt alone would choose mixed pixels, where labels teach little, and variance alone the
+    noisiest class, such as water. So the benefit falls where the `probabilities` leave little
+    doubt, and with the root of the number of choices in the same class.
+    Choices keep apart, by more the larger the scene's `area` in pixels.
+    """
+    across = _kernel(known, points)
+    explained = np.linalg.solve(_kernel(known, known) + LABEL_NOISE * np.eye(len(known)), across)
+    covariance: Array = _kernel(points, points) - across.T @ explained
+    total = max(np.trace(covariance), 1e-12)
+    need = np.minimum((1 - probabilities.max(axis=1)) / UNSURE, 1)
+    likely = probabilities.argmax(axis=1)
+    turns = np.ones(probabilities.shape[1])
+    free = np.ones(len(points), bool)
+    spacing = max(PLACE_SPREAD * np.sqrt(area / count), 1.5)
+    chosen: list[int] = []
+    benefits = []
+    while free.any() and len(chosen) < count:
+        progress.update(len(chosen) / count)
+        variances = np.diag(covariance) + LABEL_NOISE
+        removed = (
+            np.einsum("ij,ij->i", covariance, covariance)
+            / variances
+            * need
+            / np.sqrt(turns[likely])
+        )
+        best = int(np.argmax(np.where(free, removed, -1)))
+        chosen.append(best)
+        turns[likely[best]] += 1
+        benefits.append(removed[best] / total)
+        covariance -= np.outer(covariance[best], covariance[best] / variances[best])
+        free &= np.hypot(*(places - places[best]).T) >= spacing
+    return np.array(chosen), np.array(benefits)
+
+
+def _kernel(one: Array, other: Array) -> Array:
+    return 1 / (1 + cdist(one, other, "sqeuclidean"))

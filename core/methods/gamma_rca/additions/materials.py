@@ -1,0 +1,63 @@
+"""Between a library's spectra and the endmembers that the model can tell apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....arrays import Array
+from ..paper.mixing import PixelPosterior, interaction_basis
+from ..settings import SHADE
+
+_RANK_TOLERANCE = 1e-7  # About what float32 pixels resolve.
+
+
+@dataclass(frozen=True)
+class Materials:
+    """Of a library's `count` spectra, those `kept` as endmembers, and those that are `shade`.
+
+    Abundances need not sum to one, so the data cannot say how much of a black spectrum a pixel
+    holds, nor how to divide an abundance between copies. Shade gets what the others leave of
+    one, and the first copy gets all.
+    """
+
+    count: int
+    kept: Array
+    shade: Array
+    endmembers: Array
+
+    @classmethod
+    def of(cls, spectra: Array) -> Materials:
+        norms = np.linalg.norm(spectra, axis=1)
+        dark = norms < SHADE * norms.max()
+        firsts = np.sort(np.unique(spectra, axis=0, return_index=True)[1])
+        kept = firsts[~dark[firsts]]
+        return cls(len(spectra), kept, np.flatnonzero(dark), spectra[kept])
+
+    def rank(self) -> tuple[int, int]:
+        """How many of the rows of G are independent, and how many there are."""
+        basis = interaction_basis(self.endmembers)
+        norms = np.linalg.norm(basis, axis=1, keepdims=True)
+        values = np.linalg.svd(basis / np.where(norms > 0, norms, 1), compute_uv=False)
+        return int((values > _RANK_TOLERANCE * values[0]).sum()), len(basis)
+
+    def abundances(self, posterior: PixelPosterior, rescale: bool) -> tuple[Array, Array]:
+        """Means and standard deviations (pixels, `count`), in the library's order.
+
+        `rescale` divides by the sum, and carries the variances over to first order.
+        """
+        mean, variance = posterior.mean[:, : len(self.kept)], posterior.variance
+        total = mean.sum(axis=1, keepdims=True)
+        total_variance = posterior.total_covariance.sum(axis=1, keepdims=True)
+        means, variances = np.zeros((2, len(mean), self.count))
+        if rescale:
+            total = np.where(total > 0, total, np.nan)
+            mean = mean / total
+            variance = variance + mean * (mean * total_variance - 2 * posterior.total_covariance)
+            variance /= total**2
+        else:
+            means[:, self.shade[:1]] = np.maximum(1 - total, 0)
+            variances[:, self.shade[:1]] = total_variance
+        means[:, self.kept], variances[:, self.kept] = mean, variance
+        return means, np.sqrt(np.maximum(variances, 0))

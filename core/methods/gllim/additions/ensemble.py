@@ -1,0 +1,68 @@
+"""Several fitted mixtures as one regression."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....arrays import Array
+from ..paper.forward import ForwardMapping
+from ..paper.mixture import GLLiM
+from .basis import PCABasis
+
+
+@dataclass(frozen=True)
+class GLLiMEnsemble:
+    """`members` predict standardised targets, each from its own number of leading features.
+
+    Their `weights` (members, T) sum to one for each target. The first member names the
+    component, and judges what is unlike the training data: a spectrum beyond `distance_limit`
+    from every component, or with more than `leftover_limit` outside the features.
+    `sd_factors` calibrate the deviations, and `noise` is the training bands' noise variance.
+    """
+
+    basis: PCABasis
+    members: tuple[GLLiM, ...]
+    weights: Array
+    target_means: Array
+    target_scales: Array
+    sd_factors: Array
+    noise: Array
+    distance_limit: float
+    leftover_limit: float
+
+    def with_more_noise(self, variances: Array) -> GLLiMEnsemble:
+        """The ensemble for spectra that carry this much more noise in each band."""
+        added = self.basis.feature_noise(variances)
+        members = tuple(member.with_more_noise(added) for member in self.members)
+        leftover = self.leftover_limit + 2 * float(np.mean(variances / self.basis.scales**2))
+        noisier = replace(self, members=members, leftover_limit=leftover)
+        # Calibration mends the model's own error. What the noise adds is exact.
+        own_share = self._typical_variances() / noisier._typical_variances()
+        return replace(noisier, sd_factors=np.sqrt(1 + own_share * (self.sd_factors**2 - 1)))
+
+    def on_principal_axes(self) -> GLLiMEnsemble:
+        """The same model of fewer features, where it was one of the bands themselves."""
+        if self.basis.reduced:
+            return self
+        basis = replace(self.basis.leading(self.basis.rank), reduced=True)
+        members = tuple(member.on_axes(basis.axes) for member in self.members)
+        leftover = self.distance_limit * float(self.members[0].noise.mean(axis=1).max())
+        return replace(self, basis=basis, members=members, leftover_limit=leftover)
+
+    def _typical_variances(self) -> Array:
+        each = [
+            np.einsum("k,ktt->t", m.weights, ForwardMapping.of(m).covariances) for m in self.members
+        ]
+        return (self.weights * each).sum(axis=0)
+
+    def expected_spectra(self, targets: Array) -> Array:
+        """The mean spectrum (rows, bands) for `targets` (rows, T), from equation 6."""
+        standard = (targets - self.target_means) / np.where(
+            self.target_scales, self.target_scales, 1
+        )
+        return sum(  # type: ignore[return-value]
+            weight * self.basis.spectra(member.expected_features(standard))
+            for member, weight in zip(self.members, self.weights.mean(axis=1))
+        )

@@ -1,0 +1,140 @@
+"""Chooses the latent space and the smoothing on training labels held out by region."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ....arrays import Array
+from ....runtime.pool import parallel_map
+from ....runtime.progress import Progress
+from ....stats.folds.spatial import spatial_folds
+from ....stats.folds.split import Fold, Split
+from ....stats.potts.block_gibbs import Hints, field_marginals
+from ..paper.chain import run_chain
+from ..paper.sweeps import cluster_likelihoods
+from ..sample import JointSample
+from ..settings import (
+    ACCURACY_TIE,
+    CLUSTER_SMOOTHING,
+    DEFAULT_SMOOTHING,
+    EVIDENCE_WEIGHTS,
+    FOLDS,
+    SCORE_TIE,
+    SMOOTHINGS,
+    SPACE_MARGIN,
+    TRIAL_BURN_IN,
+    TRIAL_ITERATIONS,
+)
+from .start import start_chain
+
+_AGREEMENTS = np.linspace(0.05, 0.99, 48)
+
+
+@dataclass(frozen=True)
+class SpaceTrial:
+    """A setting with its mean log `score` of held-out labels, and the share that it got right."""
+
+    space: str
+    smoothing: float
+    evidence_weight: float = 1.0
+    score: float = np.nan
+    accuracy: float = np.nan
+
+
+def run_trials(
+    sample: JointSample,
+    trusted: Array,
+    spaces: Sequence[str],
+    smoothing: float | None,
+    progress: Progress,
+    workers: int | None,
+) -> tuple[list[SpaceTrial], Split]:
+    """Score every setting; none where no label can be held out."""
+    known = np.flatnonzero(trusted >= 0)
+    rng = np.random.default_rng(sample.seed)
+    split = spatial_folds(sample.places[known], known, trusted[known], FOLDS, rng)
+    if not (folds := split.folds):
+        return [], split
+    held_out = np.concatenate([known[fold.held_out] for fold in folds])
+    numbers = np.repeat(np.arange(len(folds)), [fold.held_out.sum() for fold in folds])
+    # Each pixel follows the nearest held-out label, so one field serves all folds.
+    regions = numbers[cKDTree(sample.places[held_out]).query(sample.places)[1]]
+    # Outvoted labels are scored too: without them, smoothing would always look good.
+    scored = np.flatnonzero(sample.labels.classes >= 0)
+    smoothings = SMOOTHINGS if smoothing is None else (smoothing,)
+    trials: list[SpaceTrial] = []
+    for index, space in enumerate(spaces):
+        share = progress.part(index / len(spaces), (index + 1) / len(spaces))
+        evidence = np.empty((len(trusted), sample.labels.count), np.float32)
+        work = partial(_fold_evidence, sample, trusted, space)
+        for number, found in enumerate(parallel_map(work, folds, share.part(0, 0.6), workers)):
+            evidence[regions == number] = found[regions == number]
+        settings = [SpaceTrial(space, s, weight) for weight in EVIDENCE_WEIGHTS for s in smoothings]
+        score = partial(
+            _scored, sample, sample.sites.planes(evidence), scored, sample.labels.classes[scored]
+        )
+        trials += parallel_map(score, settings, share.part(0.6, 1), workers)
+    return trials, split
+
+
+def best_by_space(trials: Sequence[SpaceTrial]) -> list[SpaceTrial]:
+    spaces = dict.fromkeys(trial.space for trial in trials)
+    return [_best([trial for trial in trials if trial.space == space]) for space in spaces]
+
+
+def best_trial(trials: Sequence[SpaceTrial]) -> SpaceTrial:
+    finalists = best_by_space(trials)
+    highest = max(trial.accuracy for trial in finalists)
+    return next(trial for trial in finalists if trial.accuracy >= highest - SPACE_MARGIN)
+
+
+def _best(trials: Sequence[SpaceTrial]) -> SpaceTrial:
+    """Of the most accurate settings, the first whose probabilities are about as good as any."""
+    highest = max(trial.accuracy for trial in trials)
+    accurate = [trial for trial in trials if trial.accuracy >= highest - ACCURACY_TIE]
+    best = max(trial.score for trial in accurate)
+    return next(trial for trial in accurate if trial.score >= best - SCORE_TIE)
+
+
+def _fold_evidence(
+    sample: JointSample, trusted: Array, space: str, fold: Fold, progress: Progress
+) -> Array:
+    """The density (pixels, classes) of each class, after a short chain on the fold's labels."""
+    kept = trusted.copy()
+    kept[np.flatnonzero(trusted >= 0)[~fold.used]] = -1
+    view = sample.view(space, replace(sample.labels, classes=kept), kept)
+    smoothing = (CLUSTER_SMOOTHING, DEFAULT_SMOOTHING)
+    chain = start_chain(view.data, view.trusted, None, smoothing, sample.seed, progress)
+    parameters, _ = run_chain(chain, smoothing, TRIAL_ITERATIONS, TRIAL_BURN_IN, progress)
+    densities = parameters.densities(view.space.mixing)
+    likelihoods = cluster_likelihoods(sample.sites.planes(view.features), densities)
+    return sample.sites.values(parameters.class_mixtures() @ likelihoods)
+
+
+def _scored(
+    sample: JointSample,
+    evidence: Array,
+    held_out: Array,
+    given: Array,
+    trial: SpaceTrial,
+    progress: Progress,
+) -> SpaceTrial:
+    """Held-out labels may be wrong too, so they are scored at their likeliest error rate."""
+    sites, count = sample.sites, sample.labels.count
+    hints = Hints.absent(sites, count)
+    marginals = field_marginals(
+        evidence, sites, hints, trial.smoothing, trial.evidence_weight, progress
+    )
+    probabilities = sites.values(marginals)[held_out]
+    chance = probabilities[np.arange(len(given)), given]
+    scores = [
+        np.mean(np.log(right * chance + (1 - right) * (1 - chance) / (count - 1)))
+        for right in _AGREEMENTS[1 / count <= _AGREEMENTS]
+    ]
+    accuracy = np.mean(probabilities.argmax(axis=1) == given)
+    return replace(trial, score=float(max(scores)), accuracy=float(accuracy))

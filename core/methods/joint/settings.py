@@ -1,0 +1,109 @@
+"""The options of the joint model, and its tuned constants."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...errors import InputError
+from ...limits import MAX_CLASSES
+from ...options import plain_numbers, require_choice, require_seed, require_unset
+
+ABUNDANCES, COMPONENTS = SPACES = ("abundances", "components")
+EQUAL, TRAINING = CLASS_PRIORS = ("equal", "training")
+MIN_ITERATIONS = 12  # Leaves the two halves that judge convergence a few draws each.
+MAX_SMOOTHING = 2.0  # Five times the usual strength. A stiffer field never moves from its start.
+MIN_FIT_PIXELS = 1024  # One patch.
+
+
+@dataclass(frozen=True)
+class JointSettings:
+    """None leaves a choice to the data. `smoothing` is β2, or β1 where there are no classes.
+
+    `cluster_smoothing` is β1 during burn-in. `class_priors` are equal, or the classes' shares of
+    the training pixels. `paper` takes every other choice as the paper does: see `PAPER_SMOOTHING`.
+    """
+
+    space: str | None = None
+    clusters: int | None = None
+    smoothing: float | None = None
+    iterations: int = 300
+    cluster_smoothing: float | None = None
+    class_priors: str = EQUAL
+    fit_pixels: int | None = None
+    seed: int = 0
+    paper: bool = False
+
+    def __post_init__(self) -> None:
+        plain_numbers(self)
+        if self.space is not None:
+            require_choice(self.space, SPACES, "latent space")
+        require_choice(self.class_priors, CLASS_PRIORS, "class priors")
+        if self.clusters is not None and not 1 <= self.clusters <= MAX_CLASSES:
+            raise InputError(
+                f"Ask for 1 to {MAX_CLASSES} clusters, or leave the count to be found."
+            )
+        for beta in (self.smoothing, self.cluster_smoothing):
+            if beta is not None and not 0 <= beta <= MAX_SMOOTHING:
+                raise InputError(
+                    f"Give a smoothing β from 0 to {MAX_SMOOTHING:g}, or leave it to be chosen."
+                )
+        if self.iterations < MIN_ITERATIONS:
+            raise InputError(f"The chain is too short. Run at least {MIN_ITERATIONS} iterations.")
+        if self.fit_pixels is not None and self.fit_pixels < MIN_FIT_PIXELS:
+            raise InputError(f"The fit has too few pixels. Allow at least {MIN_FIT_PIXELS}.")
+        require_seed(self.seed)
+        if self.paper:
+            self._take_the_papers_choices()
+
+    def _take_the_papers_choices(self) -> None:
+        if self.space == COMPONENTS:
+            require_unset(self, space=None)
+        choices = {"space": ABUNDANCES, "class_priors": TRAINING}
+        unset = [name for name in ("smoothing", "cluster_smoothing") if getattr(self, name) is None]
+        for name, value in {**choices, **dict.fromkeys(unset, PAPER_SMOOTHING)}.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def burn_in(self) -> int:
+        return self.iterations // 6
+
+    @property
+    def neighbours(self) -> int:
+        return PAPER_NEIGHBOURS if self.paper else 8
+
+
+# The paper's experiments: β1 = β2 on the edge neighbours, η, and γ of the variances' prior (24).
+PAPER_SMOOTHING, PAPER_NEIGHBOURS, PAPER_CONFIDENCE, PAPER_VARIANCE_SCALE = 0.8, 4, 0.95, 0.1
+DEFAULT_SMOOTHING = 0.4  # The paper's β2, spread over eight neighbours.
+CLUSTER_SMOOTHING = 0.3  # β1 during burn-in; set by hand, like the constants below.
+VARIANCE_SCALE = 1e-3  # The paper's γ outweighs the data of a small, tight cluster.
+HALO = 32  # Measured: a change rarely travels farther in the 60 sweeps of the map.
+
+# Tuned constants. None comes from the paper: all were set by hand while scoring on the paper's
+# simulations, Indian Pines, Pavia and Potsdam.
+
+UNSUPERVISED_AXES = 12  # The most MNF components that are clustered without labels.
+USEFUL_VARIANCE = 1.5  # In units of the noise.
+REPAIR_ITERATIONS = 30  # Of the short chain that first repairs the labels.
+LEAST_REVIEWED_PIXELS = 8  # A smaller area is left to the model itself.
+MAJORITY = 2.0  # By which look-alikes must outvote an area.
+STEIN_PROBE = 0.5  # Of the noise's standard deviation.
+CLUSTERS_PER_CLASS = 6  # The most that k-means starts in one class.
+PIXELS_PER_CLUSTER = 20  # Labels that each of them needs.
+CLASS_CLUSTERS = 96  # The most in all classes together.
+FREE_CLUSTERS = 16  # For cover that no label shows.
+PILOT_ITERATIONS = 8  # Of the chain, before each round of merging.
+MERGE_ROUNDS = 2  # The second merges what the first one's chain has brought together.
+# Above 1, since parts of one cluster that is not quite normal would otherwise stay apart.
+MINGLING_WEIGHT = 1.3
+# JointPriors for components, which may learn from a handful of labels.
+SHARED_VARIANCE_WEIGHT = 20.0
+SPARSE_INTERACTION = 0.2  # The Dirichlet parameter ζ of Q, for components.
+# In each list, the earlier value wins a near tie.
+SMOOTHINGS = (DEFAULT_SMOOTHING, 0.6, 0.2, 0.8, 0.0, 1.0)
+EVIDENCE_WEIGHTS = (1.0, 0.5)  # Powers of the class densities to try.
+SPACE_MARGIN = 0.005  # By which a later space must match more labels.
+ACCURACY_TIE = 0.001  # Shares of labels that differ by less are equal.
+SCORE_TIE = 0.01  # Nats a label.
+FOLDS = 4  # Each costs a short chain in each latent space.
+TRIAL_ITERATIONS, TRIAL_BURN_IN = 16, 6  # Of those short chains.

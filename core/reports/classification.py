@@ -1,0 +1,164 @@
+"""The report of `classify`: what was chosen, and how it did on held-out pixels."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..methods.classification.additions.selection import Selection
+from ..methods.classification.additions.smoothing import FieldTrial
+from ..methods.classification.paper.field import PottsField
+from ..methods.classification.settings import METROPOLIS
+from ..runtime.progress import Progress
+from ..stats.metrics import expected_calibration_error
+from . import plots
+from .page import Report, percent
+
+if TYPE_CHECKING:
+    from ..workflows.classification.training import ClassifierTraining
+
+
+_WEAK_RECALL = 0.6  # A class that is right less often is named in the verdict.
+_MOST_PLOTTED_CLASSES = 40  # More would not be legible.
+_CONFIDENCE_BINS = 10  # Of the reliability plot.
+
+
+def summary(training: ClassifierTraining) -> str:
+    """One sentence for the log."""
+    views = "; ".join(map(str, training.model.classifier.views))
+    return f"Chosen: {views}. Smoothing: {_describe_field(training.fit.selection.field)}."
+
+
+def classification_report(
+    training: ClassifierTraining, image: str, areas: str, progress: Progress
+) -> Report:
+    report, selection = Report(f"Classification of {image}"), training.fit.selection
+    report.facts(
+        [
+            ("Bands", len(training.model.sensor.bands)),
+            ("Training areas", f"{areas}, {len(training.model.legend)} classes"),
+            ("Training pixels used", f"{len(training.fit.sample):,}"),
+            ("Method", training.model.method),
+            ("Smoothing (Potts field)", _describe_field(selection.field)),
+            ("Seed", selection.field.seed),
+        ]
+    )
+    if selection.trials:
+        trial = next(trial for trial in selection.trials if trial.field == selection.field)
+        _validation(report, training, trial)
+        progress.check()
+        _choices(report, selection)
+    else:
+        report.verdict("Nothing could be validated: every class has just one pixel.", good=False)
+    report.heading("Class spectra")
+    legend, pixels = training.model.legend, training.pixels
+    means = [pixels.spectra[pixels.labels == label].mean(axis=0) for label in range(len(legend))]
+    png = plots.spectra_plot(
+        training.model.sensor.bands, np.array(means), legend.names, legend.colours
+    )
+    report.figure(png, "The mean training spectrum of each class.")
+    return report
+
+
+def _describe_field(field: PottsField) -> str:
+    solver = "Metropolis" if field.solver == METROPOLIS else "mean field"
+    return f"{solver}, β = {field.beta:g}" if field.beta else "none (β = 0)"
+
+
+def _validation(report: Report, training: ClassifierTraining, trial: FieldTrial) -> None:
+    names, labels = training.model.legend.names, np.array(training.fit.selection.labels)
+    mapped, confidence = trial.probabilities.argmax(axis=1), trial.probabilities.max(axis=1)
+    right = mapped == labels
+    counts = np.zeros((len(names), len(names)))
+    np.add.at(counts, (labels, mapped), 1)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    weak = [n for i, n in enumerate(names) if counts[i].any() and shares[i, i] < _WEAK_RECALL]
+    advice = f" Often missed: {', '.join(weak)}. Check their areas, or draw more." if weak else ""
+    report.heading("Accuracy on held-out training pixels")
+    report.verdict(
+        f"{percent(right.mean())} of {len(right):,} pixels are right.{advice}", good=not weak
+    )
+    report.paragraph(
+        f"{training.fit.sample.split.description} This is not the accuracy of the map, because the "
+        "same pixels chose the model and are no random sample. For that, run 'Assess accuracy' "
+        "with independent reference data."
+    )
+    header = ["Class", "Areas", "Pixels used", "Right when held out", "Most often taken for"]
+    report.table(
+        header, (_class_row(training, label, counts[label]) for label in range(len(names)))
+    )
+    if len(names) <= _MOST_PLOTTED_CLASSES:
+        png = plots.matrix_plot(shares, names, names, ("Training class", "Mapped as"))
+        report.figure(png, "Where the held-out pixels of each class went.")
+    error = expected_calibration_error(confidence, right)
+    report.figure(
+        _reliability_plot(confidence, right),
+        "Points on the line mean that the stated probabilities can be trusted. Larger points hold "
+        f"more pixels. Calibration error: {error:.3f}.",
+    )
+
+
+def _class_row(training: ClassifierTraining, label: int, counts: Array) -> list[Any]:
+    names, own = training.model.legend.names, training.fit.sample.labels == label
+    errors = np.where(np.arange(len(names)) == label, 0, counts)
+    return [
+        names[label],
+        len(np.unique(training.fit.sample.pixels.features[own])),
+        int(own.sum()),
+        percent(counts[label] / counts.sum()) if counts.any() else "not tested",
+        names[errors.argmax()] if errors.any() else "",
+    ]
+
+
+def _choices(report: Report, selection: Selection) -> None:
+    report.heading("What was chosen")
+    report.paragraph(
+        "The candidates with a weight make the map: each one's scores are divided by its "
+        "temperature, multiplied by its weight and added. Kernel widths are in units of the mean "
+        "squared distance between training pixels. A lower loss is better: it is the log loss, or "
+        "for the paper's model the share of errors."
+    )
+    rows = sorted(
+        zip(selection.candidates, selection.accuracies, selection.weights),
+        key=lambda row: (-row[2], row[0].loss),
+    )
+    report.table(
+        ["Features", "Model", "Kernel width", "Temperature", "Right", "Loss", "Weight"],
+        (
+            [
+                *(str(c.recipe.view).capitalize(), c.recipe.model_name, c.recipe.kernel.width),
+                *(f"{1 / c.experts[-1].weight:.3g}", percent(accuracy), f"{c.loss:.3f}"),
+                f"{weight:.2f}" if weight else "",
+            ]
+            for c, accuracy, weight in rows
+        ),
+    )
+    report.paragraph("The blend was then smoothed at each strength. A lower Brier score is better.")
+    report.table(
+        ["Smoothing strength (β)", "Temperature", "Right", "Brier score", ""],
+        (
+            [
+                *(trial.field.beta, f"{1 / trial.field.sharpness:.3g}"),
+                percent(np.mean(trial.probabilities.argmax(axis=1) == selection.labels)),
+                *(f"{trial.brier:.3f}", "chosen" if trial.field == selection.field else ""),
+            ]
+            for trial in selection.trials
+        ),
+    )
+
+
+def _reliability_plot(confidence: Array, right: Array) -> bytes:
+    bins = np.minimum((confidence * _CONFIDENCE_BINS).astype(int), _CONFIDENCE_BINS - 1)
+    counts = np.bincount(bins)
+    stated, found = (
+        np.bincount(bins, v)[counts > 0] / counts[counts > 0] for v in (confidence, right)
+    )
+
+    def draw(axes: Any, _: int) -> None:
+        axes.plot([0, 1], [0, 1], color="#9aa5b1", linewidth=1)
+        axes.scatter(stated, found, 15 + 300 * counts[counts > 0] / len(bins), clip_on=False)
+        axes.set(xlabel="Probability of the mapped class", ylabel="Share right")
+
+    return plots.panels(1, draw, height=3.2)

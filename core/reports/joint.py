@@ -1,0 +1,118 @@
+"""The log and the report of the joint model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..io.areas.legend import Legend
+from ..methods.joint.additions.selection import best_by_space
+from ..methods.joint.fit import JointFit
+from ..methods.joint.settings import JointSettings
+from ..runtime.progress import Progress
+from ..stats.convergence import Verdict, assess
+from .page import Report
+from .plots import matrix_plot, spectra_plot
+from .trace_plots import trace_plot
+
+if TYPE_CHECKING:
+    from ..workflows.joint.summary import JointSummary
+
+
+_DRIFT_TOLERANCE = 0.02  # A drift of this share does not show in the maps.
+
+
+def log_fit(fit: JointFit, settings: JointSettings, progress: Progress) -> None:
+    progress.info(
+        f"Fitted {len(fit.model.parameters.means)} cluster(s) on {fit.chosen.space}, with "
+        f"smoothing β = {fit.model.smoothing:g}."
+    )
+    if not (verdict := _verdict(fit, settings)).settled:
+        progress.warn(verdict.sentence())
+
+
+def build_report(
+    summary: JointSummary,
+    fit: JointFit,
+    settings: JointSettings,
+    classes: Legend | None,
+    clusters: Legend,
+    progress: Progress,
+) -> Report:
+    report = Report("Unmixing and classification" if classes else "Unmixing and clustering")
+    verdict = _verdict(fit, settings)
+    report.verdict(verdict.sentence(), verdict.settled)
+    facts = [
+        ("Latent space", summary.latent_space),
+        ("Endmembers", len(summary.endmembers)),
+        ("Clusters", len(clusters)),
+        ("Smoothing strength (β)", f"{summary.beta:g}"),
+        ("Iterations", f"{settings.iterations}, of which {settings.burn_in} are burn-in"),
+    ]
+    report.facts(facts)
+    if classes:
+        _add_review(report, summary, classes)
+        report.heading("Clusters of each class")
+        report.figure(
+            matrix_plot(summary.interaction, clusters.names, classes.names, ("Cluster", "Class")),
+            "The interaction matrix Q. A column shows how one class is shared among the clusters. "
+            "Classes that draw on the same cluster are hard to tell apart.",
+        )
+    progress.update(0.4)
+    _add_abundances(report, summary, clusters)
+    progress.update(0.8)
+    if fit.trials:
+        _add_trials(report, fit)
+    report.heading("Convergence")
+    report.figure(trace_plot(fit.traces, settings.burn_in), "Traces; the burn-in is shaded.")
+    report.table(*verdict.table())
+    return report
+
+
+def _verdict(fit: JointFit, settings: JointSettings) -> Verdict:
+    return assess(fit.traces, settings.burn_in, _DRIFT_TOLERANCE)
+
+
+def _add_review(report: Report, summary: JointSummary, classes: Legend) -> None:
+    report.heading("Label review")
+    report.paragraph(f"{summary.review_sentence()} The label review layer shows each pixel.")
+    rows = []
+    for index, (name, counts) in enumerate(zip(classes.names, summary.relabelled)):
+        moved = np.where(np.arange(len(counts)) == index, 0, counts)
+        share = f"{100 * moved.sum() / max(counts.sum(), 1):.1f}"
+        target = classes.names[moved.argmax()] if moved.any() else ""
+        rows.append([name, f"{counts.sum():,}", f"{moved.sum():,}", share, target])
+    report.table(["Labelled as", "Pixels", "Changed", "Changed, %", "Most often to"], rows)
+
+
+def _add_abundances(report: Report, summary: JointSummary, clusters: Legend) -> None:
+    library = summary.endmembers
+    report.heading("Abundances of each cluster")
+    report.figure(
+        matrix_plot(
+            summary.cluster_abundances, clusters.names, library.names, ("Cluster", "Endmember")
+        ),
+        "Mean abundances over each cluster's pixels in the map.",
+    )
+    rows = (
+        [number, f"{pixels:,}", *(f"{share:.2f}" if pixels else "" for share in shares)]
+        for number, pixels, shares in zip(
+            clusters.values, summary.cluster_pixels, summary.cluster_abundances
+        )
+    )
+    report.table(["Cluster", "Pixels", *library.names], rows)
+    report.figure(spectra_plot(library.bands, library.spectra, library.names), "The endmembers.")
+
+
+def _add_trials(report: Report, fit: JointFit) -> None:
+    report.heading("Choice of settings")
+    report.paragraph(
+        f"{fit.split.description} Each latent space is shown at its best smoothing. "
+        "Wrong labels count as misses, so this is not the accuracy of the map."
+    )
+    rows = []
+    for trial in best_by_space(fit.trials):
+        used = "yes" if trial == fit.chosen else "no"
+        rows.append([trial.space, f"{trial.smoothing:g}", f"{100 * trial.accuracy:.1f}", used])
+    report.table(["Latent space", "Smoothing (β)", "Held-out labels matched, %", "Used"], rows)

@@ -1,0 +1,1 @@
+"""How work runs: windows, the worker pool, Dask, progress, compiling and matrix products."""

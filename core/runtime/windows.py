@@ -1,0 +1,104 @@
+"""Windows on a raster, their halos, and the pixels read through them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+
+@dataclass(frozen=True)
+class Window:
+    row: int
+    col: int
+    height: int
+    width: int
+
+    @classmethod
+    def around(cls, places: Array) -> Window:
+        """The smallest window that holds the pixels at `places` (count, row and column)."""
+        return cls(*places.min(axis=0).tolist(), *(np.ptp(places, axis=0) + 1).tolist())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def origin(self) -> tuple[int, int]:
+        return self.row, self.col
+
+    @property
+    def is_empty(self) -> bool:
+        return self.height <= 0 or self.width <= 0
+
+    def intersection(self, other: Window) -> Window:
+        row, col = max(self.row, other.row), max(self.col, other.col)
+        bottom = min(self.row + self.height, other.row + other.height)
+        right = min(self.col + self.width, other.col + other.width)
+        return Window(row, col, max(bottom - row, 0), max(right - col, 0))
+
+    def padded(self, halo: int, bounds: Window) -> Window:
+        """This window with `halo` more pixels on each side, as far as `bounds` reach."""
+        grown = Window(
+            self.row - halo, self.col - halo, self.height + 2 * halo, self.width + 2 * halo
+        )
+        return grown.intersection(bounds)
+
+    def slices_in(self, outer: Window) -> tuple[slice, slice]:
+        """Where this window lies in an array that covers `outer`."""
+        row, col = self.row - outer.row, self.col - outer.col
+        return slice(row, row + self.height), slice(col, col + self.width)
+
+    def split(self, height: int, width: int | None = None) -> list[Window]:
+        """Cover this window with smaller ones, row by row."""
+        width = width or height
+        return [
+            Window(row, col, height, width).intersection(self)
+            for row in range(self.row, self.row + self.height, height)
+            for col in range(self.col, self.col + self.width, width)
+        ]
+
+
+@dataclass(frozen=True)
+class Tile:
+    """The pixels of one window.
+
+    `values` is float32 reflectance, (rows, cols, bands), zero where `valid` (rows, cols) is
+    false. Its memory order follows the file's, so a kernel must not assume C order.
+    """
+
+    window: Window
+    values: Array
+    valid: Array
+
+    @property
+    def spectra(self) -> Array:
+        """All pixels as (pixels, bands), without a copy; BLAS takes either memory order."""
+        return self.values.reshape(-1, self.values.shape[2])
+
+    @property
+    def valid_spectra(self) -> Array:
+        """The valid pixels as (pixels, bands), row by row; a copy only if some are not."""
+        return self.spectra if self.valid.all() else self.spectra[self.valid.ravel()]
+
+
+def spread_order(windows: list[Window], limit: int = 256) -> list[Window]:
+    """Reorder windows so that every leading part of the list is spread over them all.
+
+    The middle one comes first, then each time the one farthest from those taken. Past `limit`
+    the rest follow in steps of the golden ratio, which costs no distances.
+    """
+    if not windows:
+        return []
+    centres = np.array([(w.row + w.height / 2, w.col + w.width / 2) for w in windows])
+    order = [int(np.argmin(((centres - centres.mean(axis=0)) ** 2).sum(axis=1)))]
+    distance = np.full(len(windows), np.inf)
+    while len(order) < min(limit, len(windows)):
+        distance = np.minimum(distance, ((centres - centres[order[-1]]) ** 2).sum(axis=1))
+        distance[order[-1]] = -1
+        order.append(int(np.argmax(distance)))
+    rest = np.setdiff1d(np.arange(len(windows)), order)
+    order += rest[np.argsort(rest * 0.6180339887498949 % 1)].tolist()
+    return [windows[index] for index in order]

@@ -1,0 +1,1 @@
+"""Cross-validation splits that keep dependent samples together, and say what they did."""

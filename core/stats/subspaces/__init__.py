@@ -1,0 +1,1 @@
+"""Subspaces of spectra: PCA, MNF and LDA, and the noise and signal subspace after HySime."""

@@ -1,0 +1,52 @@
+"""Finds faulty pixels, which would otherwise be the scene's most extreme spectra."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Array
+from .hysime import band_residuals, leverages
+
+_PASSES = 2  # The worst faults hide milder ones.
+_SPIKE_IN_SIGMAS = 10.0  # One band this far out is a fault; set on the benchmark scenes.
+_STRAY_IN_SIGMAS = 4.0  # So is a pixel whose bands are typically this far out.
+_STUCK_SHARE = 0.05  # Of the bands, at one limit beyond the usual number.
+_MEDIAN_IN_SIGMAS = 0.6745  # The median of a standard normal's size.
+_NINTH_DECILE_IN_SIGMAS = 1.645  # The ninth decile of the same.
+_MOST_DROPPED = 0.25  # What is commoner than this is the scene, not a fault.
+
+
+def sound_pixels(spectra: Array) -> Array:
+    """Indices of the `spectra` (pixels, bands) that show no sign of a sensor fault."""
+    kept = np.flatnonzero(~_stuck(spectra))
+    for _ in range(_PASSES):
+        excess = _excess(spectra[kept])
+        kept = kept[excess <= max(1.0, np.quantile(excess, 1 - _MOST_DROPPED))]
+    return kept
+
+
+def _stuck(spectra: Array) -> Array:
+    """Pixels with unusually many bands at one limit, from saturation or lost data."""
+    high, low = spectra.max(axis=1), spectra.min(axis=1)
+    saturated = (spectra == high[:, None]).sum(axis=1)
+    lost = (spectra == low[:, None]).sum(axis=1)
+    slack = max(2, _STUCK_SHARE * spectra.shape[1])
+    # Water and shadow are rightly clipped at zero over many bands.
+    lit = high > np.median(high) / 2
+    stuck = lit & ((saturated > np.median(saturated) + slack) | (lost > np.median(lost) + slack))
+    return stuck & (stuck.mean() <= _MOST_DROPPED)
+
+
+def _excess(spectra: Array) -> Array:
+    """Above 1 for a pixel whose bands disagree, in one band or throughout.
+
+    A rare material passes: a few pixels of it are enough to teach the regression its shape.
+    """
+    # As if each pixel were left out: the wildest would otherwise explain themselves.
+    scores = np.abs(band_residuals(spectra))
+    scores /= np.maximum(1 - leverages(spectra), 1e-9)[:, None]
+    rounding = 1e-4 * np.abs(spectra).mean()
+    scores /= np.maximum(np.quantile(scores, 0.9, axis=0) / _NINTH_DECILE_IN_SIGMAS, rounding)
+    levels = np.median(scores, axis=1) / _MEDIAN_IN_SIGMAS
+    spikes = scores.max(axis=1) / np.maximum(levels, 1)
+    return np.maximum(spikes / _SPIKE_IN_SIGMAS, levels / _STRAY_IN_SIGMAS)

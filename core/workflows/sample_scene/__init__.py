@@ -1,0 +1,1 @@
+"""A simulated scene with its truth, to try any method on."""

@@ -1,0 +1,54 @@
+"""The kernel cache, in fresh processes on a copy of the package."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hyperbayes
+
+PROGRAM = """
+import importlib, logging, sys, numba
+logging.basicConfig(level=logging.INFO, stream=sys.stdout, format="%(message)s")
+caller = importlib.import_module(sys.argv[1] + ".core.runtime.caller")
+print(caller.twice(1), repr(numba.config.CACHE_DIR))
+"""
+CALLER = (
+    "from .callee import once\nfrom .jit import kernel\n@kernel\ndef twice(x): return 2 * once(x)\n"
+)
+CALLEE = "from .jit import kernel\n@kernel\ndef once(x): return x + {}\n"
+
+
+@pytest.fixture
+def package(tmp_path):
+    core = tmp_path / "first" / "core"
+    shutil.copytree(Path(hyperbayes.__file__).parent / "core", core)
+    (core / "runtime" / "caller.py").write_text(CALLER)
+    (core / "runtime" / "callee.py").write_text(CALLEE.format(1))
+    (tmp_path / "second").symlink_to(core.parent)
+    return core
+
+
+def run(folder, name, cache="cache"):
+    environment = {**os.environ, "HYPERBAYES_CACHE": str(folder / cache)}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    command = [sys.executable, "-c", PROGRAM, name]
+    lines = subprocess.check_output(command, cwd=folder, env=environment, text=True).splitlines()
+    return lines[-1], any("Compiling" in line for line in lines)
+
+
+def test_kernels_compile_once_and_never_go_stale(package, tmp_path):
+    assert run(tmp_path, "first") == ("4 ''", True)
+    assert run(tmp_path, "first") == ("4 ''", False)
+    assert run(tmp_path, "second") == ("4 ''", True)
+    (package / "runtime" / "callee.py").write_text(CALLEE.format(20))
+    assert run(tmp_path, "first") == ("42 ''", True)
+    assert not list(package.rglob("*.nbi")), "the plugin's folder may be read-only"
+
+
+def test_kernels_work_where_no_cache_can_be_written(package, tmp_path):
+    (tmp_path / "file").touch()
+    assert run(tmp_path, "first", cache="file/cache") == ("4 ''", True)

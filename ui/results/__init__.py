@@ -1,0 +1,1 @@
+"""Runs that start from the dock, and where their results go."""

@@ -1,0 +1,90 @@
+"""Opens Processing dialogs, filled in from the dock."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from qgis.core import QgsApplication
+from qgis.PyQt.QtWidgets import QMenu, QToolButton
+
+from ...algorithms.support import parameters as p
+from ...algorithms.support.icons import icon
+from ...algorithms.support.lifetime import keep_alive
+from ...algorithms.support.text import tr
+from ..support.session import Session
+from ..support.widgets import button
+from .flow import Results
+
+_MODEL_FROM = {
+    "applyclassifier": "classify",
+    "suggesttraining": "classify",
+    "applyregression": "trainregression",
+}
+
+
+class Dialogs:
+    def __init__(self, session: Session, results: Results) -> None:
+        self._session, self._results = session, results
+        self.library_file: Callable[[], str] = str
+
+    def button(self, name: str, text: str) -> QToolButton:
+        tip = tr("Open the Processing dialog, filled in from this panel")
+        return button(text, tip, partial(self.open, name), icon(name))
+
+    def menu_button(self) -> QToolButton:
+        made = button(tr("More"), tr("Every HyperBayes method, filled in from this panel"))
+        menu = QMenu(made)
+        menu.aboutToShow.connect(partial(self._fill, menu))
+        made.setMenu(menu)
+        made.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        return made
+
+    def open(self, name: str) -> None:
+        algorithm = QgsApplication.processingRegistry().algorithmById(f"hyperbayes:{name}")
+        if not hasattr(processing := _processing(), "createAlgorithmDialog") or algorithm is None:
+            self._session.said.emit(tr("Switch on the Processing plugin to run methods."))
+            return
+        with self._session.reporting():
+            inputs = {d.name() for d in algorithm.parameterDefinitions() if not d.isDestination()}
+            values = {key: value for key, value in self._values(name).items() if key in inputs}
+            if p.ENDMEMBERS in inputs:
+                values[p.ENDMEMBERS] = self.library_file()
+            dialog = processing.createAlgorithmDialog(
+                algorithm, {key: value for key, value in values.items() if value}
+            )
+            keep_alive(dialog).show()
+
+    def _fill(self, menu: QMenu) -> None:
+        menu.clear()
+        algorithms = QgsApplication.processingRegistry().providerById("hyperbayes").algorithms()
+        for group in ("classification", "unmixing", "regression", "data"):
+            members = [algorithm for algorithm in algorithms if algorithm.groupId() == group]
+            menu.addSeparator()
+            for algorithm in sorted(members, key=lambda algorithm: algorithm.displayName()):
+                text, name = f"{algorithm.displayName()}…", algorithm.name()
+                menu.addAction(algorithm.icon(), text, partial(self.open, name))
+
+    def _values(self, name: str) -> dict[str, Any]:
+        image, training = self._session.image, self._session.training
+        if name == "accuracy":
+            # Left empty, the dialog would offer its first layer, whatever that holds.
+            reference = self._results.likely_reference() or tr("Choose the reference")
+            return {p.INPUT: self._results.class_map(), "REFERENCE": reference}
+        if name == "importlibrary":
+            return {"REFERENCE": image}
+        if name == "importproduct":
+            return {}
+        values = {p.INPUT: image, p.MODEL: self._results.files.get(_MODEL_FROM.get(name, ""))}
+        if training is not None and name != "trainregression":
+            values.update({p.TRAINING: training.layer, p.CLASS_FIELD: training.field})
+        return values
+
+
+def _processing() -> Any:
+    try:
+        import processing
+    except ImportError:
+        return None
+    return processing

@@ -1,0 +1,1 @@
+"""What the panels share: the session, background work, widgets and map tools."""

@@ -1,0 +1,1 @@
+"""The Train tab: classes, drawing, the live preview and the review."""

@@ -1,0 +1,1 @@
+"""The Unmix tab: endmembers and the pixel inspector."""
