@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement  # nosec B405
 import numpy as np
 
 from ..areas.legend import Legend
+from .xml_text import xml_text
 
 RAMPS = {
     "amount": ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"),
@@ -77,4 +78,7 @@ def _renderer(**attributes: str) -> tuple[Element, Element]:
 
 
 def _save(root: Element, raster: Path) -> None:
+    for element in root.iter():
+        element.attrib = {key: xml_text(value) for key, value in element.attrib.items()}
+        element.text = element.text and xml_text(element.text)
     ElementTree(root).write(style_path(raster), encoding="utf-8")
