@@ -70,7 +70,7 @@ def test_areas_in_degrees_shrink_with_latitude(tmp_path):
     degrees = (10.0, 0.001, 0.0, 60.006, 0.0, -0.001)
     path = write_raster(tmp_path / "map.tif", CLASSES, transform=degrees, epsg=4326)
     hectares = assess_accuracy(path, path).mapped_areas
-    np.testing.assert_allclose(hectares, 120 * 111.2 * 55.6 / 1e4, rtol=0.002)
+    np.testing.assert_allclose(hectares, 120 * 111.412 * 55.800 / 1e4, rtol=1e-4)  # On WGS 84.
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,9 @@ from ...errors import InputError
 from ...io.areas.features import Areas, areas_or_raster
 from ...io.areas.footprints import CONTESTED, Footprints
 from ...io.areas.legend import class_key, read_classes
-from ...io.cubes.class_maps import ClassMap, area_unit, open_class_map, pixel_areas
+from ...io.cubes.class_maps import ClassMap, open_class_map
 from ...io.cubes.grid import Grid
+from ...io.cubes.ground import area_unit, pixel_areas
 from ...io.cubes.masks import AlignedRaster, Mask
 from ...io.gdal_access import FilePath
 from ...limits import require_at_most
