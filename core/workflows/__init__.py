@@ -35,6 +35,7 @@ _MODULES = {
     ".segmentation.mapping": ("segment", "Segments"),
     ".extraction": ("extract_endmembers", "Extraction"),
     ".unmixing": ("unmix", "Unmixing"),
+    ".matching": ("match_library", "identify", "LibraryMatches", "Match"),
     ".nonlinear.mapping": ("unmix_nonlinear", "NonlinearUnmixing"),
     ".regression.training": ("train_regression",),
     ".regression.mapping": ("apply_regression", "ParameterMaps"),

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
+from ..io.areas.legend import Legend
 from ..io.cubes.cube import Cube
 from ..io.gdal_access import FilePath
 from ..io.libraries import Library, fit_to_cube, read_library
+from ..io.libraries.combining import _field
 from ..runtime.pool import interruptible
 from ..runtime.progress import Progress
 
@@ -28,3 +34,23 @@ def load_endmembers(
                 f"endmember {twins[0] + 1}. Only the sum of their abundances has a meaning."
             )
     return library, cube
+
+
+def library_classes(library: Library, field: str, progress: Progress) -> tuple[Legend, Array]:
+    """The sorted classes in a library's `field`, and each spectrum's index among them, or -1.
+
+    Whole numbers keep their values. Text is numbered from 1.
+    """
+    texts = [text.strip() for text in _field(library, field)]
+    if not any(texts):
+        raise InputError(f"Field '{field}' of {library.label} is empty. Choose another field.")
+    if skipped := texts.count(""):
+        progress.warn(f"{skipped} spectra have no value in '{field}' and are skipped.")
+    if all(re.fullmatch(r"-?[0-9]{1,9}(\.0*)?", text) for text in texts if text):
+        texts = [text and str(int(float(text))) for text in texts]
+        names = sorted(set(texts) - {""}, key=int)
+        legend = replace(Legend.numbered(names), values=tuple(map(int, names)))
+    else:
+        legend = Legend.numbered(sorted(set(texts) - {""}))
+    places = {name: index for index, name in enumerate(legend.names)}
+    return legend, np.array([places.get(text, -1) for text in texts])

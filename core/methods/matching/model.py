@@ -1,0 +1,159 @@
+"""The library spectrum that is most like each pixel, and a score for the likeness.
+
+The distance is the squared chord between unit vectors, which ranks as the spectral angle does.
+Where even the closest shape misfits by more than noise, spectra of unlike brightness are set back
+in proportion to that misfit. So an exact shape wins at any brightness.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, as_image
+from ...runtime.jit import fast_kernel
+from ...runtime.progress import SILENT, Progress
+from ...runtime.windows import Tile
+from .continuum import band_depths
+from .settings import (
+    BRIGHTNESS_SPREAD,
+    BRIGHTNESS_WEIGHT,
+    FEATURELESS_DEPTH,
+    HALF_SCORE_DEGREES,
+    NOISE_SIGMAS,
+    MatchingSettings,
+)
+
+_CHUNK_VALUES = 500_000  # In a table of pixels by library spectra or by bands: 2 MB of float32.
+_LEAST_CHUNK = 64  # Pixels; with fewer, the matrix product waits on memory.
+_TINY = 1e-30  # Keeps a spectrum of zeros from dividing by zero.
+
+
+@dataclass(frozen=True)
+class MatchPrediction:
+    """For each pixel (rows, cols), the `best` library spectrum, or -1, and the best `score`."""
+
+    best: Array
+    score: Array
+
+
+@dataclass(frozen=True)
+class MatchingModel:
+    """`shapes` (spectra, bands) are unit vectors on the rising `axis`, zero in gaps.
+
+    `order` sorts an image's bands likewise. Spectrum i covers `coverages[coverage_of[i]]`, and its
+    length was exp(`log_norms[i]`). `floors` is what `squared_floor` adds to a dot product.
+    """
+
+    shapes: Array
+    floors: Array
+    log_norms: Array
+    coverages: Array
+    coverage_of: Array
+    order: Array
+    axis: Array
+    settings: MatchingSettings
+
+    @property
+    def halo(self) -> int:
+        return 0
+
+    def predict(self, tile: Tile, progress: Progress = SILENT) -> MatchPrediction:
+        spectra = tile.valid_spectra
+        best, score = np.empty(len(spectra), np.int32), np.empty(len(spectra), np.float32)
+        size = max(_CHUNK_VALUES // max(self.shapes.shape), _LEAST_CHUNK)
+        for start in range(0, len(spectra), size):
+            progress.update(start / len(spectra))
+            chunk = slice(start, start + size)
+            distances, best[chunk] = self._distances(spectra[chunk])
+            score[chunk] = self._score(distances[np.arange(len(distances)), best[chunk]])
+        best[score < self.settings.threshold] = -1
+        return MatchPrediction(as_image(best, tile.valid, -1), as_image(score, tile.valid))
+
+    def scores(self, spectra: Array) -> Array:
+        """The score (count, library spectra) of every pair, from 0 to 1."""
+        return self._score(self._distances(spectra)[0])
+
+    def _score(self, distances: Array) -> Array:
+        degrees = np.degrees(2 * np.arcsin(np.sqrt(np.clip(distances / 4, 0, 1))))
+        return 1 / (1 + (degrees / HALF_SCORE_DEGREES[self.settings.continuum]) ** 2)
+
+    def _distances(self, spectra: Array) -> tuple[Array, Array]:
+        """The distances (count, library spectra), and where each row's is least."""
+        values = compared_values(spectra, self.order, self.axis, self.settings)
+        counts = self.coverages.sum(axis=1)
+        squares = np.square(values, dtype=float) @ self.coverages.T
+        means = np.zeros(squares.shape)
+        if self.settings.continuum:  # Noise lifts the hull, which deepens all bands alike.
+            means = values @ self.coverages.T / counts
+        squares += squared_floor(counts, self.settings) - counts * means**2
+        norms = np.sqrt(np.maximum(squares, _TINY)).astype(np.float32)
+        distances = values @ self.shapes.T
+        closest = _to_chords(distances, self.floors, 1 / norms, self.coverage_of)
+        own = np.arange(len(values)), self.coverage_of[closest]
+        scaled = (values - means[own][:, None]) / norms[own][:, None]
+        misfits = _smooth_misfits((scaled - self.shapes[closest]) * self.coverages[own[1]])
+        best = _weigh_brightness(
+            distances, misfits, np.log(norms), self.coverage_of, self.log_norms
+        )
+        return distances, best
+
+
+def compared_values(spectra: Array, order: Array, axis: Array, settings: MatchingSettings) -> Array:
+    """float32 `spectra`, or their band depths, with the bands in rising `order`."""
+    values = np.ascontiguousarray(spectra[:, order], np.float32)
+    return band_depths(values, axis) if settings.continuum else values
+
+
+def squared_floor(bands: Array, settings: MatchingSettings) -> Array:
+    """The square of a further coordinate that all vectors share, so that flat spectra match."""
+    return bands * FEATURELESS_DEPTH**2 if settings.continuum else np.full(len(bands), _TINY)
+
+
+def _smooth_misfits(residuals: Array) -> Array:
+    """The squared length of `residuals` without their noise, which neighbours do not share."""
+    shared = np.einsum("pb,pb->p", residuals[:, 1:], residuals[:, :-1])
+    deviation = np.einsum("pb,pb->p", residuals, residuals) / math.sqrt(residuals.shape[1])
+    return np.maximum(shared - NOISE_SIGMAS * deviation, 0).astype(np.float32)
+
+
+@fast_kernel
+def _to_chords(products: Array, floors: Array, inverse_norms: Array, coverage_of: Array) -> Array:
+    """Turn dot `products` into squared chords, in place, and find each row's shortest."""
+    closest = np.zeros(len(products), np.int64)
+    for pixel in range(len(products)):
+        row, least = products[pixel], np.inf
+        for j in range(len(row)):
+            row[j] = 2 - 2 * (row[j] + floors[j]) * inverse_norms[pixel, coverage_of[j]]
+            if row[j] < least:
+                closest[pixel], least = j, row[j]
+    return closest
+
+
+@fast_kernel
+def _weigh_brightness(
+    chords: Array, misfits: Array, pixel_log_norms: Array, coverage_of: Array, log_norms: Array
+) -> Array:
+    """Find each row's best, and add to the others what their brightness sets them further back.
+
+    The best keeps its chord, so that its score stands for its spectral angle.
+    """
+    best = np.zeros(len(chords), np.int64)
+    setbacks = np.empty(chords.shape[1], np.float32)
+    spread, weight = np.float32(BRIGHTNESS_SPREAD**2), np.float32(BRIGHTNESS_WEIGHT)
+    for pixel in range(len(chords)):
+        row, least = chords[pixel], np.inf
+        for j in range(len(row)):
+            setbacks[j] = pixel_log_norms[pixel, coverage_of[j]] - log_norms[j]
+        for j in range(len(row)):
+            apart = setbacks[j] * setbacks[j]
+            setbacks[j] = weight * misfits[pixel] * apart / (apart + spread)
+        for j in range(len(row)):
+            if row[j] + setbacks[j] < least:
+                best[pixel], least = j, row[j] + setbacks[j]
+        own = setbacks[best[pixel]]
+        for j in range(len(row)):
+            row[j] += max(setbacks[j] - own, np.float32(0))
+    return best
