@@ -13,7 +13,7 @@ demo: $(READY)
 	$(BIN)/python -m hyperbayes.scripts.demo
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal $(TESTS)
 
 test-slow: $(READY)
 	$(BIN)/pytest -q -m slow

@@ -7,13 +7,21 @@ from __future__ import annotations
 
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from hyperbayes.benchmarks.accuracy.training_aids import label_checks, suggestions
-from hyperbayes.benchmarks.baselines.classifiers import majority_filter, random_forest, tuned_svm
+from hyperbayes.benchmarks.baselines.classifiers import (
+    MAJORITY_SIDES,
+    local_means,
+    majority_filter,
+    random_forest,
+    tuned_svm,
+)
 from hyperbayes.benchmarks.labelled_scenes import (
     FIELD,
     Split,
@@ -22,18 +30,22 @@ from hyperbayes.benchmarks.labelled_scenes import (
     simulated_scene,
 )
 from hyperbayes.benchmarks.support import LABELLED_SCENES, print_table
-from hyperbayes.core.arrays import Array
+from hyperbayes.core.arrays import Array, as_image
+from hyperbayes.core.io.areas.footprints import Footprints
 from hyperbayes.core.io.areas.training import read_training
 from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.methods.classification.additions.plans import AUTOMATIC
+from hyperbayes.core.methods.classification.settings import MNF_COUNT
 from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.core.stats.metrics import expected_calibration_error
+from hyperbayes.core.stats.subspaces.components import mnf
 from hyperbayes.core.workflows.classification.mapping import classify
 
-_PEER_PIXELS = 150
+_CONTEXT_SIDES = (3, 7, 15)  # The windows that our own context covers.
 _DRAWS = 5
 
 
-def mapped(split: Split, folder: Path, **options: str) -> tuple[float, float]:
+def mapped(split: Split, folder: Path, **options: object) -> tuple[float, float]:
     """Overall accuracy in percent and the expected calibration error, from the written layers."""
     classes, probability = folder / "classes.tif", folder / "probability.tif"
     classify(split.image, split.training, FIELD, classes, probability=probability, **options)
@@ -44,40 +56,65 @@ def mapped(split: Split, folder: Path, **options: str) -> tuple[float, float]:
 
 
 def peers(split: Split) -> list[float]:
-    """Overall accuracies of the random forest, the SVM, and the SVM with a majority filter."""
+    """Overall accuracies of a forest and an SVM: on the bands, filtered, and on smoothed MNF.
+
+    They learn from as many pixels as we do. Each keeps the window that does best on the test.
+    """
     cube = open_cube(split.image)
-    training = read_training(cube, split.training, FIELD, _PEER_PIXELS, 0, SILENT)
-    spectra, labels = (
-        training.pixels.spectra,
-        np.array(training.legend.values)[training.pixels.labels],
-    )
-    tile = cube.read(cube.grid.bounds)
+    per_class = AUTOMATIC.pixels // len(set(split.training.values(FIELD)))
+    training = read_training(cube, split.training, FIELD, per_class, 0, SILENT)
+    at, tile = tuple(training.pixels.places.T), cube.read(cube.grid.bounds)
+    labels = np.array(training.legend.values)[training.pixels.labels]
+    components = mnf([(tile.values, tile.valid)], MNF_COUNT).project(tile.values)
+    smoothed = [local_means(components, tile.valid, side) for side in _CONTEXT_SIDES]
 
-    def classes(model: object) -> Array:
-        image = np.zeros(tile.valid.shape, int)
-        image[tile.valid] = model.predict(tile.values[tile.valid])
-        return image
+    def classes(learn: Callable[[Array, Array], Any], features: Array) -> Array:
+        return as_image(learn(features[at], labels).predict(features[tile.valid]), tile.valid)
 
-    svm = classes(tuned_svm(spectra, labels))
-    maps = classes(random_forest(spectra, labels)), svm, majority_filter(svm)
-    return [100 * (image == split.test)[split.test > 0].mean() for image in maps]
+    def best(*maps: Array) -> float:
+        return max(100 * (image == split.test)[split.test > 0].mean() for image in maps)
+
+    figures = []
+    for learn in (random_forest, tuned_svm):
+        plain = classes(learn, tile.values)
+        filtered = (majority_filter(plain, side) for side in MAJORITY_SIDES)
+        figures += [best(plain), best(*filtered), best(*(classes(learn, f) for f in smoothed))]
+    return figures
 
 
 def compare(title: str, splits: Iterable[Split], folder: Path) -> None:
     def row(split: Split) -> list[str]:
-        poster, _ = mapped(split, folder, method="poster")
+        plain = (
+            mapped(split, folder, **options)[0]
+            for options in ({"paper": True}, {"method": "poster"})
+        )
         accuracy, error = mapped(split, folder)
-        accuracies = (*peers(split), poster, accuracy)
+        accuracies = (*peers(split), *plain, accuracy)
         return [split.name, *(_percent(value) for value in accuracies), f"{error:.3f}"]
 
-    header = ["Split", "Forest", "SVM", "SVM + majority", "Poster", "Default", "ECE of default"]
+    kinds = ("{}", "{} + majority", "{} on smoothed MNF")
+    header = ["Split", *(kind.format(peer) for peer in ("Forest", "SVM") for kind in kinds)]
+    header += ["Paper", "Poster", "Default", "ECE of default"]
     print_table(f"{title}: overall accuracy, %", header, map(row, splits))
 
 
+def _share_in_trained_fields(split: Split, truth: Array) -> float:
+    """Of the test pixels: those in a connected patch of their class that training touches."""
+    cube = open_cube(split.image)
+    drawn = Footprints(split.training, cube.grid).burn(cube.grid.bounds) >= 0
+    shared = np.zeros(truth.shape, bool)
+    for value in np.unique(truth[truth > 0]):
+        fields, _ = ndimage.label(truth == value)
+        shared |= np.isin(fields, fields[drawn & (fields > 0)])
+    return float(100 * shared[split.test > 0].mean())
+
+
 def given(folder: Path) -> None:
-    scenes = map(real_scene, LABELLED_SCENES)
+    scenes = [real_scene(name) for name in LABELLED_SCENES]
     splits = (scene.given_split(kind) for scene in scenes for kind in ("random", "disjoint"))
     compare("The data's own splits", splits, folder)
+    rows = [[s.name, _share_in_trained_fields(s.given_split("disjoint"), s.truth)] for s in scenes]
+    print_table("Disjoint test pixels in a field that is trained on, %", ["Scene", "Share"], rows)
 
 
 def drawn(folder: Path) -> None:

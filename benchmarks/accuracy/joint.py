@@ -13,20 +13,22 @@ from pathlib import Path
 import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
+from hyperbayes.benchmarks.baselines.classifiers import MAJORITY_SIDES, majority_filter
 from hyperbayes.benchmarks.joint_scenes import IMAGES, areas_of, flipped, simulate, write_scene
 from hyperbayes.benchmarks.support import LABELLED_SCENES, data_folder, print_table
-from hyperbayes.core.arrays import Array
+from hyperbayes.core.arrays import Array, as_image
 from hyperbayes.core.io.areas.features import read_areas
 from hyperbayes.core.io.areas.footprints import Footprints
 from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.stats.least_squares import fcls
 from hyperbayes.core.stats.metrics import confusion_matrix, kappa
-from hyperbayes.core.workflows import Run
+from hyperbayes.core.workflows import Run, classify
 from hyperbayes.core.workflows.joint.mapping import unmix_classify
 from hyperbayes.tests.support.files import read_raster
 
 SEEDS = range(5)
 WRONG = 0.4
+COMPARED = ("40 % of pixels", "20 % of polygons")  # Also run by the paper's model and `classify`.
 PIECE = 6  # Small polygons are the training polygons cut along a grid of this many pixels.
 
 
@@ -93,10 +95,11 @@ def _real_rows(name: str, folder: Path) -> Iterator[list[str]]:
     polygons = Footprints(areas, cube.grid, classes).burn(cube.grid.bounds)
     training, scored = (polygons >= 0) & tile.valid, (truth > 0) & tile.valid
     right = np.where(training, classes[polygons], -1)
+    other = folder / "other.tif"
     rows, cols = np.indices(right.shape)
     pieces = polygons * right.size + rows // PIECE * right.shape[1] + cols // PIECE
 
-    def run(share: float, units: Array | None, seed: int) -> list[float]:
+    def run(share: float, units: Array | None, seed: int, with_ours: bool) -> list[float]:
         """Flip `share` of the `units`, which become the features, or else of the pixels."""
         numbers = np.arange(training.sum()) if units is None else units[training]
         _, first, members = np.unique(numbers, return_index=True, return_inverse=True)
@@ -108,10 +111,19 @@ def _real_rows(name: str, folder: Path) -> Iterator[list[str]]:
         unmix_classify(source / "cube.tif", labels, "class", folder / "map.tif", seed=seed)
         mapped, wrong = read_raster(folder / "map.tif"), given != right
         forest = RandomForestClassifier(50, random_state=seed)
-        predicted = forest.fit(tile.values[training], given[training]).predict(tile.values[scored])
+        forest.fit(tile.values[training], given[training])
+        plain = as_image(forest.predict(tile.valid_spectra), tile.valid)
+        others = [np.nan, np.nan]
+        if with_ours:
+            unmix_classify(source / "cube.tif", labels, "class", other, paper=True, seed=seed)
+            others[0] = _kappa(read_raster(other), truth, scored)
+            classify(source / "cube.tif", labels, "class", other, seed=seed)
+            others[1] = _kappa(read_raster(other), truth, scored)
         return [
             _kappa(mapped, truth, scored),
-            kappa(confusion_matrix(predicted, truth[scored])),
+            _kappa(plain, truth, scored),
+            max(_kappa(majority_filter(plain, side), truth, scored) for side in MAJORITY_SIDES),
+            *others,
             np.mean((mapped == right)[wrong]) if share else np.nan,
             np.mean((mapped == right)[training & ~wrong]),
         ]
@@ -124,9 +136,11 @@ def _real_rows(name: str, folder: Path) -> Iterator[list[str]]:
         "20 % of small polygons": (0.2, pieces),
     }
     for case, (share, units) in cases.items():
-        ours, peer, corrected, kept = np.array([run(share, units, seed) for seed in SEEDS]).T
+        runs = [run(share, units, seed, case in COMPARED) for seed in SEEDS]
+        ours, *peers, corrected, kept = np.transpose(runs)
+        means = ("" if np.isnan(peer).any() else _rounded(peer.mean()) for peer in peers)
         repairs = [_mean_and_least(corrected) if share else "", _rounded(kept.mean())]
-        yield [name, case, _mean_and_least(ours), _rounded(peer.mean()), *repairs]
+        yield [name, case, _mean_and_least(ours), *means, *repairs]
 
 
 def real(folder: Path) -> None:
@@ -134,7 +148,10 @@ def real(folder: Path) -> None:
         "Scene",
         "Flipped",
         "Kappa",
-        "Random forest",
+        "Forest",
+        "Forest + majority",
+        "Paper",
+        "`classify`",
         "Wrong labels corrected",
         "Right labels kept",
     ]

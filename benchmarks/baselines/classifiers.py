@@ -1,4 +1,4 @@
-"""scikit-learn's tuned SVM and random forest, and the majority filter that often follows them."""
+"""scikit-learn's tuned SVM and random forest, and the filters that give them context."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from hyperbayes.core.arrays import Array
+
+MAJORITY_SIDES = (3, 5, 9, 15)
 
 
 def tuned_svm(spectra: Array, labels: Array, jobs: int = 1) -> Any:
@@ -35,3 +37,9 @@ def majority_filter(classes: Array, side: int = 5) -> Array:
     values = np.unique(classes[classes > 0])
     votes = [uniform_filter((classes == v).astype(float), side, mode="constant") for v in values]
     return values[np.argmax(votes, axis=0)]
+
+
+def local_means(values: Array, valid: Array, side: int) -> Array:
+    """Each of `values` (rows, cols, features) averaged over the valid pixels of a square."""
+    sums = uniform_filter(values * valid[..., None], (side, side, 1), mode="constant")
+    return sums / np.maximum(uniform_filter(1.0 * valid, side, mode="constant"), 1e-9)[..., None]

@@ -45,9 +45,10 @@ def measure(folder: Path) -> list[Comparison]:
 
     trained, model, cube = train(), folder / "pines.hbm", large_cube(folder / "classify.tif")
     save_classifier(trained.model, model)
-    seconds = best_time(partial(apply_classifier, cube, model, folder / "classes.tif"))
+    layers = partial(apply_classifier, uncertainty=folder / "uncertainty.tif")
+    seconds = best_time(partial(layers, cube, model, folder / "classes.tif"))
     flops = _PIXELS * _flops_a_pixel(trained.model.classifier)
-    work = "`applyclassifier` with the field, 1000×1000×200, file to file"
+    work = "`applyclassifier` with the field and `UNCERTAINTY`, 1000×1000×200, file to file"
     comparisons = []
     for kind, (peer, target) in _ORFEO_PEERS.items():
         peer_seconds = _orfeo_seconds(kind, image, training, cube, folder)
