@@ -1,42 +1,125 @@
-"""Styles results as Processing loads them."""
+"""Styles results as Processing loads them, and gathers those of one run in a group."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
+from uuid import uuid4
 
 from qgis.core import (
+    QgsApplication,
+    QgsLayerTreeGroup,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingUtils,
+    QgsProject,
+    QgsRasterLayer,
+    QgsSettings,
 )
 
+from ...core.errors import OutputError
 from ...core.io.outputs.styles import style_path
+from .text import tr
+
+# Custom properties of a layer: the run that made it, and as which output.
+RUN, OUTPUT_NAME = "hyperbayes/run", "hyperbayes/output"
+_RANK = "hyperbayes/rank"
+_ON_TOP = "TRAINING"  # The sample scene's areas, which are drawn over their image.
 
 
 def load_sidecar_style(layer: QgsMapLayer) -> None:
     """Processing opens results without the style that lies beside them."""
-    style = style_path(Path(layer.source().split("|")[0]))
-    if style.is_file():
-        layer.loadNamedStyle(str(style))
+    from .blends import renew_blend
+
+    file = Path(layer.source().split("|")[0])
+    if style_path(file).is_file():
+        layer.loadNamedStyle(str(style_path(file)))
+        renew_blend(file, QgsProject.instance())
+
+
+@dataclass
+class _Run:
+    """The outputs that one run loads. Rasters come first, and the very first is the main one."""
+
+    id: str = field(default_factory=lambda: uuid4().hex)
+    rasters: list[str] = field(default_factory=list)
+    others: list[str] = field(default_factory=list)
+
+    @property
+    def outputs(self) -> list[str]:
+        return self.rasters + self.others
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, apply: Callable[[QgsMapLayer], None], visible: bool) -> None:
+    def __init__(
+        self, apply: Callable[[QgsMapLayer], None], run: _Run, destination: str, output: str
+    ) -> None:
         super().__init__()
-        self._apply, self._visible = apply, visible
+        self.run, self._apply, self._destination, self._output = run, apply, destination, output
 
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
         self._apply(layer)
+        layer.setCustomProperty(RUN, self.run.id)
+        layer.setCustomProperty(OUTPUT_NAME, self._output)
         layer.triggerRepaint()
-        project = context.project()
-        if not self._visible and project and (node := project.layerTreeRoot().findLayer(layer)):
-            node.setItemVisibilityChecked(False)
         _waiting.discard(self)
+        project = context.project()
+        if project and project.layerTreeRoot().findLayer(layer):
+            try:
+                self._place(layer, project)
+            except OutputError as error:
+                feedback.reportError(str(error))
+
+    def _place(self, layer: QgsMapLayer, project: QgsProject) -> None:
+        """QGIS adds a run's layers one by one, in any order."""
+        from ...core.io.outputs.results import describe_result
+        from .blends import add_blend
+
+        result = describe_result(layer.source()) if isinstance(layer, QgsRasterLayer) else None
+        blends = result is not None and result.blends
+        if len(self.run.outputs) == 1 and not blends:
+            return
+        rank = -1 if self._output == _ON_TOP else self.run.outputs.index(self._destination)
+        former, group = project.layerTreeRoot().findLayer(layer), self._group(project)
+        ranks = [int(node.customProperty(_RANK, 0)) for node in group.children()]
+        node = group.insertLayer(sum(other <= rank for other in ranks), layer)
+        former.parent().removeChildNode(former)  # Only now, or the layer would leave the project.
+        node.setItemVisibilityChecked(rank <= 0)
+        node.setExpanded(rank <= 0)
+        if result is not None and blends:
+            add_blend(layer, result, project, group)
+        for node in group.children():
+            node.setCustomProperty(_RANK, node.customProperty(_RANK, rank))
+
+    def _group(self, project: QgsProject) -> QgsLayerTreeGroup:
+        """At the top, so that it hides behind nothing; or in Processing's own group, if set."""
+        root = project.layerTreeRoot()
+        home_name = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME", "")
+        home = root.findGroup(home_name) if home_name else None
+        home = root if home is None else home
+        for group in home.findGroups():
+            if group.customProperty(RUN) == self.run.id:
+                return group
+        title = _title(self.run)
+        names = (title if number == 1 else f"{title} {number}" for number in count(1))
+        group = home.insertGroup(0, next(name for name in names if root.findGroup(name) is None))
+        group.setCustomProperty(RUN, self.run.id)
+        return group
+
+
+def _title(run: _Run) -> str:
+    from ...core.io.outputs.results import describe_result
+
+    main = describe_result(run.rasters[0]) if run.rasters else None
+    name = "" if main is None else f"hyperbayes:{main.method}"
+    algorithm = QgsApplication.processingRegistry().algorithmById(name)
+    return tr("HyperBayes") if algorithm is None else str(algorithm.displayName())
 
 
 # QGIS keeps only the C++ half of a post-processor alive.
@@ -48,13 +131,15 @@ def style_on_load(
     destination: str,
     apply: Callable[[QgsMapLayer], None] = load_sidecar_style,
 ) -> None:
-    """Of a run's rasters only the first is switched on, since QGIS stacks them in any order."""
-    if destination and context.willLoadLayerOnCompletion(destination):
-        rasters = {
-            path: details.postProcessor() in _waiting
-            for path, details in context.layersToLoadOnCompletion().items()
-            if details.layerTypeHint == QgsProcessingUtils.LayerHint.Raster
-        }
-        styler = _Styler(apply, visible=destination not in rasters or not any(rasters.values()))
-        _waiting.add(styler)
-        context.layerToLoadOnCompletionDetails(destination).setPostProcessor(styler)
+    """Of the layers that `context` loads, only the main one is switched on."""
+    if not destination or not context.willLoadLayerOnCompletion(destination):
+        return
+    stylers = [details.postProcessor() for details in context.layersToLoadOnCompletion().values()]
+    run = next((styler.run for styler in stylers if styler in _waiting), _Run())
+    details = context.layerToLoadOnCompletionDetails(destination)
+    if destination not in run.outputs:
+        is_raster = details.layerTypeHint == QgsProcessingUtils.LayerHint.Raster
+        (run.rasters if is_raster else run.others).append(destination)
+    styler = _Styler(apply, run, destination, details.outputName)
+    _waiting.add(styler)
+    details.setPostProcessor(styler)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import colorsys
 import math
 import re
 from collections.abc import Sequence
@@ -15,12 +14,9 @@ from ...arrays import Array
 from ...errors import InputError
 from ...limits import MAX_CLASSES, require_at_most
 from ...runtime.progress import SILENT, Progress
+from .colours import class_colour as class_colour, colours_for
 from .features import Areas
 
-_PALETTE = (
-    *("#2e8b57", "#e6a532", "#3b75c4", "#c8443c", "#8e63b5", "#8c5a3c", "#e377c2", "#25b3c4"),
-    *("#b5c432", "#7f7f7f", "#1b3f73", "#f4d98a", "#8fd6a0", "#7a1f3d", "#a9c7f0", "#f29c85"),
-)
 _NAME_FIELDS = ("class_name", "classname", "name", "label")
 _LARGEST_EXACT_VALUE = 2**53  # Past it, a float64 skips whole numbers.
 
@@ -34,10 +30,9 @@ class Legend:
     colours: tuple[str, ...]
 
     @classmethod
-    def numbered(cls, names: Sequence[str]) -> Legend:
-        """Classes 1..n in the default colours."""
-        indices = range(len(names))
-        return cls(tuple(i + 1 for i in indices), tuple(names), tuple(map(class_colour, indices)))
+    def numbered(cls, names: Sequence[str], colours: Sequence[str] = ()) -> Legend:
+        """Classes 1..n, in the default colours for their names unless `colours` are given."""
+        return cls(tuple(range(1, len(names) + 1)), tuple(names), colours_for(names, colours))
 
     @classmethod
     def from_json(cls, entries: list[dict[str, Any]]) -> Legend:
@@ -68,14 +63,6 @@ class Legend:
             tuple(self.names[index] for index in indices),
             tuple(self.colours[index] for index in indices),
         )
-
-
-def class_colour(index: int) -> str:
-    """Distinct colours: a fixed palette, then hues a golden angle apart."""
-    if index < len(_PALETTE):
-        return _PALETTE[index]
-    channels = colorsys.hsv_to_rgb(index * 0.381966 % 1, 0.45 + index % 3 * 0.2, 0.85)
-    return "#" + "".join(f"{round(255 * channel):02x}" for channel in channels)
 
 
 def class_key(value: Any) -> int | float | str | None:
@@ -110,13 +97,13 @@ def read_classes(areas: Areas, field: str, progress: Progress = SILENT) -> tuple
     shown = areas.legends.get(field, {})
     described = _names_from_fields(areas, keys) if whole else {}
     names, colours = [], []
-    for index, key in enumerate(classes):
+    for key in classes:
         name, colour = shown.get(str(key), ("", ""))
         names.append(name if name not in ("", str(key)) else described.get(key, str(key)))
-        colours.append(colour or class_colour(index))
+        colours.append(colour)
     position: dict[Any, int] = {key: index for index, key in enumerate(classes)}
     labels = np.array([position.get(key, -1) for key in keys], int)
-    return Legend(tuple(values), tuple(names), tuple(colours)), labels
+    return Legend(tuple(values), tuple(names), colours_for(names, colours)), labels
 
 
 def _names_from_fields(areas: Areas, keys: list[Any]) -> dict[Any, str]:

@@ -16,6 +16,7 @@ from ...arrays import Array
 from ...errors import OutputError
 from ...runtime.windows import Window
 from ...version import VERSION
+from ..areas.colours import channels
 from ..areas.legend import Legend
 from ..cubes.grid import Grid
 from ..gdal_access import FilePath
@@ -23,6 +24,7 @@ from . import styles
 from .geotiff import create_tiff, require_whole_tiff, write_errors
 
 _CLASSES_KEY = "HYPERBAYES_CLASSES"
+_SHARES_KEY = "HYPERBAYES_SHARES"
 _STRETCH_SAMPLE = 50_000  # Values: enough for steady percentiles.
 
 
@@ -49,15 +51,33 @@ class ValueLayer:
     limits: tuple[float, float] | None = None
     composite: tuple[int, int, int] | None = None
     band_metadata: Sequence[Mapping[str, str]] = ()
+    shares: Legend | None = None
 
 
 Layer = Union[ClassLayer, ValueLayer]
 
 
-def share_layer(path: FilePath | None, names: Sequence[str]) -> ValueLayer:
-    """Abundances or probabilities, whose first three open as a colour composite."""
-    composite = (0, 1, 2) if len(names) >= 3 else None
-    return ValueLayer(path, names, limits=(0.0, 1.0), composite=composite)
+def share_layer(
+    path: FilePath | None, names: Sequence[str], colours: Sequence[str] = ()
+) -> ValueLayer:
+    """Abundances or probabilities. They record their `colours`, by default those of their names.
+
+    QGIS can blend no more than three bands of a file. So by itself the file opens with the
+    reddest, the greenest and the bluest; `blend.py` shows all.
+    """
+    legend = Legend.numbered(names, colours)
+    composite = _nearest_primaries(legend.colours) if len(names) >= 3 else None
+    return ValueLayer(path, names, limits=(0.0, 1.0), composite=composite, shares=legend)
+
+
+def _nearest_primaries(colours: Sequence[str]) -> tuple[int, int, int]:
+    leads = np.array([channels(colour) - channels(colour).mean() for colour in colours])
+    bands = [0, 0, 0]
+    for _ in bands:
+        band, channel = np.unravel_index(leads.argmax(), leads.shape)
+        bands[channel] = int(band)
+        leads[band] = leads[:, channel] = -np.inf
+    return bands[0], bands[1], bands[2]
 
 
 def _plain(value: Any) -> Any:
@@ -78,8 +98,17 @@ def provenance(method: str, **parameters: Any) -> dict[str, str]:
 
 def stored_legend(dataset: gdal.Dataset) -> Legend | None:
     """The classes of a map that HyperBayes wrote."""
+    return _legend_under(_CLASSES_KEY, dataset)
+
+
+def stored_shares(dataset: gdal.Dataset) -> Legend | None:
+    """The names and colours of the bands of a `share_layer`."""
+    return _legend_under(_SHARES_KEY, dataset)
+
+
+def _legend_under(key: str, dataset: gdal.Dataset) -> Legend | None:
     try:
-        return Legend.from_json(json.loads(dataset.GetMetadataItem(_CLASSES_KEY)))
+        return Legend.from_json(json.loads(dataset.GetMetadataItem(key)))
     except (TypeError, ValueError, KeyError):
         return None
 
@@ -106,6 +135,8 @@ class LayerWriter:
             metadata = {**metadata, _CLASSES_KEY: json.dumps(layer.legend.to_json())}
         else:
             names, dtype, nodata = list(layer.band_names), np.dtype(np.float32), np.nan
+            if layer.shares is not None:
+                metadata = {**metadata, _SHARES_KEY: json.dumps(layer.shares.to_json())}
         self._dataset = create_tiff(file, grid, len(names), dtype, block, metadata)
         with write_errors(self.file):
             self._describe(names, nodata)
@@ -147,8 +178,8 @@ class LayerWriter:
             return
         limits = [self.layer.limits or _stretch(sample) for sample in np.hstack(self._samples)]
         if self.layer.composite:
-            channels = [(band + 1, *pair) for band, pair in zip(self.layer.composite, limits)]
-            styles.write_composite_style(self.file, channels)
+            shown = [(band + 1, *pair) for band, pair in zip(self.layer.composite, limits)]
+            styles.write_composite_style(self.file, shown)
         else:
             styles.write_ramp_style(self.file, self.layer.ramp, *limits[0])
 
