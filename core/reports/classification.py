@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
+from ..io.cubes.cube import Cube
 from ..methods.classification.additions.selection import Selection
 from ..methods.classification.additions.smoothing import FieldTrial
 from ..methods.classification.paper.field import PottsField
@@ -14,6 +15,8 @@ from ..methods.classification.settings import METROPOLIS
 from ..runtime.progress import Progress
 from ..stats.metrics import expected_calibration_error
 from . import plots
+from .opening import image_facts, largest_shares, open_report
+from .overview import MapOverview
 from .page import Report, percent
 
 if TYPE_CHECKING:
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
 
 _WEAK_RECALL = 0.6  # A class that is right less often is named in the verdict.
+_WEAK_ACCURACY = 0.8  # Below it, the verdict is a caution even if no class stands out.
 _MOST_PLOTTED_CLASSES = 40  # More would not be legible.
 _CONFIDENCE_BINS = 10  # Of the reliability plot.
 
@@ -32,33 +36,34 @@ def summary(training: ClassifierTraining) -> str:
 
 
 def classification_report(
-    training: ClassifierTraining, image: str, areas: str, progress: Progress
+    training: ClassifierTraining, cube: Cube, areas: str, overview: MapOverview, progress: Progress
 ) -> Report:
-    report, selection = Report(f"Classification of {image}"), training.fit.selection
-    report.facts(
-        [
-            ("Bands", len(training.model.sensor.bands)),
-            ("Training areas", f"{areas}, {len(training.model.legend)} classes"),
-            ("Training pixels used", f"{len(training.fit.sample):,}"),
-            ("Method", training.model.method),
-            ("Smoothing (Potts field)", _describe_field(selection.field)),
-            ("Seed", selection.field.seed),
-        ]
-    )
-    if selection.trials:
-        trial = next(trial for trial in selection.trials if trial.field == selection.field)
-        _validation(report, training, trial)
-        progress.check()
-        _choices(report, selection)
-    else:
-        report.verdict("Nothing could be validated: every class has just one pixel.", good=False)
+    selection, legend = training.fit.selection, training.model.legend
+    trial = next((trial for trial in selection.trials if trial.field == selection.field), None)
+    trust, good = _trust(training, trial)
+    inputs = [
+        *image_facts(cube),
+        ("Training areas", f"{areas}: {len(legend)} classes, {len(training.fit.sample):,} pixels"),
+        ("Method", f"{training.model.method}, seed {selection.field.seed}"),
+        ("Smoothing (Potts field)", _describe_field(selection.field)),
+    ]
+    verdict = f"{largest_shares(overview)} {trust}", good
+    report = open_report(f"Classification of {cube.name}", [verdict], overview, inputs)
+    progress.check()
+    if trial:
+        _validation(report, training, _held_out(training, trial))
     report.heading("Class spectra")
-    legend, pixels = training.model.legend, training.pixels
+    pixels = training.pixels
     means = [pixels.spectra[pixels.labels == label].mean(axis=0) for label in range(len(legend))]
     png = plots.spectra_plot(
         training.model.sensor.bands, np.array(means), legend.names, legend.colours
     )
     report.figure(png, "The mean training spectrum of each class.")
+    if trial:
+        progress.check()
+        report.diagnostics()
+        _reliability(report, selection, trial)
+        _choices(report, selection)
     return report
 
 
@@ -67,36 +72,53 @@ def _describe_field(field: PottsField) -> str:
     return f"{solver}, β = {field.beta:g}" if field.beta else "none (β = 0)"
 
 
-def _validation(report: Report, training: ClassifierTraining, trial: FieldTrial) -> None:
-    names, labels = training.model.legend.names, np.array(training.fit.selection.labels)
-    mapped, confidence = trial.probabilities.argmax(axis=1), trial.probabilities.max(axis=1)
-    right = mapped == labels
-    counts = np.zeros((len(names), len(names)))
-    np.add.at(counts, (labels, mapped), 1)
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    weak = [n for i, n in enumerate(names) if counts[i].any() and shares[i, i] < _WEAK_RECALL]
+def _held_out(training: ClassifierTraining, trial: FieldTrial) -> Array:
+    """Held-out pixels by (training class, mapped class)."""
+    counts = np.zeros((len(training.model.legend),) * 2, int)
+    np.add.at(counts, (training.fit.selection.labels, trial.probabilities.argmax(axis=1)), 1)
+    return counts
+
+
+def _trust(training: ClassifierTraining, trial: FieldTrial | None) -> tuple[str, bool]:
+    if trial is None:
+        return "Nothing could be validated: every class has just one pixel.", False
+    counts, names = _held_out(training, trial), training.model.legend.names
+    weak = [n for i, n in enumerate(names) if counts[i, i] < _WEAK_RECALL * counts[i].sum()]
     advice = f" Often missed: {', '.join(weak)}. Check their areas, or draw more." if weak else ""
-    report.heading("Accuracy on held-out training pixels")
-    report.verdict(
-        f"{percent(right.mean())} of {len(right):,} pixels are right.{advice}", good=not weak
+    right = np.trace(counts) / counts.sum()
+    sentence = (
+        f"Of {counts.sum():,} training pixels that were held out, {percent(right)} are right; "
+        f"the map's own accuracy needs independent reference data.{advice}"
     )
+    return sentence, not weak and right >= _WEAK_ACCURACY
+
+
+def _validation(report: Report, training: ClassifierTraining, counts: Array) -> None:
+    names = training.model.legend.names
+    report.heading("Accuracy on held-out training pixels")
     report.paragraph(
         f"{training.fit.sample.split.description} This is not the accuracy of the map, because the "
-        "same pixels chose the model and are no random sample. For that, run 'Assess accuracy' "
-        "with independent reference data."
+        "same pixels chose the model and are no random sample. For that, run 'Draw reference "
+        "sample', label its points, and run 'Assess accuracy'."
     )
     header = ["Class", "Areas", "Pixels used", "Right when held out", "Most often taken for"]
     report.table(
         header, (_class_row(training, label, counts[label]) for label in range(len(names)))
     )
     if len(names) <= _MOST_PLOTTED_CLASSES:
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
         png = plots.matrix_plot(shares, names, names, ("Training class", "Mapped as"))
         report.figure(png, "Where the held-out pixels of each class went.")
-    error = expected_calibration_error(confidence, right)
+
+
+def _reliability(report: Report, selection: Selection, trial: FieldTrial) -> None:
+    confidence = trial.probabilities.max(axis=1)
+    right = trial.probabilities.argmax(axis=1) == selection.labels
+    report.heading("Stated probabilities")
     report.figure(
         _reliability_plot(confidence, right),
         "Points on the line mean that the stated probabilities can be trusted. Larger points hold "
-        f"more pixels. Calibration error: {error:.3f}.",
+        f"more pixels. Calibration error: {expected_calibration_error(confidence, right):.3f}.",
     )
 
 

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..io.areas.legend import Legend
+from ..io.cubes.cube import Cube
 from ..methods.joint.additions.selection import best_by_space
 from ..methods.joint.fit import JointFit
 from ..methods.joint.settings import JointSettings
 from ..runtime.progress import Progress
 from ..stats.convergence import Verdict, assess
-from .page import Report
+from .opening import image_facts, largest_shares, open_report
+from .overview import MapOverview
+from .page import Report, percent
 from .plots import matrix_plot, spectra_plot
 from .trace_plots import trace_plot
 
@@ -21,6 +25,17 @@ if TYPE_CHECKING:
 
 
 _DRIFT_TOLERANCE = 0.02  # A drift of this share does not show in the maps.
+_MANY_CHANGED = 0.2  # With a larger share of the labels overruled, the verdict is a caution.
+
+
+@dataclass(frozen=True)
+class JointMap:
+    """What was mapped. Without `training`, that layer's name, `overview` shows the clusters."""
+
+    cube: Cube
+    training: str | None
+    overview: MapOverview
+    clusters: Legend
 
 
 def log_fit(fit: JointFit, settings: JointSettings, progress: Progress) -> None:
@@ -36,21 +51,13 @@ def build_report(
     summary: JointSummary,
     fit: JointFit,
     settings: JointSettings,
-    classes: Legend | None,
-    clusters: Legend,
+    shown: JointMap,
     progress: Progress,
 ) -> Report:
-    report = Report("Unmixing and classification" if classes else "Unmixing and clustering")
-    verdict = _verdict(fit, settings)
-    report.verdict(verdict.sentence(), verdict.settled)
-    facts = [
-        ("Latent space", summary.latent_space),
-        ("Endmembers", len(summary.endmembers)),
-        ("Clusters", len(clusters)),
-        ("Smoothing strength (β)", f"{summary.beta:g}"),
-        ("Iterations", f"{settings.iterations}, of which {settings.burn_in} are burn-in"),
-    ]
-    report.facts(facts)
+    classes = None if shown.training is None else shown.overview.legend
+    clusters, verdict = shown.clusters, _verdict(fit, settings)
+    report = _opening(summary, shown, verdict)
+    _add_materials(report, summary)
     if classes:
         _add_review(report, summary, classes)
         report.heading("Clusters of each class")
@@ -62,12 +69,57 @@ def build_report(
     progress.update(0.4)
     _add_abundances(report, summary, clusters)
     progress.update(0.8)
+    report.diagnostics()
+    report.facts(
+        [
+            ("Latent space", summary.latent_space),
+            ("Smoothing strength (β)", f"{summary.beta:g}"),
+            ("Iterations", f"{settings.iterations}, of which {settings.burn_in} are burn-in"),
+            ("Seed", settings.seed),
+        ]
+    )
     if fit.trials:
         _add_trials(report, fit)
     report.heading("Convergence")
+    report.paragraph(verdict.sentence())
     report.figure(trace_plot(fit.traces, settings.burn_in), "Traces; the burn-in is shaded.")
     report.table(*verdict.table())
     return report
+
+
+def _opening(summary: JointSummary, shown: JointMap, settling: Verdict) -> Report:
+    found, inputs = largest_shares(shown.overview), image_facts(shown.cube)
+    if shown.training is None:
+        kind, trust, good = "clustering", "The clusters were found without training areas.", True
+    else:
+        total = max(int(summary.relabelled.sum()), 1)
+        changed = 1 - np.trace(summary.relabelled) / total
+        kind, good = "classification", changed <= _MANY_CHANGED
+        trust = (
+            f"It overrules {percent(changed)} of the {total:,} training pixels; its own accuracy "
+            "needs independent reference data."
+        )
+        inputs.append(("Training areas", f"{shown.training}: {len(shown.overview.legend)} classes"))
+    inputs.append(
+        ("Model", f"{len(summary.endmembers)} endmembers, {len(shown.clusters)} clusters")
+    )
+    verdicts = [(f"{found} {trust}", good)]
+    if not settling.settled:
+        verdicts.append((settling.sentence(), False))
+    return open_report(
+        f"Unmixing and {kind} of {shown.cube.name}", verdicts, shown.overview, inputs
+    )
+
+
+def _add_materials(report: Report, summary: JointSummary) -> None:
+    library, pixels = summary.endmembers, summary.cluster_pixels
+    legend = Legend.numbered(library.names)
+    means = pixels @ np.nan_to_num(summary.cluster_abundances) / pixels.sum()
+    report.heading("Materials")
+    rows = ([name, f"{100 * mean:.1f}"] for name, mean in zip(library.names, means))
+    report.table(["Endmember", "Mean abundance, %"], rows, legend.colours)
+    plot = spectra_plot(library.bands, library.spectra, library.names, legend.colours)
+    report.figure(plot, "The endmembers.")
 
 
 def _verdict(fit: JointFit, settings: JointSettings) -> Verdict:
@@ -102,7 +154,6 @@ def _add_abundances(report: Report, summary: JointSummary, clusters: Legend) -> 
         )
     )
     report.table(["Cluster", "Pixels", *library.names], rows)
-    report.figure(spectra_plot(library.bands, library.spectra, library.names), "The endmembers.")
 
 
 def _add_trials(report: Report, fit: JointFit) -> None:

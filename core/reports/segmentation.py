@@ -13,6 +13,8 @@ from ..methods.segmentation.fit import SegmentationFit
 from ..methods.segmentation.model import SegmentationModel
 from ..stats.convergence import Verdict, assess
 from ..stats.metrics import spectral_angles
+from .opening import image_facts, largest_shares, open_report
+from .overview import MapOverview
 from .page import Report
 from .plots import panels, spectra_plot
 from .trace_plots import trace_plot
@@ -27,31 +29,30 @@ def settling(fit: SegmentationFit) -> tuple[Verdict, str]:
     return verdict, verdict.sentence("The fit")
 
 
-def segmentation_report(cube: Cube, fit: SegmentationFit, legend: Legend, pixels: Array) -> Report:
+def segmentation_report(
+    cube: Cube, fit: SegmentationFit, overview: MapOverview, pixels: Array
+) -> Report:
     """`pixels` counts each class in the map."""
-    model = fit.model
+    model, legend = fit.model, overview.legend
     settings, (verdict, sentence) = model.settings, settling(fit)
-    report = Report(f"Segmentation of {cube.name}")
-    report.verdict(sentence, verdict.settled)
-    report.facts(
-        [
-            ("Classes", f"{len(legend)}, {_origin(settings.classes or None)}"),
-            ("Estimator", f"{_ESTIMATOR_NAMES[settings.estimator]}, seed {settings.seed}"),
-            ("Smoothing strength (β)", f"{model.beta:.2f}, {_origin(settings.beta)}"),
-            ("Bands", len(cube.bands)),
-            (
-                "Noise",
-                "diagonal, on the bands"
-                if settings.paper
-                else f"full, in {len(model.basis)} dimensions",
-            ),
-        ]
+    found = (
+        f"{largest_shares(overview)} The classes group like spectra and were found without "
+        "training areas, so what each one is on the ground remains to be checked."
     )
+    inputs = [
+        *image_facts(cube),
+        ("Classes", f"{len(legend)}, {_origin(settings.classes or None)}"),
+        ("Estimator", f"{_ESTIMATOR_NAMES[settings.estimator]}, seed {settings.seed}"),
+        ("Smoothing strength (β)", f"{model.beta:.2f}, {_origin(settings.beta)}"),
+    ]
+    verdicts = [(found, True)] if verdict.settled else [(found, True), (sentence, False)]
+    report = open_report(f"Segmentation of {cube.name}", verdicts, overview, inputs)
     report.heading("Classes")
-    header = ["Class", "Pixels", "Share, %", "Brightness spread, %", "Most like", "Angle to it, °"]
+    header = ["Class", "Pixels", "Brightness spread, %", "Most like", "Angle to it, °"]
     report.table(header, _class_rows(model, legend, pixels))
     plot = spectra_plot(cube.bands, model.spectra, legend.names, legend.colours)
     report.figure(plot, "Each class's mean spectrum, in its colour on the map.")
+    report.diagnostics()
     report.heading("How many classes")
     report.figure(
         _criterion_plot(fit.criterion, len(legend)),
@@ -59,6 +60,10 @@ def segmentation_report(cube: Cube, fit: SegmentationFit, legend: Legend, pixels
         "used. Where the curve is flat, choose the count that suits your purpose.",
     )
     report.heading("Convergence")
+    noise = (
+        "diagonal, on the bands" if settings.paper else f"full, in {len(model.basis)} dimensions"
+    )
+    report.paragraph(f"{sentence} The noise covariance is {noise}.")
     caption = "The second half, which is not shaded, should be level."
     report.figure(trace_plot(fit.traces, settings.iterations // 2), caption)
     return report
@@ -73,9 +78,9 @@ def _class_rows(model: SegmentationModel, legend: Legend, pixels: Array) -> list
     np.fill_diagonal(angles, np.inf)
     rows = []
     for k, nearest in enumerate(angles.argmin(axis=1)):
-        share, spread = pixels[k] / pixels.sum(), np.sqrt(model.sources.variances[k])
+        spread = np.sqrt(model.sources.variances[k])
         likeness = [legend.names[nearest], f"{angles[k, nearest]:.1f}"]
-        figures = [f"{pixels[k]:,}", f"{100 * share:.1f}", f"{100 * spread:.1f}"]
+        figures = [f"{pixels[k]:,}", f"{100 * spread:.1f}"]
         rows.append([legend.names[k], *figures, *(likeness if nearest != k else ["", ""])])
     return rows
 

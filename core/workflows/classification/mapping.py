@@ -17,6 +17,7 @@ from ...io.outputs.staging import Staging
 from ...methods.classification.model import Classifier
 from ...methods.classification.settings import MEAN_FIELD, ClassifierSettings
 from ...reports.classification import classification_report, summary
+from ...reports.overview import MapOverview
 from ...runtime.pool import interruptible
 from ...runtime.progress import Progress
 from ...runtime.windows import Tile, Window
@@ -87,10 +88,13 @@ def classify(
         run.progress.info(summary(fit))
         if model:
             save_classifier(fit.model, staging.path(model))
-        if report:
-            page = partial(classification_report, fit, cube.name, areas.name)
-            interruptible(page, run.progress.part(share, share)).write(staging.path(report))
-        return _write_maps(cube, fit.model, "classify", rasters, staging, run.part(share, 1))
+        overview = MapOverview(cube.grid, fit.model.legend) if report else None
+        mapping = run.part(share, 0.98)
+        result = _write_maps(cube, fit.model, "classify", rasters, staging, mapping, overview)
+        if report and overview:
+            page = partial(classification_report, fit, cube, areas.name, overview)
+            interruptible(page, run.progress.part(0.98, 1)).write(staging.path(report))
+    return result
 
 
 def apply_classifier(
@@ -134,6 +138,7 @@ def _write_maps(
     rasters: tuple[FilePath, FilePath | None, FilePath | None],
     staging: Staging,
     run: Run,
+    overview: MapOverview | None = None,
 ) -> Classification:
     classifier, field = model.classifier, model.classifier.field
     layers: dict[str, Layer] = {
@@ -154,7 +159,8 @@ def _write_maps(
         run = replace(run, tile_size=_SMALL_TILE)
     step = partial(_classify_tile, classifier, cube.grid.bounds, bool(rasters[1]))
     totals = SceneTotals(["uncertainty"], {"class": len(model.legend)})
-    write_layers(cube, step, layers, metadata, staging, run, classifier.halo, totals.add)
+    observe = overview.observer(totals.add) if overview else totals.add
+    write_layers(cube, step, layers, metadata, staging, run, classifier.halo, observe)
     return Classification(model.legend, totals.counts["class"], totals.mean("uncertainty"), model)
 
 

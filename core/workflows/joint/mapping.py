@@ -20,7 +20,8 @@ from ...methods.joint.fit import JointFit, fit
 from ...methods.joint.model import JointModel
 from ...methods.joint.paper.chain import Labels
 from ...methods.joint.settings import MIN_FIT_PIXELS, JointSettings
-from ...reports.joint import build_report, log_fit
+from ...reports.joint import JointMap, build_report, log_fit
+from ...reports.overview import MapOverview
 from ...runtime.pool import interruptible
 from ...runtime.progress import Progress
 from ...runtime.windows import Tile
@@ -154,23 +155,16 @@ def unmix_classify(
         values = np.array(legend.values)
         step = partial(_map_tile, fitted.fit.model, fitted.source, values)
         tally = Tally(len(legend), len(fitted.clusters), len(library))
-        write_layers(
-            cube,
-            step,
-            layers,
-            metadata,
-            staging,
-            run.part(0.6, 0.97),
-            fitted.fit.model.halo,
-            tally.add,
-        )
+        overview = MapOverview(cube.grid, legend)
+        observe = overview.observer(tally.add) if report else tally.add
+        halo = fitted.fit.model.halo
+        write_layers(cube, step, layers, metadata, staging, run.part(0.6, 0.97), halo, observe)
         summary = tally.summary(fitted.fit, library)
         if labels:
             run.progress.info(summary.review_sentence())
         if report:
-            page = partial(
-                build_report, summary, fitted.fit, settings, fitted.classes, fitted.clusters
-            )
+            shown = JointMap(cube, labels.areas.name if labels else None, overview, fitted.clusters)
+            page = partial(build_report, summary, fitted.fit, settings, shown)
             interruptible(page, run.progress.part(0.97, 1)).write(staging.path(report))
     return summary
 

@@ -16,6 +16,7 @@ from ...io.outputs.layers import ClassLayer, Layer, ValueLayer, provenance, shar
 from ...methods.segmentation.fit import SegmentationFit, fit
 from ...methods.segmentation.model import SegmentationModel
 from ...methods.segmentation.settings import SegmentationSettings
+from ...reports.overview import MapOverview
 from ...reports.segmentation import segmentation_report, settling
 from ...runtime.pool import interruptible
 from ...runtime.progress import Progress
@@ -89,8 +90,10 @@ def segment(
         used = replace(settings, classes=len(legend), beta=model.beta)
         metadata = provenance("segment", **vars(used), scale=cube.divisor)
         step = partial(_segment_tile, model)
+        overview = MapOverview(cube.grid, legend, "labels")
+        observe = overview.observer(totals.add) if report else totals.add
         write_layers(
-            cube, step, layers, metadata, staging, run.part(0.5, 0.95), model.halo, totals.add
+            cube, step, layers, metadata, staging, run.part(0.5, 0.95), model.halo, observe
         )
         pixels = totals.counts["labels"]
         library = Library(legend.names, model.spectra, cube.bands, 1.0)
@@ -98,7 +101,9 @@ def segment(
             write_library(staging.path(spectra), library)
         if report:
             last = run.progress.part(0.95, 1)
-            page = interruptible(lambda _: segmentation_report(cube, fitted, legend, pixels), last)
+            page = interruptible(
+                lambda _: segmentation_report(cube, fitted, overview, pixels), last
+            )
             page.write(staging.path(report))
     return Segments(library, pixels, model.beta)
 
