@@ -17,20 +17,25 @@ NOISE_VARIANCE = 3e-4
 
 @dataclass(frozen=True)
 class Simulated:
-    """`cube` is (rows, cols, bands); `abundances` and the 1-based `models` have a row a pixel."""
+    """`cube` is (rows, cols, bands); the 1-based `models`, `abundances` and the `energy` of the
+    nonlinear part have a row a pixel."""
 
     cube: Array
     endmembers: Array
     abundances: Array
     models: Array
+    energy: Array
 
 
-def simulate(size: int, count: int, seed: int = 0) -> Simulated:
-    """Regions of the six mixing models, from `count` USGS spectra."""
+def simulate(size: int, library: int | Array, seed: int = 0, regions: int = 6) -> Simulated:
+    """Regions of the first so many mixing models, from a `library` or a count of USGS spectra."""
     generator = np.random.default_rng(seed)
-    endmembers = generator.permutation(list(usgs_spectra(WAVELENGTHS).values()))[:count]
+    endmembers = library
+    if isinstance(endmembers, int):
+        endmembers = generator.permutation(list(usgs_spectra(WAVELENGTHS).values()))[:endmembers]
+    count = len(endmembers)
     fields = gaussian_filter(
-        generator.normal(size=(6, size, size)), (0, size / 16, size / 16), mode="wrap"
+        generator.normal(size=(regions, size, size)), (0, size / 16, size / 16), mode="wrap"
     )
     models = fields.argmax(axis=0).ravel() + 1
     first, second = np.triu_indices(count, 1)
@@ -48,14 +53,15 @@ def simulate(size: int, count: int, seed: int = 0) -> Simulated:
     spectra[extended] += shares[:, count:] @ pairs
     products = np.vstack([2**0.5 * pairs, endmembers**2])
     spectra[signed] += generator.normal(0, 0.1**0.5, (signed.sum(), len(products))) @ products
+    energy = ((spectra - abundances @ endmembers) ** 2).sum(axis=1)
     spectra += NOISE_VARIANCE**0.5 * generator.standard_normal(spectra.shape, np.float32)
     cube = spectra.astype(np.float32).reshape(size, size, -1)
-    return Simulated(cube, endmembers, abundances, models)
+    return Simulated(cube, endmembers, abundances, models, energy)
 
 
 def by_model(errors: Array, models: Array) -> list[float]:
     """100 × the root mean square of `errors` (pixels, values) in each model: (37) and (38)."""
-    return [100 * float(np.sqrt(np.mean(errors[models == number] ** 2))) for number in range(1, 7)]
+    return [100 * float(np.sqrt(np.mean(errors[models == n] ** 2))) for n in np.unique(models)]
 
 
 def coverage(errors: Array, deviations: Array, models: Array) -> float:

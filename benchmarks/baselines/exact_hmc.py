@@ -2,7 +2,8 @@
 
 Each pixel's truncated Gaussian is drawn by exact Hamiltonian Monte Carlo (Pakman and Paninski).
 The paper's slips are corrected as in the plugin, and like the plugin it reads the bands only
-through matrix products. It shares no code with the plugin's sampler.
+through matrix products, and only when it redraws the variances. It shares no code with the
+plugin's sampler.
 """
 
 from __future__ import annotations
@@ -13,13 +14,14 @@ import numba
 import numpy as np
 
 from hyperbayes.core.arrays import Array
+from hyperbayes.core.methods.gamma_rca.settings import VARIANCE_PERIOD
 from hyperbayes.core.stats.least_squares import ncls
 
 _MOST_BOUNCES = 10_000
 
 
 def sample(cube: Array, endmembers: Array, iterations: int, seed: int = 0) -> tuple[Array, Array]:
-    """Abundance means and deviations (pixels, endmembers) over the later half of the chain."""
+    """Abundance means and deviations (pixels, endmembers) after a quarter of the chain."""
     generator, count = np.random.default_rng(seed), len(endmembers)
     _seed(seed)
     spectra = cube.reshape(-1, cube.shape[2]).astype(float)
@@ -30,17 +32,19 @@ def sample(cube: Array, endmembers: Array, iterations: int, seed: int = 0) -> tu
     x[:, :count] = np.maximum(ncls(spectra, endmembers), 1e-3)
     levels, smoothness, draws = np.full(cube.shape[:2], 1e-4), 1.0, []
     for iteration in range(iterations):
-        misfit = ((spectra - x @ basis) ** 2).sum(axis=0)
-        noise = misfit / 2 / generator.gamma(pixels / 2, size=len(misfit))
-        squares = (x[:, :count] ** 2).sum(axis=0)
-        variances = (squares / 2 + 2) / generator.gamma(pixels / 2 + 1, size=count)
-        weighted = basis / noise
-        _move(weighted @ basis.T, spectra @ weighted.T, variances, levels.ravel(), x)
+        if iteration % VARIANCE_PERIOD == 0:
+            misfit = ((spectra - x @ basis) ** 2).sum(axis=0)
+            noise = misfit / 2 / generator.gamma(pixels / 2, size=len(misfit))
+            squares = (x[:, :count] ** 2).sum(axis=0)
+            variances = (squares / 2 + 2) / generator.gamma(pixels / 2 + 1, size=count)
+            weighted = basis / noise
+            gram, products = weighted @ basis.T, spectra @ weighted.T
+        _move(gram, products, variances, levels.ravel(), x)
         corners = _draw_corners(levels, smoothness, generator)
         pull = smoothness * _box_sum(corners) / 4
         energy = (x[:, count:] ** 2).sum(axis=1).reshape(levels.shape)
         levels = (pull + energy / 2) / generator.gamma(smoothness + terms / 2, size=levels.shape)
-        if iteration >= iterations // 2:
+        if iteration >= iterations // 4:
             draws.append(x[:, :count].copy())
             continue
         free = pull / generator.gamma(smoothness, size=levels.shape)

@@ -1,4 +1,9 @@
-"""G-RCA+ with five endmembers: the chain beside exact HMC, and the fast engine beside the chain."""
+"""G-RCA+: the chain beside exact HMC, and the fast engine beside the chain.
+
+Exact HMC bounces off the bounds far more often in pixels whose nonlinear terms are negative, which
+G-RCA+ cannot fit. It is therefore timed without that region too, and with the paper's three
+endmembers.
+"""
 
 from __future__ import annotations
 
@@ -31,42 +36,45 @@ from hyperbayes.tests.support.files import write_csv_library, write_raster
 
 ENDMEMBERS, UNKNOWNS = 5, 20
 ITERATIONS = 400
-# A sweep factorises and solves for its axes; a site update factorises, inverts and corrects.
-SWEEP_FLOPS = 2 * UNKNOWNS**3 / 3 + 9 * UNKNOWNS**2
+# A site update factorises, inverts and corrects.
 SITE_FLOPS, SITE_UPDATES = 4 * UNKNOWNS**3 / 3, 24
 
 
 def measure(folder: Path) -> list[Comparison]:
-    return [_beside_exact_hmc(), _beside_the_chain(folder)]
+    chains = [_beside_exact_hmc(count, regions) for count in (3, 5) for regions in (5, 6)]
+    return [*chains, _beside_the_chain(folder)]
 
 
-def _beside_exact_hmc(size: int = 56) -> Comparison:
+def _beside_exact_hmc(count: int, regions: int, size: int = 40) -> Comparison:
     """In memory, one thread, as many iterations on both sides; each learns σ², β and α3."""
-    scene = simulate(size, ENDMEMBERS)
+    scene = simulate(size, count, regions=regions)
     pixels = Pixels(scene.cube.reshape(size**2, -1), *np.divmod(np.arange(size**2), size))
-    settings, estimates = GammaRCASettings(iterations=ITERATIONS), {}
+    settings, estimates = GammaRCASettings(iterations=ITERATIONS, paper=True), {}
 
     def peer() -> None:
         estimates["Exact HMC"] = exact_hmc.sample(scene.cube, scene.endmembers, ITERATIONS)
 
     def chain() -> None:
         found = fit(
-            MixedPixels(pixels, Materials.of(scene.endmembers), [""] * ENDMEMBERS),
+            MixedPixels(pixels, Materials.of(scene.endmembers), [""] * count),
             settings,
             workers=1,
         ).posterior
-        estimates["GammaChain"] = found.mean[:, :ENDMEMBERS], np.sqrt(found.variance)
+        estimates["Chain"] = found.mean[:, :count], np.sqrt(found.variance)
 
     with single_threaded_blas():
         exact_hmc.sample(scene.cube[:4, :4], scene.endmembers, 2)
         times = best_time(peer, repeats=1, warm=False), best_time(chain)
-    work = f"G-RCA+, {size}×{size}, 5 endmembers, {ITERATIONS} iterations"
+    kind = "all six regions" if regions == 6 else "the five regions that it fits"
+    work = f"G-RCA+, {size}×{size}, {count} endmembers, {kind}, {ITERATIONS} iterations"
     _print_accuracy(work, scene, estimates)
-    flops = size**2 * ITERATIONS * SWEEP_FLOPS
+    unknowns = count * (count + 3) // 2
+    # A sweep factorises, and solves for its axes.
+    flops = size**2 * ITERATIONS * (2 * unknowns**3 / 3 + 9 * unknowns**2)
     return Comparison(work, "exact HMC in numba", *times, 25, 1, flops, double_precision=True)
 
 
-def _beside_the_chain(folder: Path, size: int = 300) -> Comparison:
+def _beside_the_chain(folder: Path, size: int = 240) -> Comparison:
     """File to file, fit and map, with default settings."""
     scene = simulate(size, ENDMEMBERS)
     cube = write_raster(folder / "nonlinear.tif", scene.cube, WAVELENGTHS)
@@ -74,7 +82,7 @@ def _beside_the_chain(folder: Path, size: int = 300) -> Comparison:
     paths = folder / "nonlinear_mean.tif", folder / "nonlinear_sd.tif"
     unmix = partial(unmix_nonlinear, cube, library, paths[0], abundance_sd=paths[1])
     times, estimates = [], {}
-    for name, engine, repeats in (("GammaChain", "chain", 1), ("Fast engine", "fast", 3)):
+    for name, engine, repeats in (("Chain", "chain", 1), ("Fast engine", "fast", 3)):
         times.append(best_time(partial(unmix, engine=engine), repeats, warm=False))
         bands = (gdal.Open(str(path)).ReadAsArray() for path in paths)
         estimates[name] = tuple(values.reshape(ENDMEMBERS, -1).T for values in bands)
@@ -91,7 +99,8 @@ def _print_accuracy(work: str, scene: Simulated, estimates: dict[str, tuple[Arra
         errors = mean - scene.abundances
         figures = [*by_model(errors, scene.models), coverage(errors, deviation, scene.models)]
         rows.append([name, *(f"{figure:.2f}" for figure in figures)])
-    print_table(f"{work}: abundance RNMSE × 100", ["", *MIXING_MODELS, "Coverage, %"], rows)
+    header = ["", *MIXING_MODELS[: scene.models.max()], "Coverage, %"]
+    print_table(f"{work}: abundance RNMSE × 100", header, rows)
 
 
 if __name__ == "__main__":

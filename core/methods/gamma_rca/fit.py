@@ -1,4 +1,4 @@
-"""GammaRCALearns σ², β and α3, and judges whether they have settled."""
+"""Learns σ², β and α3, and judges whether they have settled."""
 
 from __future__ import annotations
 
