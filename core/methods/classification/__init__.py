@@ -1,7 +1,7 @@
 """Classification by parsimonious Gaussian processes (pGP) with a Markov random field.
 
 M. Fauvel, C. Bouveyron and S. Girard, "Parsimonious Gaussian process models for the
-spectral-spatial classification of hyperspectral remote sensing images".
+classification of multivariate remote sensing images".
 
 | The poster's | Is in |
 |---|---|
