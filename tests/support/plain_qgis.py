@@ -32,9 +32,8 @@ def walk_in_plain_qgis(walk, archive, folder, timeout=1500):
 class User:
     """Controls are found by their accessible name, which is their label or else their tooltip."""
 
-    patience = float(
-        os.environ.get("HYPERBAYES_PATIENCE", 300)
-    )  # Seconds for any one condition: a loaded machine may have kernels to compile.
+    # Seconds for any one condition: a loaded machine may have kernels to compile.
+    patience = float(os.environ.get("HYPERBAYES_PATIENCE", 300))
 
     def __init__(self, folder):
         self.folder = folder
@@ -144,9 +143,15 @@ def start_qgis(folder):
     environment.pop("PYTHONPATH", None)
     processes = [subprocess.Popen(["openbox"]), subprocess.Popen(command, env=environment)]
     user = User(folder)
-    left, top, width, _ = user.box(user.find("", "menu bar"))
-    user.send("mousemove", left + width // 2, top - 10, "click", "--repeat", 2, "--delay", 50, 1)
-    user.until(lambda: user.box(user.find("", "menu bar"))[2] == SCREEN[0], "a full screen")
+
+    def fill_the_screen():
+        """QGIS sets its own size late in its start, so once may not be enough."""
+        window = ("search", "--onlyvisible", "--name", "Project .* QGIS")
+        user.send(*window, "windowmove", 0, 0, "windowsize", SCREEN[0], SCREEN[1] - 25, "sleep", 1)
+        return user.box(user.find("", "menu bar"))[2] == SCREEN[0]
+
+    user.find("Raster", "menu")
+    user.until(fill_the_screen, "a full screen")
     return user, processes
 
 
