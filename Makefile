@@ -31,6 +31,7 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	MYPYPATH=$(abspath $(VENV))/plugins $(BIN)/mypy -p hyperbayes
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m hyperbayes.scripts.check_qt6 $(VENV)/qt6/PyQt6
 
 bench: $(READY)
 	bash scripts/setup.sh $(VENV) --peers

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qgis.gui import QgisInterface, QgsProcessingAlgorithmDialogBase
-from qgis.PyQt.QtWidgets import QAction, QApplication
+from qgis.gui import QgisInterface
+from qgis.PyQt.QtWidgets import QAction
 
 from .algorithms.provider import HyperBayesProvider
+from .algorithms.support.compat import close_processing_dialog, processing_dialogs
 from .algorithms.support.icons import icon
 from .algorithms.support.text import tr
+from .core.runtime.dependencies import missing_libraries
+from .ui.dock.dependencies import offer_packages
 from .ui.dock.stored_state import read_state
 
 if TYPE_CHECKING:
@@ -28,6 +31,7 @@ class HyperBayesPlugin:
         self.iface = iface
         self.provider: HyperBayesProvider | None = None
         self.action: QAction | None = None
+        self.about: QAction | None = None
         self.dock: TrainingDock | None = None
 
     def initProcessing(self) -> None:
@@ -43,6 +47,10 @@ class HyperBayesPlugin:
         self.action.triggered.connect(self.show_dock)
         self.iface.addPluginToRasterMenu(_MENU, self.action)
         self.iface.addToolBarIcon(self.action)
+        self.about = QAction(tr("About and diagnostics…"), self.iface.mainWindow())
+        self.about.setMenuRole(QAction.MenuRole.NoRole)  # macOS would take it for QGIS's own.
+        self.about.triggered.connect(self._show_diagnostics)
+        self.iface.addPluginToRasterMenu(_MENU, self.about)
         self.iface.projectRead.connect(self._follow_project)
         self._follow_project()
 
@@ -52,6 +60,10 @@ class HyperBayesPlugin:
             self.iface.removeDockWidget(self.dock)
             self.dock.deleteLater()
             self.dock = None
+        if self.about is not None:
+            self.iface.removePluginRasterMenu(_MENU, self.about)
+            self.about.deleteLater()
+            self.about = None
         if self.action is not None and self.provider is not None:
             _close_processing_dialogs(self.provider)
             self.iface.projectRead.disconnect(self._follow_project)
@@ -64,6 +76,10 @@ class HyperBayesPlugin:
             self.provider = None
 
     def show_dock(self, visible: bool = True) -> None:
+        if self.dock is None and missing_libraries():
+            offer_packages(self.iface, self._open_once_installed)
+            self._tick_action()
+            return
         if self.dock is None:
             from .ui.dock.panel import TrainingDock
 
@@ -73,9 +89,18 @@ class HyperBayesPlugin:
         self.dock.setUserVisible(visible)
         self._tick_action()
 
+    def _open_once_installed(self) -> None:
+        if self.action is not None:  # The plugin may have been unloaded meanwhile.
+            self.show_dock()
+
+    def _show_diagnostics(self) -> None:
+        from .ui.diagnostics import DiagnosticsDialog
+
+        DiagnosticsDialog(self.iface.mainWindow()).show()
+
     def _tick_action(self) -> None:
-        if self.action is not None and self.dock is not None:
-            self.action.setChecked(self.dock.isUserVisible())
+        if self.action is not None:
+            self.action.setChecked(self.dock is not None and self.dock.isUserVisible())
 
     def _follow_project(self) -> None:
         if self.dock is not None:
@@ -85,12 +110,10 @@ class HyperBayesPlugin:
 
 
 def _close_processing_dialogs(provider: HyperBayesProvider) -> None:
-    """Run would crash QGIS once the provider has gone, and a cancelled run reopens its dialog."""
+    """Run would crash QGIS once the provider has gone."""
     # By name: an id would ask the dialog's provider, and another plugin's may have gone already.
     own = {(algorithm.name(), algorithm.displayName()) for algorithm in provider.algorithms()}
-    for window in QApplication.topLevelWidgets():
-        if isinstance(window, QgsProcessingAlgorithmDialogBase):
-            algorithm = window.algorithm()
-            if algorithm is not None and (algorithm.name(), algorithm.displayName()) in own:
-                window.algorithmFinished.connect(window.deleteLater)
-                window.close()
+    for dialog in processing_dialogs():
+        algorithm = dialog.algorithm()
+        if algorithm is not None and (algorithm.name(), algorithm.displayName()) in own:
+            close_processing_dialog(dialog)

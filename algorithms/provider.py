@@ -37,6 +37,10 @@ class HyperBayesProvider(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks in place of the extensions alone."""
+        return [("GTiff", extension) for extension in self.supportedOutputRasterLayerExtensions()]
+
     def loadAlgorithms(self) -> None:
         for entry in pkgutil.iter_modules([str(Path(__file__).parent)]):
             module = import_module(f".{entry.name}", __package__)

@@ -26,6 +26,8 @@ fi
 # QGIS's bindings belong to the system's Python, which may not be the one on PATH.
 [ -x "$venv/bin/python" ] || /usr/bin/python3 -m venv --system-site-packages "$venv"
 "$venv/bin/python" -m pip install --quiet -r "$root/scripts/requirements-dev.txt"
+# Only its stubs are read. Off the path, it cannot take the place of QGIS's PyQt5.
+[ -d "$venv/qt6/PyQt6" ] || "$venv/bin/python" -m pip install --quiet --no-deps --target "$venv/qt6" 'PyQt6>=6.8,<7'
 [ -z "$peers" ] || "$venv/bin/python" -m pip install --quiet --no-deps spams-bin
 
 # The checkout may have any name; this link makes it the package and plugin `hyperbayes`.

@@ -13,7 +13,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import Cancelled, HyperBayesError
-from ...core.runtime.dependencies import require_numba
+from ...core.runtime.dependencies import require_libraries, require_numba
 from ...core.runtime.progress import Progress
 from .feedback import FeedbackListener
 from .finished import runs
@@ -118,6 +118,7 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             with FeedbackListener(feedback or QgsProcessingFeedback()) as listener:
                 call.context, call.progress = context, Progress(listener)
+                require_libraries()
                 if self.NEEDS_NUMBA:
                     require_numba(call.progress)
                 self.execute(call)

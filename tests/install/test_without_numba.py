@@ -1,4 +1,4 @@
-"""Real QGIS processes whose Python has no numba, or a broken one."""
+"""Real QGIS processes whose Python lacks numba, scipy or matplotlib, or has a broken numba."""
 
 import shlex
 import subprocess
@@ -13,12 +13,11 @@ from hyperbayes.tests.support.desktop import run_in_qgis
 from hyperbayes.tests.support.files import read_raster
 from hyperbayes.tests.support.scenes import stripes
 
-# Python runs this at start-up. It swaps the system's packages for links to all of them but numba.
+# Python runs this at start-up. It swaps the system's packages for links to all but some.
 SITECUSTOMIZE = "import sys\nsys.path[sys.path.index({system!r})] = {links!r}\n"
 
 
-@pytest.fixture
-def no_numba(tmp_path):
+def without(tmp_path, *packages):
     """The environment variables of such a process, whose extra packages are in `site`."""
     import osgeo
 
@@ -26,12 +25,17 @@ def no_numba(tmp_path):
     links.mkdir()
     site.mkdir()
     for entry in system.iterdir():
-        if not entry.name.startswith(("numba", "llvmlite")):
+        if not entry.name.startswith(packages):
             (links / entry.name).symlink_to(entry)
     (site / "sitecustomize.py").write_text(
         SITECUSTOMIZE.format(system=str(system), links=str(links))
     )
     return {"PYTHONPATH": str(site)}
+
+
+@pytest.fixture
+def no_numba(tmp_path):
+    return without(tmp_path, "numba", "llvmlite")
 
 
 @pytest.fixture
@@ -62,6 +66,26 @@ def test_the_plugin_loads_and_gives_the_command(no_numba, job, tmp_path, source,
     command = rf"/python3\S* -m pip install .* --target \S+/home/\S+ numba numpy=={np.__version__}"
     with pytest.raises(RuntimeError, match=rf"(?s){cause}.*{command}"):
         qgis.run("unmix", **job)
+
+
+def test_without_scipy_and_matplotlib_it_loads_and_gives_the_command(job, tmp_path):
+    qgis = QgisProcess(tmp_path / "home", **without(tmp_path, "scipy", "matplotlib")).enable()
+    remedy = r"(?s)needs scipy and matplotlib.* -m pip install .* numba scipy matplotlib numpy=="
+    with pytest.raises(RuntimeError, match=remedy):
+        qgis.run("unmix", **job)
+    with pytest.raises(RuntimeError, match=remedy):
+        qgis.run("samplescene", OUTPUT=str(tmp_path / "scene.tif"))
+
+
+@pytest.mark.slow
+def test_with_consent_scipy_and_matplotlib_are_installed_too(job, tmp_path, monkeypatch):
+    lacking = without(tmp_path, "numba", "llvmlite", "scipy", "matplotlib", "mpl_toolkits")
+    monkeypatch.setenv("PYTHONPATH", lacking["PYTHONPATH"])
+    files, installed = run_in_qgis(consent_and_unmix, tmp_path / "home", job=job)
+    private = [name for name, file in files.items() if Path(file).is_relative_to(tmp_path / "home")]
+    assert private == ["numba", "scipy"]
+    assert "matplotlib" in installed
+    assert_unmixed(job)
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Offers to install numba where it is missing or broken."""
+"""Offers to install numba where it is missing or broken, and with it scipy or matplotlib."""
 
 from __future__ import annotations
 
@@ -53,8 +53,8 @@ class _DependencyTask(QgsTask):
             self._done(self._problem)
 
 
-def offer_numba(iface: QgisInterface, on_installed: Callable[[], None] | None = None) -> None:
-    """Check numba in the background, and ask the user only if it does not work."""
+def offer_packages(iface: QgisInterface, on_installed: Callable[[], None] | None = None) -> None:
+    """Check them in the background, and ask the user only if one does not work."""
 
     def checked(problem: str | None) -> None:
         if problem:
@@ -65,28 +65,30 @@ def offer_numba(iface: QgisInterface, on_installed: Callable[[], None] | None = 
         not _running
         and iface.mainWindow().findChild(QMessageBox, "HyperBayesNumba", direct) is None
     ):
-        task = _DependencyTask(tr("Checking numba"), dependencies.require_numba, checked)
+        task = _DependencyTask(tr("Checking packages"), dependencies.require_numba, checked)
         QgsApplication.taskManager().addTask(task)
 
 
 def _ask(iface: QgisInterface, problem: str, on_installed: Callable[[], None] | None) -> None:
     question = tr(
-        "HyperBayes needs the Python package numba, and this QGIS has no working one.\n\n"
-        "Download it from the Python Package Index now? It goes into\n{folder}\n"
-        "and changes nothing else in QGIS."
+        "HyperBayes needs Python packages that do not all work in this QGIS: {packages}.\n\n"
+        "Download from the Python Package Index now? All goes into\n{folder}\n"
+        "and nothing of QGIS's own is changed."
+    ).format(
+        packages=", ".join(dependencies.wanted_packages()), folder=dependencies.private_folder()
     )
-    box = _message_box(iface, question.format(folder=dependencies.private_folder()), problem)
+    box = _message_box(iface, question, problem)
     box.setIcon(QMessageBox.Icon.Question)
-    install = box.addButton(tr("Install numba"), QMessageBox.ButtonRole.AcceptRole)
+    install = box.addButton(tr("Install"), QMessageBox.ButtonRole.AcceptRole)
     box.addButton(tr("Not now"), QMessageBox.ButtonRole.RejectRole)
     install.clicked.connect(lambda: _install(iface, on_installed))
     box.open()
 
 
 def _install(iface: QgisInterface, on_installed: Callable[[], None] | None) -> None:
-    iface.messageBar().pushMessage("HyperBayes", tr("Installing numba in the background."))
+    iface.messageBar().pushMessage("HyperBayes", tr("Installing in the background."))
     done = partial(_report, iface, on_installed)
-    task = _DependencyTask(tr("Installing numba"), dependencies.install_numba, done)
+    task = _DependencyTask(tr("Installing packages"), dependencies.install_packages, done)
     QgsApplication.taskManager().addTask(task)
 
 
@@ -98,7 +100,9 @@ def _report(
         box.setIcon(QMessageBox.Icon.Warning)
         box.open()
         return
-    iface.messageBar().pushMessage("HyperBayes", tr("numba is ready."), Qgis.MessageLevel.Success)
+    iface.messageBar().pushMessage(
+        "HyperBayes", tr("The packages are ready."), Qgis.MessageLevel.Success
+    )
     if on_installed:
         on_installed()
 

@@ -24,7 +24,7 @@ from ..training.spectra_panel import SpectraPanel
 from ..training.training_bar import TrainingBar
 from ..unmixing.endmember_panel import EndmemberPanel
 from ..unmixing.inspector import Inspector
-from .dependencies import offer_numba
+from .dependencies import offer_packages
 from .image_bar import ImageBar
 from .stored_state import read_state, write_state
 from .welcome import Welcome
@@ -133,7 +133,7 @@ class TrainingDock(QgsDockWidget):
             window.tabifyDockWidget(hosts[0], self)
 
     def _check_numba(self) -> None:
-        offer_numba(self.session.iface, self._numba_installed)
+        offer_packages(self.session.iface, self._numba_installed)
 
     def _numba_installed(self) -> None:
         if not sip.isdeleted(self):  # The plugin may have been unloaded meanwhile.

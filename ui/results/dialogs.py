@@ -10,6 +10,7 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtWidgets import QMenu, QToolButton
 
 from ...algorithms.support import parameters as p
+from ...algorithms.support.compat import show_processing_dialog
 from ...algorithms.support.icons import icon
 from ...algorithms.support.lifetime import keep_alive
 from ...algorithms.support.text import tr
@@ -54,7 +55,7 @@ class Dialogs:
             dialog = processing.createAlgorithmDialog(
                 algorithm, {key: value for key, value in values.items() if value}
             )
-            keep_alive(dialog).show()
+            show_processing_dialog(keep_alive(dialog))
 
     def _fill(self, menu: QMenu) -> None:
         menu.clear()
