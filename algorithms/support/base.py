@@ -91,16 +91,16 @@ class Algorithm(QgsProcessingAlgorithm):
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> bool:
-        from .call import Call
-
         if (registered := self.provider()) is not None:
             # Unloading the plugin deletes that one, and a running task still asks it things.
             self._provider = type(registered)()
             self.setProvider(self._provider)
         self._results: dict[str, Any] = {}
-        self._call: Call | Exception
         try:
-            self._call = Call(self, parameters, context)
+            require_libraries()
+            from .call import Call
+
+            self._call: Call | Exception = Call(self, parameters, context)
         except (HyperBayesError, QgsProcessingException) as error:
             self._call = error  # Raised here, QGIS would log it and report only a generic failure.
         return True
@@ -118,7 +118,6 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             with FeedbackListener(feedback or QgsProcessingFeedback()) as listener:
                 call.context, call.progress = context, Progress(listener)
-                require_libraries()
                 if self.NEEDS_NUMBA:
                     require_numba(call.progress)
                 self.execute(call)
