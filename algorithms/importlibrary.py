@@ -19,6 +19,7 @@ from .support.text import tr
 if TYPE_CHECKING:
     from .support.call import Call
 
+CORRECT_STEPS = "CORRECT_STEPS"
 MORE_INPUTS = "MORE_INPUTS"
 REFERENCE = "REFERENCE"
 SELECTION = "SELECTION"
@@ -39,8 +40,9 @@ class ImportLibrary(Algorithm):
         return tr(
             "Converts spectra to a CSV or ENVI library in reflectance. It can join files, pick "
             "spectra, average them by class and resample them to an image's bands.\n"
-            "It reads ENVI .sli and ASCII, CSV in rows or columns, EnMAP-Box libraries, USGS "
-            "splib07, ECOSTRESS, and ASD, SVC and Spectral Evolution files.\n"
+            "It reads ENVI .sli and ASCII, CSV and spreadsheets in rows or columns, EnMAP-Box "
+            "libraries, USGS splib07, ECOSTRESS, RELAB, JCAMP-DX, exports of SPECCHIO, ARTMO and "
+            "SCP, and ASD, SVC and Spectral Evolution files.\n"
             "The unmixing tools read all of these too, so import only to change a library."
         )
 
@@ -67,6 +69,10 @@ class ImportLibrary(Algorithm):
                 ),
                 tr("Each good band of this image gets the mean under its spectral response."),
             ),
+            p.explained(
+                p.optional(p.flag(CORRECT_STEPS, tr("Correct ASD detector steps"), False)),
+                tr("Scales the first and the last detector so that they meet the middle one."),
+            ),
             p.library_scale(),
             p.library_output(p.OUTPUT, tr("Imported library")),
         ]
@@ -82,5 +88,6 @@ class ImportLibrary(Algorithm):
             selection=call.text(SELECTION),
             class_field=call.text(p.CLASS_FIELD),
             library_scale=call.number(p.LIBRARY_SCALE),
+            correct_steps=call.flag(CORRECT_STEPS),
             run=call.run(),
         )

@@ -78,6 +78,7 @@ def import_library(
     selection: str = "",
     class_field: str = "",
     library_scale: float | None = None,
+    correct_steps: bool = False,
     run: Run = DEFAULT_RUN,
 ) -> Library:
     """Write spectral libraries as one, in reflectance.
@@ -89,6 +90,7 @@ def import_library(
         selection: Names, patterns with `*`, numbers, ranges or `field=value`. Empty takes all.
         class_field: Averages the spectra that share its value. `name` is a field too.
         library_scale: The library's value for reflectance 1. None detects it.
+        correct_steps: Remove the steps between the three detectors of an ASD spectrometer.
         run: Progress, tile size, workers and Dask scheduler.
     """
     require_library_name(output)
@@ -97,7 +99,8 @@ def import_library(
     )
     if not sources:
         raise InputError("No library was given. Choose at least one file.")
-    parts = interruptible(partial(_read_all, sources, library_scale), run.progress.part(0, 0.6))
+    read = partial(_read_all, sources, library_scale, correct_steps)
+    parts = interruptible(read, run.progress.part(0, 0.6))
     inputs = [*(file for part in parts for file in part.files), *filter(None, [reference])]
     with stage(inputs, [], [output]) as staging:
         work = partial(_prepare, parts, reference, selection, class_field)
@@ -114,11 +117,11 @@ def import_library(
 
 
 def _read_all(
-    sources: Sequence[Library | FilePath], scale: float | None, progress: Progress
+    sources: Sequence[Library | FilePath], scale: float | None, steps: bool, progress: Progress
 ) -> list[Library]:
     shares = np.linspace(0, 1, len(sources) + 1).tolist()
     return [
-        read_library(source, progress.part(*shares[index : index + 2]), scale)
+        read_library(source, progress.part(*shares[index : index + 2]), scale, steps)
         for index, source in enumerate(sources)
     ]
 

@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
@@ -112,3 +114,24 @@ def test_an_sli_never_replaces_the_header_of_an_image(convert, tmp_path):
 def test_mistakes_get_a_message(convert, options, message):
     with pytest.raises(QgsProcessingException, match=message):
         convert(**options)
+
+
+@pytest.mark.parametrize(("name", "joins"), [("a.asd", (975, 1770)), ("a.txt", (1000, 1830))])
+def test_detector_steps_are_corrected_on_request(convert, tmp_path, name, joins):
+    centres = np.arange(350.0, 2501)
+    smooth = 0.3 + 0.2 * np.sin(centres / 300)
+    stepped = smooth * np.select([centres <= joins[0], centres > joins[1]], [1.06, 0.95], 1)
+    if name == "a.asd":
+        header = bytearray(b"ASD".ljust(484, b"\0"))
+        struct.pack_into("<BIffBIH", header, 186, 1, 0, 350, 1, 2, 0, len(centres))
+        struct.pack_into("<2f", header, 444, *joins)
+        (tmp_path / name).write_bytes(bytes(header) + stepped.tobytes())
+    else:
+        write_csv_library(tmp_path / name, stepped[None], centres)
+    np.testing.assert_allclose(convert(tmp_path / name).spectra, [stepped], atol=1e-6)
+    np.testing.assert_allclose(convert(tmp_path / name, CORRECT_STEPS=True).spectra, [smooth], 1e-4)
+
+
+def test_other_instruments_have_no_steps_to_correct(toolbox, convert):
+    assert convert(CORRECT_STEPS=True).spectra[0].tolist() == [0.1, 0.2, 0.3]
+    assert "no step is corrected" in toolbox.log.warnings[0]

@@ -175,3 +175,13 @@ def test_sampled_spectra_come_back_onto_their_cube_exactly(
         np.testing.assert_allclose(result[range(3), range(3)], np.eye(3), atol=1e-5)
         assert read_raster(tmp_path / "residual.tif")[range(3), range(3)].max() < 1e-3
         assert bool(toolbox.log.warnings) == (bands != selection)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".sli"])
+def test_spectra_sampled_from_a_stack_of_two_dates_unmix_it(toolbox, unmix, tmp_path, suffix):
+    values = np.random.default_rng(0).uniform(0.05, 0.6, (5, 7, 20))
+    cube = write_raster(tmp_path / "stack.tif", values, np.tile(NM[::10], 2))
+    points = write_vector(tmp_path / "p.gpkg", [(point(n, n), {"class": n}) for n in range(3)])
+    inputs = {"INPUT": cube, "TRAINING": points, "CLASS_FIELD": "class"}
+    library = toolbox.run("samplespectra", **inputs, OUTPUT=tmp_path / f"out{suffix}")["OUTPUT"]
+    np.testing.assert_allclose(unmix(library, cube)[range(3), range(3)], np.eye(3), atol=1e-5)

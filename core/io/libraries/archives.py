@@ -1,8 +1,9 @@
-"""The text files of two public archives: USGS splib07 and ECOSTRESS (formerly ASTER)."""
+"""The text files of three public archives: USGS splib07, ECOSTRESS (formerly ASTER), RELAB."""
 
 from __future__ import annotations
 
 import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,13 @@ from .library import Library
 
 USGS_TITLE = re.compile(r"\A\s*(\S+)[ \t]+Record\s*=\s*\d+\s*:(.*)", re.IGNORECASE)
 ECOSTRESS_KEY = re.compile(r"\A\s*Name\s*:.*\s+Type\s*:|^[ \t]*X Units\s*:", re.I | re.M)
+# The count of rows; then rows of wavelength, reflectance and perhaps its standard deviation.
+RELAB_COUNT = re.compile(
+    r"\A\s*(\d{1,6})[ \t]*\n(?=([ \t]*\d[\d.]*([ \t]+[-.\d]\S*){1,2}[ \t]*\n){2})"
+)
 COMPANION_FILE = re.compile(
-    r"ancillary|^s\w*07.*(wavelength|wavenumber|waves_|bandpass|resolution)|readme", re.I
+    r"ancillary|^s\w*07.*(wavelength|wavenumber|waves_|bandpass|resolution)|readme|_meta\.txt$",
+    re.I,
 )
 
 _USGS_CODES = re.compile(r"\s+(\S+)\s+(AREF|RREF|RTGC|TRAN)$")
@@ -102,3 +108,22 @@ def read_ecostress(path: Path, progress: Progress) -> Library:
 def _is_pair(line: str) -> bool:
     cells = line.split()
     return len(cells) == 2 and all(map(is_number, cells))
+
+
+def read_relab(path: Path, _: Progress) -> Library | None:
+    """Notes on the sample follow the counted rows. None if the first line counts no rows."""
+    text = read_text(path)
+    mark = RELAB_COUNT.match(text)
+    start, lines = text.count("\n", 0, mark.end() if mark else 0), text.split("\n")
+    rows = list(
+        takewhile(lambda line: line.strip() and all(map(is_number, line.split())), lines[start:])
+    )
+    if not mark or len(rows) > int(mark[1]):
+        return None
+    if len(rows) < int(mark[1]):
+        raise InputError(
+            f"'{path}' announces {mark[1]} rows, as a RELAB file does, but has {len(rows)}. Copy "
+            "it again, or delete its first line."
+        )
+    table = number_rows(lines[: start + len(rows)], start, path)
+    return Library((path.stem,), table[None, :, 1], bands_at(table[:, 0]))

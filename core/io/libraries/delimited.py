@@ -1,4 +1,4 @@
-"""Libraries as delimited text, with the spectra in columns, in rows, or one value a row."""
+"""Libraries as text or sheets, with the spectra in columns, in rows, or one value a row."""
 
 from __future__ import annotations
 
@@ -14,30 +14,59 @@ from ...limits import MAX_TABLE_CELLS, require_at_most
 from ...runtime.progress import Progress
 from ..cubes.bands import Bands
 from ..cubes.wavelengths import are_band_numbers, bands_at, numbered_bands, spectral_columns
-from ..tables.delimited import TextTable, read_text_table
-from ..tables.numbers import is_missing
+from ..tables import artmo
+from ..tables.cells import CellSource
+from ..tables.files import read_file
+from ..tables.headers import band_columns
+from ..tables.numbers import half_width, is_missing, is_number
+from ..tables.reader import TextTable, read_cells
+from .annotated import names_and_fields, split_metadata
 from .library import Library
+from .own_csv import WAVELENGTH_HEADING, is_count
+from .roles import BAND_OF, WAVELENGTH, WIDTH, is_axis, is_band_heading, role_of
+from .unlabelled import read_signature, require_plausible
 
-_WAVELENGTH = re.compile(
-    r"wave[ _]?(l|n)|wellenl|longueur|longitud de|lunghezza|comprimento de|golfl|波[长長]|длина"
-    r"|^\W*(wl|wvl?|wav|waves?|cwl|lambda|λ|x|nm|[uµμ]m|nanomet\w*|micro(n|met)\w*|cent(er|re))"
-    r"(\W|_|$)",
-    re.IGNORECASE,
-)
-_BAND = re.compile(r"\W*(bands?|bande|channel|kanal|index|no|nr)(?:[\W_]+(\w+))?\W*", re.I)
-_BAND_OF = re.compile(r"band of ([0-9]{1,5})", re.IGNORECASE)
-_WIDTH = re.compile(r"fwhm|band[ _]?width", re.IGNORECASE)
-_GOOD = re.compile(r"bbl|good[ _]?(band|wavelength)s?", re.IGNORECASE)
 _NAME_FIELDS = (r"(spectr\w+|sample|endmember)?[ _]?names?", "material|endmember|spectrum|label")
 
 
-def read_delimited(path: Path, progress: Progress) -> Library:
-    table = read_text_table(path, progress)
-    if not table.headings and not table.strays and _is_data(table):
-        table = _without_header(table)
+def read_delimited(path: Path, sheet: str, progress: Progress) -> Library:
+    """Delimited text, the named `sheet`, or else a workbook's first sheet with wavelengths."""
+
+    def read(source: CellSource) -> Library:
+        if annotated := split_metadata(source):
+            return _from_annotated(read_cells(annotated[0], progress), annotated[1])
+        return _from_table(read_cells(source, progress), progress)
+
+    def suits(library: Library) -> bool:
+        return library.bands.wavelengths is not None
+
+    return read_file(str(path), sheet, read, suits, progress)
+
+
+def _from_annotated(table: TextTable, notes: list[list[str]]) -> Library:
+    table.require_numbers(range(len(table.names)))
+    names, fields = names_and_fields(notes)
+    bands = bands_at(table.numbers[:, 0], table.names[0])
+    return Library(names, table.numbers[:, 1:].T, bands, attributes=fields)
+
+
+def _from_artmo(table: TextTable, parameters: int) -> Library:
+    fields = {table.names[c]: tuple(table.cells(c)) for c in range(parameters)}
+    bands = bands_at(np.array(table.names[parameters:], float), "nm")
+    return Library(("",) * len(table), table.numbers[:, parameters:], bands, attributes=fields)
+
+
+def _from_table(table: TextTable, progress: Progress) -> Library:
+    if simulated := artmo.named_table(table):
+        return _from_artmo(*simulated)
+    if not table.headings and not table.strays:
+        headless = _without_header(table) if _has_only_numbers(table) else table
+        if signature := read_signature(headless, progress):
+            return signature
+        table = headless if _is_data(table) else table
     if not len(table):
         raise _no_spectra(table)
-    columns, bands = spectral_columns(table.names)
+    columns, bands = band_columns(table.names, table.path)
     axis = _named_axis(table, columns)
     if bands is not None and _spectra_are_rows(table, columns, bands, axis):
         return _from_rows(table, columns, bands)
@@ -46,15 +75,17 @@ def read_delimited(path: Path, progress: Progress) -> Library:
     return _from_unlabelled(table, progress)
 
 
+def _has_only_numbers(table: TextTable) -> bool:
+    return all(is_number(name) or is_missing(name) for name in table.names)
+
+
 def _is_data(table: TextTable) -> bool:
     """Whether a header of nothing but numbers starts a column of wavelengths, or of values."""
     first = np.array([table.style.parse(name) for name in table.names])
-    if any(np.isnan(value) and not is_missing(name) for value, name in zip(first, table.names)):
-        return False
-    if np.isnan(first[0]):
+    if not _has_only_numbers(table) or np.isnan(first[0]):
         return False
     down = np.append(first[0], table.numbers[:, 0])
-    return not _is_axis(first) or (_is_axis(down) and len(down) > len(first))
+    return not is_axis(first) or (is_axis(down) and len(down) > len(first))
 
 
 def _without_header(table: TextTable) -> TextTable:
@@ -68,40 +99,19 @@ def _without_header(table: TextTable) -> TextTable:
     )
 
 
-def _is_axis(values: Array) -> bool:
-    """Whether unlabelled numbers advance as wavelengths do, and as a spectrum hardly could."""
-    if len(values) < 3 or not np.isfinite(values).all():
-        return False
-    steps = np.diff(values)
-    if not (step := np.median(steps)):
-        return False
-    if are_band_numbers(values):
-        return bool(step == 1 and np.all(steps > 0))
-    centres = bands_at(values).wavelengths
-    if centres is None or centres.min() < 150 or centres.max() < 650:
-        return False
-    if len(values) < 12:
-        return bool(np.all(steps / step > 0))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        even = np.abs(steps[1:] / steps[:-1] - 1) < 0.35
-    return bool(np.mean(steps / step > 0) >= 0.9 and even.mean() >= 0.7)
-
-
 def _named_axis(table: TextTable, numbered: Array) -> int | None:
     """The column headed as wavelengths, or else as band numbers, in any row of headings."""
-    for matches in (_WAVELENGTH.search, _is_band_heading):
+    for matches in (WAVELENGTH.search, is_band_heading):
         for column in np.setdiff1d(np.arange(len(table.names)), numbered).tolist():
             if not any(map(matches, _headings(table, column))):
                 continue
             values = _positions(table, column)
             known = values[np.isfinite(values)]
+            if table.names[column].lower() == "x" and not is_axis(np.unique(known)):
+                continue  # It is a coordinate.
             if len(np.unique(known)) >= min(2, len(table)) and 2 * len(known) > len(table):
                 return int(column)
     return None
-
-
-def _is_band_heading(name: str) -> bool:
-    return bool(_BAND.fullmatch(name) or _BAND_OF.fullmatch(name))
 
 
 def _headings(table: TextTable, column: int) -> list[str]:
@@ -112,9 +122,9 @@ def _positions(table: TextTable, column: int) -> Array:
     """A column's numbers, also where its cells read `450 nm` or `B12`."""
     values = table.numbers[:, column]
     if column in table.texts and np.isnan(values).all():
-        rows, bands = spectral_columns(table.texts[column])
+        rows, bands = spectral_columns(list(map(half_width, table.texts[column])))
         banded = all(re.match(r"b|ch|\d", cell, re.I) for cell in table.texts[column])
-        if bands is not None and len(rows) == len(table) and (banded or _is_axis(bands.axis)):
+        if bands is not None and len(rows) == len(table) and (banded or is_axis(bands.axis)):
             return bands.axis.astype(float)
     return values
 
@@ -123,17 +133,17 @@ def _spectra_are_rows(table: TextTable, columns: Array, bands: Bands, axis: int 
     """Both edges of a table may hold numbers: wavelengths outrank numbering, as labels do."""
     down = _positions(table, axis or 0)
     counted = are_band_numbers(down)
-    if bands.wavelengths is not None and _is_axis(bands.wavelengths):
+    if bands.wavelengths is not None and is_axis(bands.wavelengths):
         if axis is None:
-            return counted or not _is_axis(down) or len(columns) >= len(down)
+            return counted or not is_axis(down) or len(columns) >= len(down)
         name = table.names[axis].lower()
-        incidental = name in ("x", "index") or not _is_axis(np.unique(down))
+        incidental = name in ("x", "index") or not is_axis(np.unique(down))
         incidental = incidental and len(columns) > min(10, len(down))
         return not name.startswith("band") and (counted or incidental)
     if axis is not None and not table.names[axis].lower().startswith(("index", "n")):
         return False
     labelled = all(re.match(r"b(and)?[\W_]*\d|ch", table.names[c], re.I) for c in columns)
-    if _is_axis(down) and not (counted and labelled):
+    if is_axis(down) and not (counted and labelled):
         return False
     named_rows = 0 not in columns and 0 in table.strays
     if bands.wavelengths is not None:
@@ -163,10 +173,10 @@ def _from_rows(table: TextTable, columns: Array, bands: Bands) -> Library:
 def _without_band_rows(library: Library, table: TextTable) -> Library:
     """Rows named `wavelength` or `fwhm` describe the bands, and are no spectra."""
     labels = table.cells(0)[:3]
-    centres = next((n for n, text in enumerate(labels) if _WAVELENGTH.search(text)), None)
-    widths = next((n for n, text in enumerate(labels) if _WIDTH.match(text)), None)
+    centres = next((n for n, text in enumerate(labels) if WAVELENGTH.search(text)), None)
+    widths = next((n for n, text in enumerate(labels) if WIDTH.match(text)), None)
     bands = library.bands
-    if centres is not None and _is_axis(library.spectra[centres]):
+    if centres is not None and is_axis(library.spectra[centres]):
         bands = bands_at(library.spectra[centres], labels[centres])
     else:
         centres = None
@@ -193,47 +203,54 @@ def _from_columns(table: TextTable, axis: int, progress: Progress) -> Library:
             "that line, or delete it."
         )
     unit = " ".join(_headings(table, axis))
-    if 2 * len(np.unique(positions)) <= len(positions):
+    # Our own libraries repeat their wavelengths where an image stacks several dates.
+    stacked = table.names[axis] == WAVELENGTH_HEADING and not _has_key(table, axis)
+    if 2 * len(np.unique(positions)) <= len(positions) and not stacked:
         return _from_long_form(table, axis, positions, unit)
-    names = next((row for row in table.headings if _WAVELENGTH.search(row[axis])), table.names)
-    names = table.names if _WAVELENGTH.search(table.names[axis]) else names
-    columns, widths, good = _sorted_columns(table, axis, positions)
+    names = next((row for row in table.headings if WAVELENGTH.search(row[axis])), table.names)
+    names = table.names if WAVELENGTH.search(table.names[axis]) else names
+    columns, widths, good = _sorted_columns(table, axis, positions, progress)
     table.require_numbers(columns)
     spectra = np.where(good, table.numbers[:, columns].T, np.nan)
     bands = bands_at(positions, unit, widths)
-    if _is_band_heading(table.names[axis]) and _could_count(positions, table.names[axis]):
-        total = _BAND_OF.fullmatch(table.names[axis])
+    total = BAND_OF.fullmatch(table.names[axis])
+    if is_band_heading(table.names[axis]) and is_count(positions % 100 if total else positions):
         bands = numbered_bands(positions, int(total[1]) if total else 0)
     return Library(tuple(names[column] for column in columns), spectra, bands)
 
 
-def _could_count(positions: Array, name: str) -> bool:
-    """A column headed `band` holds wavelengths at times."""
-    whole = np.all(positions % 1 == 0) and positions.min() >= 0 and positions.max() < 1e5
-    return bool(whole and (positions.min() < 340 or _BAND_OF.fullmatch(name)))
+def _has_key(table: TextTable, axis: int) -> bool:
+    """Whether a column of text or of whole numbers could say which spectrum a row belongs to."""
+    others = np.delete(table.numbers, axis, axis=1).T
+    return bool(table.strays) or any(np.all(v % 1 == 0) and np.ptp(v) > 0 for v in others)
 
 
 def _sorted_columns(
-    table: TextTable, axis: int, positions: Array
+    table: TextTable, axis: int, positions: Array, progress: Progress
 ) -> tuple[list[int], Array | None, Array]:
     """The columns of spectra, and the band widths and good-band flags among the others."""
     columns, widths, good = [], None, np.ones(len(positions), bool)
     for column, (name, values) in enumerate(zip(table.names, table.numbers.T)):
         empty = np.isnan(values).all() and (not name or column in table.strays)
-        counting = are_band_numbers(values) and (column < axis or _is_band_heading(name))
+        counting = are_band_numbers(values) and column < axis
         if column == axis or empty or counting or np.array_equal(values, positions):
             continue
-        if _WIDTH.match(name) and np.all(values > 0):
+        role = role_of(name, values)
+        if role == "widths":
             widths = values
-        elif _GOOD.fullmatch(name) and np.isin(values, (0, 1)).all():
+        elif role == "good":
             good = values == 1
-        elif _WAVELENGTH.search(name) and _is_axis(values[np.isfinite(values)]):
+        elif role == "wavelengths":
             if not np.allclose(bands_at(values).axis, bands_at(positions).axis, atol=0.5):
                 raise InputError(
                     f"'{table.path}' has several different columns of wavelengths. Save each with "
                     "its spectra as a file, and join them with 'Import spectral library'."
                 )
-        else:
+        elif role == "spread":
+            progress.info(
+                f"'{name}' in '{Path(table.path).name}' is an uncertainty, and is left out."
+            )
+        elif role is None:
             columns.append(column)
     return columns, widths, good
 
@@ -247,7 +264,7 @@ def _from_long_form(table: TextTable, axis: int, positions: Array, unit: str) ->
     values = [c for c in others if c not in keys and not are_band_numbers(table.numbers[:, c])]
     labels = list(zip(*(cells[column] for column in keys)))
     rows = {label: row for row, label in enumerate(dict.fromkeys(labels))}
-    if len(values) != 1 or len(set(zip(labels, place))) < len(positions):
+    if not keys or len(values) != 1 or len(set(zip(labels, place))) < len(positions):
         raise InputError(
             f"The wavelengths in '{table.path}' repeat. Give one row a wavelength and one column "
             "a spectrum, or just the three columns name, wavelength and value."
@@ -265,12 +282,15 @@ def _from_long_form(table: TextTable, axis: int, positions: Array, unit: str) ->
 def _from_unlabelled(table: TextTable, progress: Progress) -> Library:
     """No heading says where the wavelengths are, and there may be none."""
     name = Path(table.path).name
-    axes = [c for c in range(min(2, len(table.names) - 1)) if _is_axis(_positions(table, c))]
+    axes = [c for c in range(min(2, len(table.names) - 1)) if is_axis(_positions(table, c))]
     if len(axes) == 2 and are_band_numbers(_positions(table, 0)) and table.numbers[0, 1] > 100:
         axes = axes[1:] if table.numbers[:, 2:].max(initial=0) < 150 else axes
     if axes and (axes[0] == 0 or (len(axes) == 1 and are_band_numbers(_positions(table, 0)))):
         progress.info(f"Column {axes[0] + 1} of '{name}' is taken for its wavelengths or bands.")
-        return _from_columns(table, axes[0], progress)
+        library = _from_columns(table, axes[0], progress)
+        return (
+            library if library.bands.wavelengths is not None else require_plausible(library, table)
+        )
     numeric = [c for c, values in enumerate(table.numbers.T) if np.isfinite(values).any()]
     if 2 * len(numeric) <= len(table.strays) or not numeric:
         raise _no_spectra(table)
@@ -281,8 +301,9 @@ def _from_unlabelled(table: TextTable, progress: Progress) -> Library:
         names, spectra = tuple(table.texts[0]), table.numbers[:, numeric]
     elif not table.headings and len(numeric) > len(table):
         names, spectra = ("",) * len(table), spectra.T
+    library = require_plausible(Library(names, spectra, Bands.all(spectra.shape[1])), table)
     progress.info(f"'{name}' has no wavelengths; it is read as {len(names)} spectra.")
-    return Library(names, spectra, Bands.all(spectra.shape[1]))
+    return library
 
 
 def _no_spectra(table: TextTable) -> InputError:

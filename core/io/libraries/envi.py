@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote, unquote
@@ -17,7 +19,8 @@ from ..cubes.bands import Bands
 from ..cubes.envi_header import find_data_file, find_header, number_list, read_header
 from ..cubes.scale import brightness, pending_divisor
 from ..cubes.wavelengths import bands_at
-from ..tables.delimited import read_text_table
+from ..tables.cells import texts_of
+from ..tables.delimited import read_text_table, text_cells
 from ..tables.text_files import decode, is_binary, read_start, read_text
 from .columns import number_rows
 from .library import Library
@@ -28,13 +31,26 @@ NAME_FIELD = "spectra names"
 _SUFFIXES = (".sli", ".esl", ".slb", ".spl")
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _COLUMN = re.compile(r"\s*Column\s+\d+\s*:(.*)", re.IGNORECASE)
+_CLASS_TABLE = re.compile(rf'"?{NAME_FIELD}"? *([,;\t|])', re.IGNORECASE)
 _EXACT_NAMES = "percent encoded names"
 
 
 def is_library(path: Path, start: bytes) -> bool:
     if path.suffix.lower() in (*_SUFFIXES, ".hdr"):
         return not ASCII_PLOT.search(decode(start))
-    return is_binary(start) and find_header(path) is not None
+    if (header := find_header(path)) is None:
+        return False
+    return is_binary(start) or _fills(path, read_header(header))
+
+
+def _fills(path: Path, header: dict[str, str]) -> bool:
+    """Whether the header's values are the whole file. A few numbers may well look like text."""
+    with suppress(KeyError, ValueError):
+        count = math.prod(int(header[key]) for key in ("samples", "lines", "bands"))
+        size = count * np.dtype(_TYPES[int(header["data type"])]).itemsize
+        named = path.suffix.lower() in (".csv", ".txt")
+        return not named and path.stat().st_size == size + int(header.get("header offset", 0))
+    return False
 
 
 def is_class_table(file: Path) -> bool:
@@ -48,7 +64,14 @@ def read_sli(path: Path, progress: Progress) -> Library:
     if header_file is None:
         raise InputError(f"'{path}' has no .hdr file beside it. Copy its header there.")
     header = read_header(header_file)
-    if header.get("bands", "1") != "1" and "library" not in header.get("file type", "").lower():
+    if header.get("samples") == header.get("lines") == "1" and "bands" in header:
+        # An image of one pixel, as which Resonon's and other software saves a spectrum.
+        header = {
+            NAME_FIELD: listable(path.name.split(".")[0]),
+            **header,
+            "samples": header["bands"],
+        }
+    elif header.get("bands", "1") != "1" and "library" not in header.get("file type", "").lower():
         raise InputError(f"'{path}' is an image, not a spectral library. Choose a library.")
     data_file = find_data_file(path, _SUFFIXES) if path == header_file else path
     spectra = _read_values(data_file, header, header_file)
@@ -58,6 +81,10 @@ def read_sli(path: Path, progress: Progress) -> Library:
             spectra[(spectra == ignored[0]) | (spectra == np.float32(ignored[0]))] = np.nan
     if (good := number_list(header.get("bbl"), channels)) is not None:
         spectra[:, good == 0] = np.nan
+    if (gain := number_list(header.get("data gain values"), channels)) is not None:
+        spectra *= gain
+    if (offset := number_list(header.get("data offset values"), channels)) is not None:
+        spectra += offset
     factor = number_list(header.get("reflectance scale factor"), 1)
     library = Library(
         names=_names(header, count, path, progress),
@@ -121,14 +148,14 @@ def _with_class_table(library: Library, data_file: Path) -> Library:
     if (file := next(filter(Path.is_file, candidates), None)) is None:
         return library
     try:
-        table = read_text_table(file)
+        fields = _fields(file)
     except InputError:
         return library  # It is some other file, and the spectra do not depend on it.
-    fields = {name: table.cells(column) for column, name in enumerate(table.names) if name}
+    count = len(next(iter(fields.values()), ()))
     key = next((k for want in (NAME_FIELD, "name") for k in fields if k.lower() == want), None)
     wanted = list(map(listable, library.names))
     listed = [listable(name) for name in fields.pop(key)] if key else wanted
-    if listed == wanted and len(table) == len(library):
+    if listed == wanted and count == len(library):
         rows: list[int | None] = list(range(len(library)))
     elif key and set(listed) & set(wanted):
         rows = list(map({name: row for row, name in enumerate(listed)}.get, wanted))
@@ -139,6 +166,16 @@ def _with_class_table(library: Library, data_file: Path) -> Library:
         for name, cells in fields.items()
     }
     return replace(library, attributes=attributes, files=(*library.files, str(file)))
+
+
+def _fields(file: Path) -> dict[str, list[str]]:
+    """A class table is text throughout: `007`, `NA` and `Total` are classes like any other."""
+    if not (mark := _CLASS_TABLE.match(decode(read_start(file)))):
+        table = read_text_table(file)
+        return {name: table.cells(column) for column, name in enumerate(table.names) if name}
+    names, *rows = (texts_of(cells) for _, cells in text_cells(file, separator=mark[1]).rows())
+    rows = [row + [""] * len(names) for row in rows if any(row)]
+    return {name: [row[column] for row in rows] for column, name in enumerate(names) if name}
 
 
 def read_ascii_plot(path: Path, _: Progress) -> Library:

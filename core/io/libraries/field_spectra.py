@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import struct
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ SED_MARK = re.compile(r"^[ \t]*Data[ \t]*:\s*\n[ \t]*(Wvl|Chan)", re.I | re.M)
 
 _ASD_VERSION = re.compile(rb"ASD|as[1-9d]")
 _ASD_HEADER_BYTES = 484  # Fixed by ASD's format.
+_ASD_JOINS_AT = 444  # The offset of its two splice wavelengths.
 _ASD_TYPES = {0: "<f4", 1: "<i4", 2: "<f8"}
 _ASD_REFLECTANCE = 1  # Its code for that type of data.
 _WIDEST_OVERLAP_NM = 100  # Between two detectors of a field spectrometer.
@@ -54,7 +56,9 @@ def read_asd(path: Path) -> Library:
     if reference is None and quantity != _ASD_REFLECTANCE:
         raise _no_reflectance(path)
     values = _ratio(target, np.ones(count) if reference is None else reference)
-    return _measurement(path, first + step * np.arange(count), values, 1.0)
+    library = _measurement(path, first + step * np.arange(count), values, 1.0)
+    joins = struct.unpack_from("<2f", data, _ASD_JOINS_AT)
+    return replace(library, joins=joins) if first < joins[0] < joins[1] < 1e5 else library
 
 
 def read_svc(path: Path, _: Progress) -> Library:

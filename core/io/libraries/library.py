@@ -16,6 +16,7 @@ class Library:
 
     `divisor` is the stored value of reflectance 1, where the source states it. `files` are those
     it was read from. `attributes` has one text a spectrum under each field, such as its class.
+    `joins` are the last wavelengths of an ASD's first two detectors, where its file states them.
     """
 
     names: tuple[str, ...]
@@ -24,6 +25,7 @@ class Library:
     divisor: float | None = None
     files: tuple[str, ...] = ()
     attributes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    joins: tuple[float, ...] = ()
 
     def __len__(self) -> int:
         return len(self.names)

@@ -1,4 +1,4 @@
-"""Works out from a file's first lines how its table is laid out."""
+"""Works out from a table's first rows how it is laid out."""
 
 from __future__ import annotations
 
@@ -125,12 +125,17 @@ def _columns(rows: list[Row]) -> tuple[range, list[int]]:
     ends = sorted(row.filled[-1] for row in typical)
     start = min(row.filled[0] for row in typical)
     columns = range(start, max(ends[(len(ends) - 1) // 2], start) + 1)
+    return columns, numeric_columns(typical, columns)
+
+
+def numeric_columns(rows: list[Row], columns: range) -> list[int]:
+    """Those in which at least half of the filled cells are numbers."""
     numeric = []
     for column in columns:
-        cells = [cell for row in typical if not is_missing(cell := row.at(column))]
+        cells = [cell for row in rows if not is_missing(cell := row.at(column))]
         if 2 * sum(map(is_number, cells)) >= len(cells):
             numeric.append(column)
-    return columns, numeric
+    return numeric
 
 
 def _holds_numbers(row: Row, numeric: list[int]) -> bool:

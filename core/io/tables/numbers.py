@@ -32,8 +32,13 @@ _FILL_VALUES = (-999, -9999, -99999, -32767, -32768)
 _HUGE = 1e30  # Any larger value is fill too, such as the USGS's -1.23e34.
 
 
+def half_width(text: str) -> str:
+    """`text` with plain digits, letters and marks for those of East Asian keyboards."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def _match(cell: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_FULL_WIDTH))
+    return _NUMBER.fullmatch(half_width(cell))
 
 
 def is_number(cell: str) -> bool:
@@ -69,6 +74,10 @@ class NumberStyle:
         exponent = int((match["exponent"] or "0").replace("−", "-")) - 2 * bool(match["percent"])
         value = float(f"{digits.replace(',', '.')}e{exponent}")
         return value if match["sign"] in ("", "+") else -value
+
+    def guarded(self, number: str) -> str:
+        """A number with a decimal point, written so that this style cannot take it for 1234."""
+        return f"{number}0" if self.thousands == "." and re.search(r"\.\d{3}$", number) else number
 
     def parse_plain(self, cells: Iterable[str]) -> list[float]:
         """The quick way for a whole row; raises ValueError unless every cell is plain."""

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
-from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,13 +20,20 @@ from ...limits import MAX_BANDS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, require_at_
 from ...runtime.progress import SILENT, Progress
 from ..areas.features import Area, Areas, layer_crs
 from ..cubes.bands import Bands
-from ..cubes.wavelengths import spectral_columns
 from ..gdal_access import FilePath, gdal_errors
+from . import artmo
 from .archives import read_npz
-from .delimited import read_text_table
-from .numbers import NumberStyle, blank_fill_values, is_missing
+from .cells import CellSource, NumberedRow, first_rows, texts_of
+from .files import read_file, split_sheet
+from .headers import band_columns
+from .layout import Row, numeric_columns
+from .numbers import NumberStyle, is_missing, is_number
+from .reader import TextTable, read_cells
 
-OWN_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".npz")  # All else is left to OGR.
+# All else is left to OGR.
+OWN_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".npz", ".xlsx", ".xlsm", ".xls", ".ods")
+_MADE_UP_NAME = re.compile(r"field_?([1-9]\d{0,5})", re.IGNORECASE)
+_TITLE_ROWS = 10  # A header lies within so many rows of the top.
 _ROW_LABEL = re.compile(r"|(f|object|sample_?|plot_?)?id|index|row|no|nr|unnamed: 0", re.IGNORECASE)
 # Where day and month could be either way round, the same rows share a day both ways.
 _DAY_PATTERNS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y", "%d %B %Y", "%B %d %Y")
@@ -39,7 +45,8 @@ class Table:
     """`numbers` is (rows, columns) under `names`, NaN where a cell is missing or is text.
 
     `texts` has every cell of the columns that hold text, and `strays` the place and text of the
-    first such cell. `geometries` is one WKB a row, in `crs`, or empty.
+    first such cell. `geometries` is one WKB a row, in `crs`, or empty. `layer_names` are what
+    QGIS calls the columns, counting `margin` unused ones on the left.
     """
 
     names: Sequence[str]
@@ -50,6 +57,8 @@ class Table:
     geometries: Sequence[bytes] = ()
     crs: str = ""
     files: tuple[str, ...] = ()
+    layer_names: Sequence[str] = ()
+    margin: int = 0
 
     def __post_init__(self) -> None:
         if np.ndim(self.numbers) != 2 or np.shape(self.numbers)[1] != len(self.names):
@@ -61,7 +70,7 @@ class Table:
     def column(self, name: str) -> int:
         """Letter case matters only to tell two apart.
 
-        Under a header with numbers in it, QGIS calls the third column `field_3`.
+        Under a header with numbers in it, QGIS calls the third column `field_3` or `Field3`.
         """
         for plain in (str, _loosely):
             found = [index for index, own in enumerate(self.names) if plain(own) == plain(name)]
@@ -69,11 +78,13 @@ class Table:
                 raise InputError(f"'{self.label}' has {len(found)} columns '{name}'. Rename them.")
             if found:
                 return found[0]
-        counted = re.fullmatch(r"field_([1-9]\d{0,5})", name)
-        if counted and int(counted[1]) <= len(self.names):
-            return int(counted[1]) - 1
-        others = ", ".join(self.names[index][:40] for index in self._not_spectral()[:30])
-        raise InputError(f"'{self.label}' has no column '{name}'. Choose from: {others}.")
+        place = int(counted[1]) - 1 if (counted := _MADE_UP_NAME.fullmatch(name)) else -1
+        place = self.layer_names.index(name) if name in self.layer_names else place
+        if 0 <= place - self.margin < len(self.names):
+            return place - self.margin
+        others = ", ".join(filter(None, (self.names[c][:40] for c in self._not_spectral()[:30])))
+        remedy = f"Choose from: {others}." if others else "It has only bands: add that column."
+        raise InputError(f"'{self.label}' has no column '{name}'. {remedy}")
 
     def target_columns(self, names: Sequence[str]) -> list[int]:
         """Without `names`, every column of numbers that is neither a band nor a row label."""
@@ -93,7 +104,7 @@ class Table:
     def band_columns(self, taken: Iterable[int] = ()) -> tuple[Array, Bands | None]:
         """The spectral columns among those not `taken`, known by names such as `Wave_500`."""
         free = np.setdiff1d(np.arange(len(self.names)), list(taken))
-        found, bands = spectral_columns([self.names[index] for index in free])
+        found, bands = band_columns([self.names[index] for index in free], self.label)
         require_at_most(len(found), MAX_BANDS, f"bands in '{self.label}'", "Save fewer columns.")
         return free[found], bands
 
@@ -148,7 +159,8 @@ def read_table(source: Table | Areas | FilePath, progress: Progress = SILENT) ->
     """Read a table of samples.
 
     Args:
-        source: Delimited text, a NumPy archive, a vector file or `Areas`. A `Table` passes through.
+        source: Delimited text, a workbook, a NumPy archive, a vector file or `Areas`. Add
+            `|layername=…` to choose a sheet or a layer. A `Table` passes through.
         progress: Where warnings and progress go.
     """
     if isinstance(source, Table):
@@ -158,15 +170,26 @@ def read_table(source: Table | Areas | FilePath, progress: Progress = SILENT) ->
         rows = (([area.attributes.get(key) for key in names], area.wkb) for area in source.features)
         table = table_of_rows(source.name, names, rows, len(source.features), progress)
         return replace(table, crs=source.crs, files=source.files)
-    path = os.fspath(source)
+    path, sheet = split_sheet(os.fspath(source))
     if path.lower().endswith(".npz"):
         return Table(*read_npz(path), os.path.basename(path), files=(path,))
     if not path.lower().endswith(OWN_SUFFIXES):
-        return _read_layer(path, progress)
-    text = read_text_table(path, progress)
-    strays = {column: (f"Line {line}", cell) for column, (line, cell) in text.strays.items()}
-    texts = {column: cells for column, cells in text.texts.items() if column in strays}
-    return Table(text.names, text.numbers, os.path.basename(path), texts, strays, files=(path,))
+        return _read_layer(path, sheet, progress)
+    table = _as_table(read_samples(path, sheet, progress), os.path.basename(path), "Line")
+    return replace(table, files=(path,))
+
+
+def read_samples(path: str, sheet: str, progress: Progress) -> TextTable:
+    """Delimited text, the named sheet, or else the first sheet with spectra in its rows."""
+
+    def read(source: CellSource) -> TextTable:
+        table = read_cells(source, progress, samples=True)
+        return found[0] if (found := artmo.named_table(table)) else table
+
+    def suits(table: TextTable) -> bool:
+        return len(band_columns(table.names, table.path)[0]) > 2 and len(table) > 1
+
+    return read_file(path, sheet, read, suits, progress)
 
 
 def table_of_rows(
@@ -175,57 +198,60 @@ def table_of_rows(
     rows: Iterable[tuple[Sequence[Any], bytes]],
     count: int,
     progress: Progress = SILENT,
+    style: NumberStyle | None = None,
 ) -> Table:
-    """Collect about `count` pairs of attributes and WKB, at eight bytes a number."""
+    """Read about `count` pairs of attributes and WKB, as the same rows of a file would be."""
     require_at_most(len(names), MAX_TABLE_COLUMNS, f"columns in '{label}'", "Save fewer columns.")
     require_at_most(count * len(names), MAX_TABLE_CELLS, f"cells in '{label}'", "Use fewer rows.")
-    values = array("d")
+    if not names:
+        raise InputError(f"'{label}' has no fields. Add one with the values to predict.")
     geometries: list[bytes] = []
-    worded: dict[int, dict[int, str]] = {}
 
-    def number(column: int, cell: Any) -> float:
-        value = _number(cell)
-        if math.isnan(value) and cell is not None and not is_missing(text := str(cell).strip()):
-            worded.setdefault(column, {})[len(geometries)] = text
-        return value
+    def numbered() -> Iterator[NumberedRow]:
+        for cells, geometry in rows:
+            geometries.append(geometry)
+            yield len(geometries), cells
 
-    for cells, geometry in rows:
-        values.extend([c if type(c) is float else number(i, c) for i, c in enumerate(cells)])
-        geometries.append(geometry)
-        if len(geometries) % 256 == 0:
-            progress.update(min(len(geometries) / max(count, 1), 1))
-    numbers = (np.frombuffer(values) if values else np.empty(0)).reshape(
-        len(geometries), len(names)
-    )
-    for start in range(0, len(numbers), 4096):
-        blank_fill_values(numbers[start : start + 4096])
-    texts = {
-        column: [found.get(row, str(value)) for row, value in enumerate(numbers[:, column])]
-        for column, found in worded.items()
-    }
-    strays = {c: (f"Row {min(found) + 1}", found[min(found)]) for c, found in worded.items()}
-    return Table(tuple(names), numbers, label, texts, strays, geometries if any(geometries) else ())
+    rest = numbered()
+    start = first_rows(rest)
+    source = CellSource(label, lambda: chain(start, rest), count)
+    known = None if _header_is_a_row(names, start) else names
+    read = read_cells(source, progress, names=known, style=style, samples=True)
+    kept = [geometries[line - 1] for line in read.lines] if any(geometries) else ()
+    return replace(_as_table(read, label, "Row"), geometries=kept, layer_names=tuple(names))
 
 
-def _number(cell: Any) -> float:
-    if isinstance(cell, str) and ("," in cell or "_" in cell or "%" in cell):
-        return NumberStyle().parse(cell.strip())
-    try:
-        return float(cell)
-    except (TypeError, ValueError, OverflowError):
-        return NumberStyle().parse(cell.strip()) if isinstance(cell, str) else math.nan
+def has_made_up_names(names: Sequence[str]) -> bool:
+    """Whether most are like `field_3`, as QGIS names the columns where it finds no header."""
+    return 2 * sum(bool(_MADE_UP_NAME.fullmatch(name)) for name in names) > len(names)
 
 
-def _read_layer(path: str, progress: Progress) -> Table:
+def _header_is_a_row(names: Sequence[str], start: list[NumberedRow]) -> bool:
+    """Whether a layer was made from a file whose header was taken for data."""
+    if not has_made_up_names(names):
+        return False
+    rows = [row for line, cells in start if any((row := Row(line, texts_of(cells))).cells)]
+    numeric = numeric_columns(rows, range(len(names)))
+    cells = (row.at(column) for row in rows[:_TITLE_ROWS] for column in numeric)
+    return any(not (is_number(cell) or is_missing(cell)) for cell in cells)
+
+
+def _as_table(read: TextTable, label: str, row_word: str) -> Table:
+    strays = {c: (f"{row_word} {line}", cell) for c, (line, cell) in read.strays.items()}
+    texts = {column: cells for column, cells in read.texts.items() if column in strays}
+    return Table(read.names, read.numbers, label, texts, strays, margin=read.margin)
+
+
+def _read_layer(path: str, name: str, progress: Progress) -> Table:
     with gdal_errors(f"Cannot read '{path}' as a table", "Check that it opens in QGIS."):
         dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
-        layer = dataset and dataset.GetLayer(0)
+        layer = dataset and dataset.GetLayer(name or 0)
         if layer is not None:
             names = [item.GetName() for item in layer.schema]
             count = layer.GetFeatureCount()
             table = table_of_rows(os.path.basename(path), names, _rows(layer), count, progress)
     if layer is None:
-        raise InputError(f"'{path}' holds no table. Choose another file.")
+        raise InputError(f"'{path}' holds no such table. Choose another file or layer.")
     return replace(table, crs=layer_crs(layer), files=(path,))
 
 

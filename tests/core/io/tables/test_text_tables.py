@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from hyperbayes.core.errors import Cancelled, InputError
-from hyperbayes.core.io.tables import delimited as text_tables
+from hyperbayes.core.io.tables import delimited as text_tables, reader
 from hyperbayes.core.io.tables.delimited import read_text_table
 from hyperbayes.tests.support.listeners import Recorder
 
@@ -101,7 +101,6 @@ def test_marks_for_a_missing_value(read, mark):
     ("text", "message"),
     [
         ("", "is empty"),
-        (b"PK\x03\x04", "Save the sheet as CSV"),
         (bytes(range(256)), "is not text"),
         (PLAIN.replace("987", "9_87"), "Line 3 .* '9_87' in column 4"),
         ("a,b\n450,about 1\n460,2\n470,3\n", "Line 2 .* 'about 1'"),
@@ -120,7 +119,7 @@ def test_what_could_be_misread_is_refused(read, text, message):
 
 @pytest.mark.parametrize("limit", ["MAX_TABLE_BYTES", "MAX_TABLE_CELLS", "MAX_TABLE_COLUMNS"])
 def test_limits(read, monkeypatch, limit):
-    monkeypatch.setattr(text_tables, limit, 2)
+    monkeypatch.setattr(reader if limit == "MAX_TABLE_CELLS" else text_tables, limit, 2)
     with pytest.raises(InputError, match="the limit is 2"):
         read(PLAIN)
 
