@@ -55,6 +55,15 @@ def gdal_options(**options: str) -> Iterator[None]:
 
 
 def open_raster(path: FilePath) -> gdal.Dataset:
+    """Open any raster to read its pixels. One that is cut short is refused, also behind a VRT."""
+    from .input_files import InputFiles  # It opens rasters through this module.
+
+    dataset = open_unchecked(path)
+    InputFiles.of(path).require_whole()
+    return dataset
+
+
+def open_unchecked(path: FilePath) -> gdal.Dataset:
     """Open any raster, and an ENVI image also where GDAL alone would misread its header."""
     try:
         dataset = _open(os.fspath(path), path)

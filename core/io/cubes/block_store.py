@@ -17,6 +17,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...runtime.windows import Window
+from .raw_array import RawArray, SharedFile
 
 _DECODE_BYTES = 2**24  # At a time.
 _MIN_CAPACITY_BYTES = 2**29  # Of the scratch file.
@@ -45,15 +46,16 @@ class BlockStore:
         self.bounds, self.bands, self.dtype = bounds, bands, dtype
         self.block, self.by_pixel = block, by_pixel
         self._slot_bytes = block[0] * block[1] * bands * dtype.itemsize
-        self._file = tempfile.TemporaryFile(prefix="hyperbayes-", buffering=0)  # noqa: SIM115
+        scratch = tempfile.TemporaryFile(prefix="hyperbayes-", buffering=0)  # noqa: SIM115
+        self._file = SharedFile(scratch)
         self._disk_bytes = shutil.disk_usage(tempfile.gettempdir()).free // 4
         self._slots: dict[Window, _Slot] = {}
-        self._lock, self._file_lock = threading.Lock(), threading.Lock()
+        self._lock = threading.Lock()
         self._tallest = 0
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):
-            self._file.close()
+            self._file.file.close()
 
     def blocks(self, window: Window) -> list[Window]:
         height, width = self.block
@@ -79,8 +81,10 @@ class BlockStore:
                 with slot.filling:
                     self._fill(slot, block, indices, decode)
                 overlap = block.intersection(window)
-                stored = self._view(slot, block)[overlap.slices_in(block)]
-                copy_bands(out[overlap.slices_in(window)], stored, indices)
+                inside = Window(overlap.row - block.row, overlap.col - block.col, *overlap.shape)
+                order = "PIXEL" if self.by_pixel else "BAND"
+                stored = RawArray(slot.offset, self.dtype, (*block.shape, self.bands), order)
+                stored.read_into(self._file, out[overlap.slices_in(window)], inside, indices)
             finally:
                 with self._lock:
                     slot.readers -= 1
@@ -109,7 +113,7 @@ class BlockStore:
     ) -> None:
         missing = indices[~slot.filled[indices]]
         if self.by_pixel and len(missing):
-            self._write(slot.offset, decode(block, np.arange(self.bands)))
+            self._file.write(slot.offset, decode(block, np.arange(self.bands)))
             slot.filled[:] = True
             return
         plane_bytes = block.height * block.width * self.dtype.itemsize
@@ -117,27 +121,5 @@ class BlockStore:
         for start in range(0, len(missing), step):
             group = missing[start : start + step]
             for band, plane in zip(group.tolist(), decode(block, group).transpose(2, 0, 1)):
-                self._write(slot.offset + band * plane_bytes, plane)
+                self._file.write(slot.offset + band * plane_bytes, plane)
             slot.filled[group] = True
-
-    def _write(self, offset: int, values: Array) -> None:
-        data = np.ascontiguousarray(values).data.cast("B")
-        with self._file_lock:
-            self._file.seek(offset)
-            while data:
-                data = data[self._file.write(data) :]
-
-    def _view(self, slot: _Slot, block: Window) -> Array:
-        """Mapped for one copy only, so that its pages never add up in the process."""
-        shape = (*block.shape, self.bands) if self.by_pixel else (self.bands, *block.shape)
-        with self._file_lock:
-            stored = np.memmap(self._file, self.dtype, "r+", slot.offset, shape)
-        return stored if self.by_pixel else stored.transpose(1, 2, 0)
-
-
-def copy_bands(out: Array, stored: Array, indices: Array) -> None:
-    """`out[...] = stored[..., indices]`, by runs of bands, which needs no copy in between."""
-    starts = [0, *(np.flatnonzero(np.diff(indices) != 1) + 1).tolist()]
-    with np.errstate(over="ignore", invalid="ignore"):
-        for start, stop in zip(starts, [*starts[1:], len(indices)]):
-            out[..., start:stop] = stored[..., indices[start] : indices[stop - 1] + 1]

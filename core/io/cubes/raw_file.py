@@ -16,21 +16,14 @@ from osgeo import gdal, gdal_array
 from ...arrays import Array
 from ...errors import InputError
 from ...runtime.windows import Window
-from .block_store import copy_bands
 from .envi_header import find_header, read_header
-
-# The file's axes, slowest first, as indices into (rows, cols, bands).
-_AXES = {"PIXEL": (0, 1, 2), "LINE": (0, 2, 1), "BAND": (2, 0, 1)}
-_MAPPED_BYTES = 2**25  # At a time, so that memory does not grow with the file.
+from .raw_array import RawArray, SharedFile
 
 
 @dataclass(frozen=True)
 class RawFile:
     path: Path
-    offset: int
-    dtype: np.dtype
-    shape: tuple[int, int, int]
-    axes: tuple[int, int, int]
+    array: RawArray
 
     @classmethod
     def of(cls, dataset: gdal.Dataset, path: Path) -> RawFile | None:
@@ -49,30 +42,22 @@ class RawFile:
         if not offset.isdecimal() or order not in ("0", "1") or dtype.kind == "c":
             return None
         shape = dataset.RasterYSize, dataset.RasterXSize, dataset.RasterCount
-        axes = _AXES[dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") or "BAND"]
-        return cls(path, int(offset), dtype.newbyteorder(">" if order == "1" else "<"), shape, axes)
+        interleave = dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") or "BAND"
+        dtype = dtype.newbyteorder(">" if order == "1" else "<")
+        return cls(path, RawArray(int(offset), dtype, shape, interleave))
 
-    def require_whole(self) -> None:
-        expected = self.offset + math.prod(self.shape) * self.dtype.itemsize
-        if (size := self.path.stat().st_size) < expected:
-            raise InputError(
-                f"'{self.path}' is cut short: its header promises {expected:,} bytes and it has "
-                f"{size:,}. Copy or download it again, or correct the header."
-            )
+    @property
+    def size(self) -> int:
+        """In bytes, as the header has it."""
+        return self.array.offset + math.prod(self.array.shape) * self.array.dtype.itemsize
 
     def read_into(self, out: Array, window: Window, indices: Array) -> None:
-        """Fill `out` (rows, cols, bands). Few pages are mapped at a time, to bound memory."""
-        self.require_whole()
-        cols = slice(window.col, window.col + window.width)
-        step = max(1, _MAPPED_BYTES // (self.shape[1] * len(indices) * self.dtype.itemsize))
-        with open(self.path, "rb") as file:
-            for top in range(0, window.height, step):
-                stored = np.memmap(
-                    file,
-                    self.dtype,
-                    "r",
-                    self.offset,
-                    tuple(self.shape[axis] for axis in self.axes),
-                ).transpose(np.argsort(self.axes))
-                part = out[top : top + step]
-                copy_bands(part, stored[window.row + top :][: len(part), cols], indices)
+        """Fill `out` (rows, cols, bands)."""
+        try:
+            with open(self.path, "rb", buffering=0) as file:
+                self.array.read_into(SharedFile(file), out, window, indices)
+        except (OSError, EOFError) as error:
+            cause = getattr(error, "strerror", None) or "it is cut short"
+            raise InputError(
+                f"Cannot read '{self.path}' ({cause}). Check the file and its drive."
+            ) from error

@@ -16,11 +16,14 @@ from osgeo import gdal, gdal_array
 from ...arrays import Array
 from ...errors import InputError
 from ...runtime.windows import Window
-from ..gdal_access import gdal_errors, gdal_options, open_raster
-from .block_store import BlockStore, copy_bands
+from ..gdal_access import gdal_errors, gdal_options, open_unchecked
+from ..input_files import InputFiles
+from .block_store import BlockStore
+from .raw_array import copy_bands
 from .raw_file import RawFile
 
 _MIN_BLOCK_PIXELS = 128**2  # Smaller blocks are grouped, since each read has a fixed cost.
+_FILES_A_READ = 32  # Checked for changes, so that a mosaic of thousands stays quick to read.
 _RAW_DRIVERS = ("GTiff", "ENVI", "EHdr", "PDS")
 
 
@@ -72,10 +75,14 @@ class _Layout:
 
 
 class RasterReader:
-    """A GDAL dataset serves one thread at a time, so each read borrows one of its own."""
+    """A GDAL dataset serves one thread at a time, so each read borrows one of its own.
+
+    Every read is of the files as they were when the reader was made, or it raises.
+    """
 
     def __init__(self, path: str) -> None:
         self.path = path
+        self.files = InputFiles.of(path)
         self._idle: dict[bool, list[gdal.Dataset]] = {False: [], True: []}
         self._direct = True
         self._layout: _Layout | None = None
@@ -91,8 +98,9 @@ class RasterReader:
         try:
             dataset = self._idle[direct].pop()
         except IndexError:
-            with gdal_options(GTIFF_DIRECT_IO="YES" if direct else "NO"):
-                dataset = open_raster(self.path)
+            options = {"GTIFF_DIRECT_IO": "YES" if direct else "NO", "GTIFF_VIRTUAL_MEM_IO": "NO"}
+            with gdal_options(**options):
+                dataset = open_unchecked(self.path)
         yield dataset
         self._idle[direct].append(dataset)
 
@@ -101,11 +109,21 @@ class RasterReader:
 
         A `step` above 1 gives about every step-th pixel, from overviews where there are some.
         """
+        self.files.require_whole()
+        try:
+            values = self._read(window, numbers, step)
+        except Exception:
+            self.files.require_unchanged()
+            raise
+        self.files.require_unchanged(_FILES_A_READ)
+        return values
+
+    def _read(self, window: Window, numbers: Array, step: int) -> Array:
         layout, indices = self._known_layout(), np.asarray(numbers) - 1
         shape = math.ceil(window.height / step), math.ceil(window.width / step)
         values = layout.empty(shape, len(indices), np.float32)
         if step == 1 and layout.cuts_blocks(window):
-            with suppress(OSError):  # Without scratch space, reading is only slower.
+            with suppress(OSError, EOFError):  # Without scratch space, reading is only slower.
                 self._block_store(layout).read_into(values, window, indices, self._decode)
                 return values
         if step == 1 and layout.raw:
