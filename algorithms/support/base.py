@@ -99,8 +99,10 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             require_libraries()
             from .call import Call
+            from .run_files import RunFiles
 
             self._call: Call | Exception = Call(self, parameters, context)
+            self._files = RunFiles.of(self, parameters, context)
         except (HyperBayesError, QgsProcessingException) as error:
             self._call = error  # Raised here, QGIS would log it and report only a generic failure.
         return True
@@ -120,7 +122,8 @@ class Algorithm(QgsProcessingAlgorithm):
                 call.context, call.progress = context, Progress(listener)
                 if self.NEEDS_NUMBA:
                     require_numba(call.progress)
-                self.execute(call)
+                with self._files.staging(call.progress):
+                    self.execute(call)
                 listener.set_fraction(1.0)
             self._results = call.results
             return call.results

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -44,13 +46,28 @@ def runs() -> Runs:
 
 def _reopen(layer: QgsMapLayer, file: str) -> None:
     """A layer keeps reading the file that it opened, even after another has taken its name."""
-    layer.dataProvider().reloadData()
     if isinstance(layer, QgsRasterLayer):
-        # As it closed, GDAL wrote the former file's statistics beside the new one.
-        Path(f"{file}.aux.xml").unlink(missing_ok=True)
+        # As it closes, GDAL writes the former file's statistics beside the new one.
+        with _unchanged(Path(f"{file}.aux.xml")):
+            layer.dataProvider().reloadData()
+    else:
+        layer.dataProvider().reloadData()
     if not layer.isEditable():
         options = QgsDataProvider.ProviderOptions()
         layer.setDataSource(layer.source(), layer.name(), layer.providerType(), options)
     if isinstance(layer, QgsRasterLayer):
         load_sidecar_style(layer)
     layer.triggerRepaint()
+
+
+@contextmanager
+def _unchanged(file: Path) -> Iterator[None]:
+    content = None
+    with suppress(OSError):
+        content = file.read_bytes()
+    yield
+    with suppress(OSError):
+        if content is None:
+            file.unlink()
+        else:
+            file.write_bytes(content)

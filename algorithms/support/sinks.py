@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
@@ -21,6 +23,7 @@ from qgis.core import (
     QgsProperty,
     QgsSingleSymbolRenderer,
     QgsSymbol,
+    QgsVectorFileWriter,
     QgsVectorLayer,
     QgsVectorLayerSimpleLabeling,
     QgsWkbTypes,
@@ -28,7 +31,8 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ...core.errors import OutputError
-from ...core.io.outputs.staging import Staging
+from ...core.io.outputs.staging import gathered
+from ...core.io.outputs.vector_files import written_in_memory
 from .compat import make_field
 from .styling import style_on_load
 
@@ -82,37 +86,59 @@ class VectorResult:
         if not call.given(self._name):
             return
         if self._staged:
-            sink, _ = QgsProcessingUtils.createFeatureSink(
-                self._staged, call.context, fields, geometry_type, crs
-            )
-            destination = self._file
+            with written_in_memory(Path(self._staged)) as name:
+                self._fill(partial(self._file_sink, name, fields, geometry_type, crs), fields, rows)
         else:
-            sink, destination = call.algorithm.parameterAsSink(
-                call.parameters, self._name, call.context, fields, geometry_type, crs
-            )
+            self._fill(partial(self._other_sink, fields, geometry_type, crs), fields, rows)
+        call.results[self._name] = self._file
+        style_on_load(call.context, self._file, style)
+
+    def _file_sink(self, name: str, *layout: Any) -> Any:
+        value = self._call.parameters[self._name]
+        options = (
+            value.createOptions if isinstance(value, QgsProcessingOutputLayerDefinition) else {}
+        )
+        return QgsProcessingUtils.createFeatureSink(name, self._call.context, *layout, options)[0]
+
+    def _other_sink(self, *layout: Any) -> Any:
+        """A temporary layer, or a table in a database."""
+        call = self._call
+        arguments = (call.parameters, self._name, call.context)
+        sink, self._file = call.algorithm.parameterAsSink(*arguments, *layout)
+        return sink
+
+    def _fill(
+        self,
+        open_sink: Callable[[], Any],
+        fields: QgsFields,
+        rows: Iterable[tuple[QgsGeometry, Sequence[Any]]],
+    ) -> None:
+        sink = open_sink()
         try:
             written = sink is not None and all(
                 sink.addFeature(_feature(fields, *row)) for row in rows
             )
             if not (written and sink.flushBuffer()):
                 raise OutputError(
-                    f"Cannot write '{destination}' ({sink.lastError() if sink else 'no layer'}). "
+                    f"Cannot write '{self._file}' ({sink.lastError() if sink else 'no layer'}). "
                     "Free some disk space, or choose another folder or format."
                 )
         finally:
             del sink  # Only this closes the file.
-        call.results[self._name] = destination
-        style_on_load(call.context, destination, style)
 
 
 @contextmanager
 def vector_result(call: Call, name: str, inputs: Iterable[str] = ()) -> Iterator[VectorResult]:
-    """Enter before the work starts. A file appears only when whole, and never replaces `inputs`."""
+    """Enter before the work. A file appears with the other outputs, and spares the inputs."""
     if not call.given(name) or not _is_file(call, name):
         yield VectorResult(call, name)
         return
     file = call.algorithm.parameterAsOutputLayer(call.parameters, name, call.context)
-    with Staging([file], inputs) as staging:
+    if not QgsVectorFileWriter.driverForExtension(Path(file).suffix[1:]):
+        raise OutputError(
+            f"QGIS writes no vector format that is named like '{file}'. End it in .gpkg."
+        )
+    with gathered([file], set(inputs) - set(call.results.values())) as staging:
         yield VectorResult(call, name, file, str(staging.path(file)))
 
 
