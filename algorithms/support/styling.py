@@ -22,7 +22,7 @@ from qgis.core import (
 )
 
 from ...core.errors import OutputError
-from ...core.io.outputs.styles import style_path
+from ...core.io.outputs.style_files import written_style
 from .text import tr
 
 # Custom properties of a layer: the run that made it, and as which output.
@@ -36,8 +36,8 @@ def load_sidecar_style(layer: QgsMapLayer) -> None:
     from .blends import renew_blend
 
     file = Path(layer.source().split("|")[0])
-    if style_path(file).is_file():
-        layer.loadNamedStyle(str(style_path(file)))
+    if written_style(file).is_file():
+        layer.loadNamedStyle(str(written_style(file)))
         renew_blend(file, QgsProject.instance())
 
 

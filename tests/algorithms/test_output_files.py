@@ -36,7 +36,9 @@ def out(tmp_path):
 def test_the_style_of_the_training_layer_is_kept(toolbox, job, tmp_path):
     QgsVectorLayer(str(job["TRAINING"])).saveNamedStyle(str(tmp_path / "landcover.qml"))
     style = (tmp_path / "landcover.qml").read_bytes()
-    toolbox.load("classify", ["OUTPUT"], **job, OUTPUT=tmp_path / "landcover.tif")
+    layers = toolbox.load("classify", ["OUTPUT"], **job, OUTPUT=tmp_path / "landcover.tif")
+    labels = [entry.label for entry in layers["OUTPUT"].renderer().classes()]
+    assert labels == ["material 1", "material 2", "material 3"]
     assert (tmp_path / "landcover.qml").read_bytes() == style
     assert any("landcover.tif.qml" in line for line in toolbox.log.infos)
 

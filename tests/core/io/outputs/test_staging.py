@@ -14,7 +14,10 @@ import pytest
 from osgeo import gdal
 
 from hyperbayes.core.errors import InputError, OutputError
+from hyperbayes.core.io.cubes.grid import Grid
 from hyperbayes.core.io.gdal_access import gdal_options
+from hyperbayes.core.io.outputs.blend import write_blend
+from hyperbayes.core.io.outputs.layers import LayerWriter, provenance, share_layer
 from hyperbayes.core.io.outputs.staging import Staging, gathered
 from hyperbayes.core.io.outputs.style_files import written_style
 from hyperbayes.tests.support.disks import contents, windows_locks
@@ -97,6 +100,24 @@ def test_a_library_without_classes_takes_the_former_class_table_away(tmp_path):
     (tmp_path / "a.csv").write_text("spectra names,class\noak,tree\n")
     deliver(tmp_path / "a.sli")
     assert os.listdir(tmp_path) == ["a.sli"]
+
+
+def test_a_blend_follows_the_shares_that_it_shows(tmp_path):
+    raster, grid = (
+        tmp_path / "a.tif",
+        Grid.of(gdal.Open(str(write_raster(tmp_path / "g.tif", VALUES)))),
+    )
+    deliver(raster)
+    blend = write_blend(raster, grid, ["#ff0000", "#00ff00"])
+    layer = share_layer(raster, "abc", ["#000010", "#000020", "#000030"])
+    with (
+        Staging([raster]) as staging,
+        LayerWriter(layer, staging.path(raster), grid, provenance("x")) as w,
+    ):
+        w.write(grid.bounds, np.full((40, 50, 3), 0.5), np.ones((40, 50), bool))
+    assert gdal.Open(str(blend)).ReadAsArray()[2] == pytest.approx(48)
+    deliver(raster)
+    assert not blend.exists()
 
 
 @pytest.mark.parametrize(("owner", "stays"), [("a.tif", False), ("a.tiff", True)])
