@@ -29,6 +29,8 @@ _MODULES = {
     ".classification.label_check": ("check_labels", "LabelCheck"),
     ".classification.suggestions": ("suggest_training", "Suggestion"),
     ".assessment.counting": ("assess_accuracy",),
+    ".assessment.sampling": ("sample_reference", "ReferenceSample"),
+    ".cleaning.mapping": ("clean_map", "CleanedMap"),
     ".assessment.result": ("Assessment",),
     ".joint.mapping": ("unmix_classify",),
     ".joint.summary": ("JointSummary",),

@@ -2,37 +2,154 @@
 
 from __future__ import annotations
 
+import json
 import os
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
+import numpy as np
+from osgeo import gdal
+
+from ...arrays import Array
 from ...errors import InputError
+from ...runtime.windows import Window
+from ..areas.colours import colours_for
+from ..areas.legend import Legend
 from ..gdal_access import FilePath, open_raster
 from ..outputs.layers import stored_legend
+from .cube import Scene
 from .grid import Grid
+from .masks import AlignedRaster, Mask
+
+GROUPS_KEY = "HYPERBAYES_GROUPS"  # `ClassMap.members`, as JSON.
+_NO_CLASS_NAMES = ("unclassified", "unlabelled", "unlabeled", "nodata", "no data")
+_NAME_COLUMNS = ("class name", "class names", "classname", "class", "name", "label")
 
 
 @dataclass(frozen=True)
 class ClassMap:
-    """`names` holds the class names that the file gives, by value."""
+    """`names` and `colours` hold what is known of the classes, by value.
+
+    A class that is a group has `members`: the value and name of each class that it took in.
+    `zero_is_class` is None where the file does not say.
+    """
 
     path: str
     grid: Grid
     names: dict[int, str]
+    colours: dict[int, str] = field(default_factory=dict)
+    members: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
+    mask: Mask | None = None
+    files: tuple[str, ...] = ()
+    zero_is_class: bool | None = None
 
     @property
     def name(self) -> str:
         return os.path.basename(self.path)
 
+    def inside(self, window: Window) -> Array:
+        return np.ones(window.shape, bool) if self.mask is None else self.mask.read(window)
 
-def open_class_map(path: FilePath, crs: str = "") -> ClassMap:
-    dataset = open_raster(path)
+    def read(self, window: Window) -> Array:
+        """float64 (rows, cols): class values, and NaN on nodata and outside the mask."""
+        values = whole_numbers(AlignedRaster(self.path, self.grid).read(window), self.name)
+        if self.zero_is_class is False:
+            values[values == 0] = np.nan
+        return np.where(self.inside(window), values, np.nan)
+
+    def legend(self, values: Iterable[int]) -> Legend:
+        """Of these `values`, in order. A class without a name is called by its value."""
+        ordered = tuple(sorted(values))
+        names = tuple(self.names.get(value, str(value)) for value in ordered)
+        colours = [self.colours.get(value, "") for value in ordered]
+        return Legend(ordered, names, colours_for(names, colours))
+
+    def indices(self, window: Window, legend: Legend) -> Array:
+        """Each pixel's index in a `legend` that holds all values in order; -1 on nodata."""
+        values = self.read(window)
+        return np.where(np.isnan(values), -1, np.searchsorted(legend.values, values))
+
+
+def open_class_map(source: Scene | FilePath, shown: Legend | None = None) -> ClassMap:
+    """`shown` holds names and colours in place of the file's. A `Scene` adds its mask and CRS."""
+    scene = source if isinstance(source, Scene) else Scene(source)
+    path, dataset = os.fspath(scene.path), open_raster(scene.path)
     if dataset.RasterCount != 1:
         raise InputError(
             f"'{path}' has {dataset.RasterCount} bands. Choose a map of classes, which has one."
         )
-    if legend := stored_legend(dataset):
-        names = dict(zip(legend.values, legend.names))
-    else:
-        categories = dataset.GetRasterBand(1).GetCategoryNames() or []
-        names = {value: name for value, name in enumerate(categories) if name}
-    return ClassMap(os.fspath(path), Grid.of(dataset, crs), names)
+    stored = stored_legend(dataset)
+    names, colours = ({}, {}) if stored else _described(dataset.GetRasterBand(1))
+    for legend in filter(None, (stored, shown)):
+        colours.update(zip(legend.values, legend.colours))
+        for value, name in zip(legend.values, legend.names):
+            if legend is stored or name not in ("", str(value)):
+                names[value] = name
+    grid = Grid.of(dataset, scene.crs)
+    mask = None if scene.mask is None else Mask(scene.mask, grid)
+    files = (path, *(dataset.GetFileList() or []), *(mask.files if mask else ()))
+    zero = False if stored and 0 not in stored.values else zero_is_class(names)
+    return ClassMap(path, grid, names, colours, _members(dataset), mask, files, zero)
+
+
+def zero_is_class(names: Mapping[int, str]) -> bool | None:
+    """What the name of 0 says, if it has one. ENVI calls every 0 Unclassified."""
+    return None if names.get(0, "0") == "0" else plain_name(names[0]) not in _NO_CLASS_NAMES
+
+
+def plain_name(name: str) -> str:
+    """A class name without the letter case, spacing and hyphens in which spellings differ."""
+    return " ".join(re.sub(r"_|(?<=\w)-(?=\w)", " ", name.casefold()).split())
+
+
+def whole_numbers(values: Array, name: str) -> Array:
+    values[np.isinf(values)] = np.nan
+    if np.any(values > np.floor(values)):
+        raise InputError(f"'{name}' holds fractions, not classes. Choose a map of classes.")
+    return values
+
+
+def _described(band: gdal.Band) -> tuple[dict[int, str], dict[int, str]]:
+    """Names and colours by value, as other programs store them."""
+    names, colours = _attribute_table(band.GetDefaultRAT())
+    names.update((value, name) for value, name in enumerate(band.GetCategoryNames() or []) if name)
+    table = band.GetColorTable()
+    for value in range(table.GetCount() if table else 0):
+        colours[value] = "#" + bytes(table.GetColorEntry(value)[:3]).hex()
+    return names, colours
+
+
+def _attribute_table(table: gdal.RasterAttributeTable | None) -> tuple[dict, dict]:
+    """ArcGIS marks no column's use, and ERDAS has no column of values: a row's number is one."""
+    if table is None:
+        return {}, {}
+    columns = {plain_name(table.GetNameOfCol(i)): i for i in range(table.GetColumnCount())}
+
+    def find(usage: int, *titles: str) -> int:
+        marked = table.GetColOfUsage(usage)
+        return marked if marked >= 0 else next((columns[t] for t in titles if t in columns), -1)
+
+    value, name = find(gdal.GFU_MinMax, "value"), find(gdal.GFU_Name, *_NAME_COLUMNS)
+    channels = [
+        find(gdal.GFU_Red, "red"),
+        find(gdal.GFU_Green, "green"),
+        find(gdal.GFU_Blue, "blue"),
+    ]
+    whole = min(channels) >= 0 and table.GetTypeOfCol(channels[0]) == gdal.GFT_Integer
+    names, colours = {}, {}
+    for row in range(table.GetRowCount()):
+        key = table.GetValueAsInt(row, value) if value >= 0 else row
+        if name >= 0 and (text := table.GetValueAsString(row, name).strip()):
+            names[key] = text
+        if whole:
+            colours[key] = "#" + bytes(table.GetValueAsInt(row, c) % 256 for c in channels).hex()
+    return names, colours
+
+
+def _members(dataset: gdal.Dataset) -> dict[int, list[tuple[int, str]]]:
+    try:
+        groups = json.loads(dataset.GetMetadataItem(GROUPS_KEY)).items()
+        return {int(key): [(int(v), str(name)) for v, name in members] for key, members in groups}
+    except (TypeError, ValueError, AttributeError):
+        return {}
