@@ -71,6 +71,7 @@ class User:
         import pyatspi
         from gi.repository import GLib
 
+        role = role.removeprefix("push ")  # Newer AT-SPI calls a push button a button.
         try:
             for node in self.controls(window):
                 if node.name.startswith(name) and role in node.getRoleName():
