@@ -39,6 +39,8 @@ _MODULES = {
     ".unmixing": ("unmix", "Unmixing"),
     ".matching": ("match_library", "identify", "LibraryMatches", "Match"),
     ".nonlinear.mapping": ("unmix_nonlinear", "NonlinearUnmixing"),
+    ".cover.mapping": ("unmix_cover", "apply_cover", "Cover"),
+    ".cover.model": ("CoverModel", "read_cover_model"),
     ".regression.training": ("train_regression",),
     ".regression.mapping": ("apply_regression", "ParameterMaps"),
     ".regression.model": ("RegressionModel", "read_regression_model"),

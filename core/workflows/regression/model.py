@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,11 @@ from ...errors import InputError
 from ...io.cubes.sensor import Sensor
 from ...io.gdal_access import FilePath
 from ...io.outputs.models import read_model, write_model
-from ...methods.gllim.additions.basis import PCABasis
 from ...methods.gllim.additions.ensemble import GLLiMEnsemble
 from ...methods.gllim.model import Regressor
-from ...methods.gllim.paper.mixture import GLLiM
-from ...methods.gllim.settings import MAX_COMPONENTS
+from .ensemble_file import read_ensemble, stored_ensemble
 
 _KIND = "regression"
-_BASIS_ARRAYS = ("mean", "scales", "axes", "variances")
-_ENSEMBLE_ARRAYS = ("weights", "target_means", "target_scales", "sd_factors", "noise")
-_MIXTURE_ARRAYS = tuple(item.name for item in fields(GLLiM))
 
 
 @dataclass(frozen=True)
@@ -70,22 +65,16 @@ def _as_rows(values: Any, width: int, what: str) -> tuple[Array, tuple[int, ...]
 
 
 def write_regression_model(file: Path, model: RegressionModel, settings: dict[str, Any]) -> None:
-    ensemble = model.ensemble
+    header, arrays = stored_ensemble(model.ensemble)
     header = {
         "parameters": model.names,
         "held_out_nrmse": model.nrmse.tolist(),
         "held_out_coverage": model.coverage.tolist(),
         "settings": settings,
         "sensor": model.sensor.to_json(),
-        "reduced": ensemble.basis.reduced,
-        "rank": ensemble.basis.rank,
-        "limits": [ensemble.distance_limit, ensemble.leftover_limit],
+        **header,
     }
-    arrays = {"ranges": model.ranges, **{key: getattr(ensemble, key) for key in _ENSEMBLE_ARRAYS}}
-    arrays.update({f"basis/{key}": getattr(ensemble.basis, key) for key in _BASIS_ARRAYS})
-    for index, member in enumerate(ensemble.members):
-        arrays.update({f"member{index}/{key}": getattr(member, key) for key in _MIXTURE_ARRAYS})
-    write_model(file, _KIND, header, arrays)
+    write_model(file, _KIND, header, {"ranges": model.ranges, **arrays})
 
 
 def read_regression_model(source: RegressionModel | FilePath) -> RegressionModel:
@@ -99,67 +88,11 @@ def read_regression_model(source: RegressionModel | FilePath) -> RegressionModel
     return read_model(source, _KIND, lambda header, arrays: _build(header, arrays, str(source)))
 
 
-def _build(header: dict[str, Any], stored: dict[str, Array], path: str) -> RegressionModel:
-    arrays = {key: array.astype(float) for key, array in stored.items()}
-    if not all(np.isfinite(array).all() and array.size for array in arrays.values()):
-        raise ValueError("an array is empty or not finite")
-    basis = PCABasis(
-        **{key: arrays[f"basis/{key}"] for key in _BASIS_ARRAYS},
-        rank=int(header["rank"]),
-        reduced=bool(header["reduced"]),
-    )
-    members = tuple(
-        GLLiM(*(arrays[f"member{index}/{key}"] for key in _MIXTURE_ARRAYS))
-        for index in range(len(arrays["weights"]))
-    )
-    distance_limit, leftover_limit = map(float, header["limits"])
-    ensemble = GLLiMEnsemble(
-        basis,
-        members,
-        **{key: arrays[key] for key in _ENSEMBLE_ARRAYS},
-        distance_limit=distance_limit,
-        leftover_limit=leftover_limit,
-    )
-    model = RegressionModel(
-        tuple(map(str, header["parameters"])),
-        arrays["ranges"],
-        np.array(header["held_out_nrmse"], float),
-        np.array(header["held_out_coverage"], float),
-        Sensor.from_json(header["sensor"]),
-        ensemble,
-        (path,),
-    )
-    _require_consistent(model)
-    return model
-
-
-def _require_consistent(model: RegressionModel) -> None:
-    """Compiled code trusts the shapes, so a damaged file must not get that far."""
-    ensemble, basis = model.ensemble, model.ensemble.basis
-    bands, targets, axes = len(model.sensor.bands), len(model.names), len(basis.variances)
-    shapes: list[tuple[Array, tuple[int, ...]]] = []
-    shapes += [(array, (bands,)) for array in (basis.mean, basis.scales, ensemble.noise)]
-    shapes += [
-        (basis.axes, (bands, axes)),
-        (basis.variances, (axes,)),
-        (model.ranges, (targets, 2)),
-    ]
-    shapes += [(ensemble.weights, (len(ensemble.members), targets))]
-    shapes += [(getattr(ensemble, key), (targets,)) for key in _ENSEMBLE_ARRAYS[1:4]]
-    positive = [basis.scales]
-    for member in ensemble.members:
-        count = min(len(member), MAX_COMPONENTS)
-        size = min(member.feature_count, axes) if basis.reduced else bands
-        shapes += [(member.weights, (count,)), (member.centres, (count, targets))]
-        shapes += [(member.spreads, (count, targets, targets)), (member.offsets, (count, size))]
-        shapes += [(member.slopes, (count, size, max(member.slopes.shape[-1], targets)))]
-        shapes += [(member.noise, (count, size, size) if basis.reduced else (count, size))]
-        positive += [member.weights] if basis.reduced else [member.weights, member.noise]
-    if any(array.shape != shape for array, shape in shapes):
+def _build(header: dict[str, Any], arrays: dict[str, Array], path: str) -> RegressionModel:
+    names, sensor = tuple(map(str, header["parameters"])), Sensor.from_json(header["sensor"])
+    ensemble = read_ensemble(header, arrays, len(sensor.bands), len(names))
+    if arrays["ranges"].shape != (len(names), 2):
         raise ValueError("its arrays do not fit together")
-    if any((array <= 0).any() for array in positive):
-        raise ValueError("a weight or a variance is not positive")
-    try:
-        Regressor.of(ensemble)
-    except np.linalg.LinAlgError as error:
-        raise ValueError("a covariance is not positive definite") from error
+    nrmse, coverage = (np.array(header[f"held_out_{key}"], float) for key in ("nrmse", "coverage"))
+    ranges = arrays["ranges"].astype(float)
+    return RegressionModel(names, ranges, nrmse, coverage, sensor, ensemble, (path,))

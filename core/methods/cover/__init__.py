@@ -1,0 +1,14 @@
+"""Class fractions from several spectra a class, by regression on synthetic mixtures.
+
+The idea is that of Okujeni, van der Linden, Tits, Somers and Hostert, "Support vector regression
+and synthetically mixed training data for quantifying urban land cover" (2013). Here the mixtures
+are first matched to the scene, and the regression is Bayesian.
+
+| What | Is in |
+|---|---|
+| How a pixel arises from the spectra of its classes | `mixtures.py` |
+| The scene's class shares, common spectra and misfit | `fit.py` |
+| From a regression's posterior to fractions | `model.py` |
+
+The regression itself is GLLiM, which `core/workflows/cover` supplies.
+"""

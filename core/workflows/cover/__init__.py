@@ -1,0 +1,1 @@
+"""Class fractions from bundles of spectra: synthetic mixtures, composed with GLLiM."""
