@@ -122,7 +122,7 @@ class User:
         self.click_at(left + width / 2, top + height / 2)
 
     def _says(self, window, words):
-        texts = (c for c in self.controls(window) if c.getRoleName() == "text")
+        texts = (c for c in self.controls(window) if "Text" in c.get_interfaces())
         return next((t for t in (c.queryText().getText(0, -1) for c in texts) if words in t), "")
 
     def output(self, name):
