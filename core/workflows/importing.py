@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..io.cubes.bands import Bands
 from ..io.cubes.cube import declared_bands, open_cube
@@ -20,9 +22,14 @@ from ..io.libraries.envi import is_class_table
 from ..io.libraries.fitting import on_covered_bands
 from ..io.libraries.units import in_reflectance
 from ..io.libraries.writing import require_library_name, write_class_table
-from ..io.outputs.layers import provenance
+from ..io.outputs.layers import ClassLayer, LayerWriter, provenance
+from ..io.outputs.scratch import Scratch
+from ..io.outputs.staging import Staging
 from ..io.products.geotiff import write_geotiff
-from ..io.products.recognition import open_product
+from ..io.products.product import Product
+from ..io.products.quality import LEGEND, MASKINGS, Flag, describe_shares
+from ..io.products.recognition import is_packed, open_packed, open_product, source_file
+from ..options import require_choice
 from ..runtime.pool import interruptible
 from ..runtime.progress import Progress
 from .mapping import DEFAULT_RUN, Run, stage
@@ -42,32 +49,87 @@ class ImportedProduct:
 
 
 def import_product(
-    product: FilePath, output: FilePath, *, run: Run = DEFAULT_RUN
+    product: FilePath,
+    output: FilePath,
+    *,
+    masking: str = "clouds",
+    quality: FilePath | None = None,
+    run: Run = DEFAULT_RUN,
 ) -> ImportedProduct:
-    """Write an EnMAP, PRISMA, EMIT, DESIS, NEON or Tanager product as one GeoTIFF.
+    """Write a sensor product, a netCDF or HDF5 cube, or a MATLAB array as one GeoTIFF.
 
     It carries wavelengths, band widths, bad bands, scale, nodata and georeferencing.
 
     Args:
-        product: The product's data or metadata file.
+        product: The product's data or metadata file, its folder, or its ZIP or tar archive.
         output: The GeoTIFF.
+        masking: Which flagged pixels become nodata: `clouds` with their shadows and failed pixels,
+            `all` with cirrus, haze and the margins of clouds too, or `none`.
+        quality: A GeoTIFF of the product's flags as classes, 0 where there is none.
         run: Progress, tile size, workers and Dask scheduler.
     """
-    opened = open_product(product)
-    grid, bands = opened.grid, opened.bands
-    run.progress.info(
-        f"{opened.name}: {grid.height} rows, {grid.width} columns, {len(bands)} bands from "
-        f"{bands.span}."
+    require_choice(masking, tuple(MASKINGS), "masking")
+    write = partial(_write_product, output=output, masking=masking, quality=quality, run=run)
+    if not is_packed(product):
+        opened = open_product(product, run.progress)
+        with stage(opened.files, [output, quality]) as staging:
+            return write(opened, staging)
+    archive = source_file(product)
+    with stage([archive], [output, quality]) as staging:
+        scratch = Scratch(Path(output).parent)  # The system's own may be too small.
+        try:
+            return write(open_packed(archive, scratch.room(), run.progress), staging)
+        except InputError as error:
+            inside = rf"{re.escape(str(scratch.folder))}[^']*[/\\]"
+            raise InputError(re.sub(inside, lambda _: f"{archive}/", str(error))) from None
+        finally:
+            scratch.discard()
+
+
+def _write_product(
+    product: Product,
+    staging: Staging,
+    output: FilePath,
+    masking: str,
+    quality: FilePath | None,
+    run: Run,
+) -> ImportedProduct:
+    grid, bands, codes, progress = product.grid, product.bands, product.quality, run.progress
+    source = Path(product.files[0]).name
+    span = "without wavelengths" if bands.wavelengths is None else f"from {bands.span}"
+    progress.info(
+        f"{product.name}: {grid.height} rows, {grid.width} columns, {len(bands)} bands {span}."
     )
-    if opened.radiance:
-        run.progress.warn(
-            f"'{opened.files[0]}' holds radiance. It cannot be compared with reflectance libraries "
-            "or with models trained on reflectance."
+    if product.radiance:
+        progress.warn(
+            f"'{source}' holds radiance. It cannot be compared with reflectance libraries or with "
+            "models trained on reflectance."
         )
-    metadata = provenance("importproduct", product=opened.name, source=Path(opened.files[0]).name)
-    with stage(opened.files, [output]) as staging:
-        write_geotiff(opened, staging.path(output), metadata, run.progress)
-    return ImportedProduct(opened.name, grid.bounds.shape, bands, opened.radiance)
+    metadata = provenance("importproduct", product=product.name, source=source, masking=masking)
+    hidden = None if codes is None else np.isin(codes, MASKINGS[masking])
+    covered = write_geotiff(product, staging.path(output), metadata, progress, hidden)
+    if codes is not None:
+        _log_flags(codes[covered], masking, progress)
+    elif quality:
+        progress.warn(f"'{source}' comes without cloud or quality layers, so theirs is empty.")
+    if quality:
+        layer = ClassLayer(quality, LEGEND, "Quality")
+        classes = covered if codes is None else codes
+        with LayerWriter(layer, staging.path(quality), grid, metadata) as writer:
+            writer.write(grid.bounds, classes.astype(np.int8), covered)
+    return ImportedProduct(product.name, grid.bounds.shape, bands, product.radiance)
+
+
+def _log_flags(codes: Array, masking: str, progress: Progress) -> None:
+    masked = MASKINGS[masking]
+    if shares := describe_shares(codes, masked):
+        mostly = 2 * np.isin(codes, masked).sum() > len(codes)
+        (progress.warn if mostly else progress.info)(
+            f"The product's own flags make these pixels nodata: {shares}. Snow, sand and bright "
+            "roofs can pass for cloud; 'Flagged pixels' can keep them."
+        )
+    if shares := describe_shares(codes, (flag for flag in Flag if flag not in masked)):
+        progress.info(f"Flagged by the product, and kept: {shares}.")
 
 
 def import_library(

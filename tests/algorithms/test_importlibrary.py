@@ -135,3 +135,10 @@ def test_detector_steps_are_corrected_on_request(convert, tmp_path, name, joins)
 def test_other_instruments_have_no_steps_to_correct(toolbox, convert):
     assert convert(CORRECT_STEPS=True).spectra[0].tolist() == [0.1, 0.2, 0.3]
     assert "no step is corrected" in toolbox.log.warnings[0]
+
+
+def test_an_sli_without_fields_leaves_no_former_class_table(convert, tmp_path):
+    assert convert(name="out.sli").attributes
+    plain = write_csv_library(tmp_path / "plain.csv", SPECTRA, CENTRES, ["oak", "pine"])
+    assert convert(plain, name="out.sli").attributes == {}
+    assert not (tmp_path / "out.csv").exists()

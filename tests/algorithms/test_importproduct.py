@@ -4,7 +4,6 @@ from functools import partial
 import netCDF4
 import numpy as np
 import pytest
-from osgeo import gdal
 from qgis.core import QgsProcessingException
 
 from hyperbayes.core.errors import Cancelled
@@ -13,8 +12,9 @@ from hyperbayes.core.io.products import geotiff
 from hyperbayes.core.workflows.importing import import_product
 from hyperbayes.tests.support import products
 from hyperbayes.tests.support.envi import write_envi
-from hyperbayes.tests.support.files import crs, read_raster, write_csv_library
+from hyperbayes.tests.support.files import write_csv_library
 from hyperbayes.tests.support.listeners import Recorder
+from hyperbayes.tests.support.products import assert_imported
 from hyperbayes.tests.support.scenes import stripes
 
 VARIANTS = (
@@ -23,28 +23,6 @@ VARIANTS = (
     partial(products.neon, text=lambda text: np.array([text.encode()])),
     partial(products.enmap, scale=0.0001, nodata=-32768, options=["INTERLEAVE=BAND"]),
 )
-
-
-def assert_imported(path, mock):
-    """Checks the file as GDAL alone shows it."""
-    dataset = gdal.Open(str(path))
-    bands = [dataset.GetRasterBand(n + 1) for n in range(dataset.RasterCount)]
-
-    def items(key, domain=""):
-        return np.array([float(band.GetMetadataItem(key, domain)) for band in bands])
-
-    stored = read_raster(path)
-    values = stored * [band.GetScale() or 1 for band in bands] + [b.GetOffset() or 0 for b in bands]
-    values[stored == bands[0].GetNoDataValue()] = np.nan
-    np.testing.assert_allclose(values, mock.reflectance, atol=1e-6)
-    for centres in (items("wavelength"), 1000 * items("CENTRAL_WAVELENGTH_UM", "IMAGERY")):
-        np.testing.assert_allclose(centres, mock.wavelengths, atol=1e-3)
-    for widths in (items("fwhm"), 1000 * items("FWHM_UM", "IMAGERY")):
-        np.testing.assert_allclose(widths, mock.widths, atol=1e-4)
-    assert bands[0].GetMetadataItem("wavelength_units") == "Nanometers"
-    assert np.flatnonzero(items("bbl") == 0).tolist() == mock.bad
-    assert dataset.GetGeoTransform() == pytest.approx(mock.transform)
-    assert dataset.GetSpatialRef().IsSame(crs(mock.epsg))
 
 
 @pytest.mark.parametrize("build", [*products.ALL, *VARIANTS])

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from hypothesis import given, settings, strategies as st
 from osgeo import gdal
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsVectorLayer
 
@@ -183,3 +184,22 @@ def test_an_artmo_export_is_a_table_and_a_library(tmp_path, turned):
     library = read_library(path)
     assert (library.bands.axis.tolist(), library.attributes["mass"][1]) == (CENTRES, "1216")
     np.testing.assert_array_equal(library.spectra, SPECTRA)
+
+
+VALUES = st.none() | st.integers(-900, 10**6) | st.floats(-900, 1e6) | st.sampled_from([1.216, 540])
+
+
+@settings(max_examples=40, derandomize=True)
+@given(
+    extras=st.lists(st.tuples(VALUES, st.text("aé水 ;,\"'", max_size=4)), min_size=3, max_size=60),
+    title=st.sampled_from([[], [["Harvest, 2024"], []]]),
+)
+def test_any_table_reads_back_from_every_kind_of_file(tmp_path_factory, extras, title):
+    rows = [[*row, value, f"s{note}s"] for row, (value, note) in zip(ROWS, extras)]
+    expected = np.array([row[1:-1] for row in rows], float)
+    for suffix in (".csv", ".xlsx", ".ods"):
+        path = tmp_path_factory.getbasetemp() / f"any{suffix}"
+        table = read_table(save(path, [*title, [*HEADER, "depth", "note"], *rows]))
+        assert table.names == (*map(str, HEADER), "depth", "note")
+        np.testing.assert_array_equal(table.numbers[:, 1:-1], expected)
+        assert table.texts[len(HEADER) + 1] == [row[-1] for row in rows]

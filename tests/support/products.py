@@ -6,9 +6,11 @@ from pathlib import Path
 import h5py
 import netCDF4
 import numpy as np
+import pytest
+from osgeo import gdal
 
 from hyperbayes.tests.support.envi import header_text
-from hyperbayes.tests.support.files import TRANSFORM, crs, write_raster
+from hyperbayes.tests.support.files import TRANSFORM, crs, read_raster, write_raster
 
 
 @dataclass
@@ -22,6 +24,28 @@ class Mock:
     transform: tuple = TRANSFORM
     epsg: int = 32632
     bad: list = field(default_factory=list)
+
+
+def assert_imported(path, mock):
+    """Checks the file as GDAL alone shows it."""
+    dataset = gdal.Open(str(path))
+    bands = [dataset.GetRasterBand(n + 1) for n in range(dataset.RasterCount)]
+
+    def items(key, domain=""):
+        return np.array([float(band.GetMetadataItem(key, domain)) for band in bands])
+
+    stored = read_raster(path)
+    values = stored * [band.GetScale() or 1 for band in bands] + [b.GetOffset() or 0 for b in bands]
+    values[stored == bands[0].GetNoDataValue()] = np.nan
+    np.testing.assert_allclose(values, mock.reflectance, atol=1e-6)
+    for centres in (items("wavelength"), 1000 * items("CENTRAL_WAVELENGTH_UM", "IMAGERY")):
+        np.testing.assert_allclose(centres, mock.wavelengths, atol=1e-3)
+    for widths in (items("fwhm"), 1000 * items("FWHM_UM", "IMAGERY")):
+        np.testing.assert_allclose(widths, mock.widths, atol=1e-4)
+    assert bands[0].GetMetadataItem("wavelength_units") == "Nanometers"
+    assert np.flatnonzero(items("bbl") == 0).tolist() == mock.bad
+    assert dataset.GetGeoTransform() == pytest.approx(mock.transform)
+    assert dataset.GetSpatialRef().IsSame(crs(mock.epsg))
 
 
 def _scene(shape):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,32 +17,53 @@ from ...runtime.windows import Window
 from ..cubes.bands import describe_numbers
 from ..outputs import styles
 from ..outputs.geotiff import create_tiff, require_whole_tiff, write_errors
-from .product import Product
+from .product import FILL, Product
 
 _BLOCK = 128  # Small, since a block holds every band.
 _BYTES_PER_READ = 2**26  # Bounds the memory.
 _TRUE_COLOUR_NM = (640, 550, 460)  # Red, green and blue.
+_SPREAD = np.array([0.5, 0.3, 0.1])  # Without wavelengths: shares of the way through the bands.
 _STRETCH_SAMPLE = 50_000  # Pixels: enough for steady percentiles.
 
 
 def write_geotiff(
-    product: Product, file: Path, metadata: Mapping[str, str], progress: Progress
-) -> None:
-    """Values stay as stored; bands that turn out to hold nothing are marked bad."""
+    product: Product,
+    file: Path,
+    metadata: Mapping[str, str],
+    progress: Progress,
+    hidden: Array | None = None,
+) -> Array:
+    """Values stay as stored, but `hidden` pixels become nodata; empty bands are marked bad.
+
+    Returns where a product with a `quality` has data, hidden or not.
+    """
+    if hidden is not None and product.nodata is None:
+        product = replace(product, nodata=0.0 if product.dtype.kind == "u" else FILL)
+    covered = np.zeros(product.grid.bounds.shape, bool)
     tally = _Tally(product)
     dataset = _create(product, file, metadata)
     try:
         reads = _reads(product)
         for done, (window, bands) in enumerate(reads):
             values = product.read(window, bands)
+            area = window.slices_in(product.grid.bounds)
             for number, plane in enumerate(values):
                 progress.update((done + number / len(values)) / len(reads))
                 plane, index = np.ascontiguousarray(plane), bands.start + number
+                if product.quality is not None:
+                    covered[area] |= np.isfinite(plane) & (plane != product.nodata)
+                if hidden is not None:
+                    plane[hidden[area]] = product.nodata
                 tally.add(index, plane)
                 with write_errors(file):
                     band = dataset.GetRasterBand(index + 1)
                     band.WriteArray(plane, window.col, window.row)
                     band.FlushCache()
+        if covered.any() and not tally.filled.any():
+            raise InputError(
+                f"Every pixel of '{product.files[0]}' is flagged as cloud or as failed. To import "
+                "it anyway, set 'Flagged pixels' to keep all."
+            )
         if not tally.filled.any():
             raise InputError(f"Every pixel of '{product.files[0]}' is nodata. Check the product.")
         good = product.good & tally.filled & (product.bands.axis > 0)
@@ -56,6 +78,7 @@ def write_geotiff(
     if not good.all():
         progress.info(f"Bands marked bad: {describe_numbers(product.bands.numbers[~good])}.")
     styles.write_composite_style(file, tally.channels())
+    return covered
 
 
 def _reads(product: Product) -> list[tuple[Window, slice]]:
@@ -84,15 +107,20 @@ def _describe_bands(dataset: gdal.Dataset, product: Product, good: Array) -> Non
     bands = product.bands
     _, gains, offsets = np.broadcast_arrays(good, product.gain, product.offset)
     for index, centre in enumerate(bands.axis):
-        items = {"wavelength": f"{centre:.8g}", "wavelength_units": "Nanometers"}
-        imagery = {"CENTRAL_WAVELENGTH_UM": f"{centre / 1e3:.8g}"}
-        if bands.widths is not None:
-            items["fwhm"] = f"{bands.widths[index]:.7g}"
-            imagery["FWHM_UM"] = f"{bands.widths[index] / 1e3:.7g}"
-        band = dataset.GetRasterBand(index + 1)
-        band.SetDescription(f"band {index + 1} ({items['wavelength']} Nanometers)")
-        band.SetMetadata({**items, "bbl": str(int(good[index]))})
-        band.SetMetadata(imagery, "IMAGERY")
+        band, name = dataset.GetRasterBand(index + 1), f"band {index + 1}"
+        items = {"bbl": str(int(good[index]))}
+        if bands.wavelengths is not None:
+            items.update(wavelength=f"{centre:.8g}", wavelength_units="Nanometers")
+            imagery = {"CENTRAL_WAVELENGTH_UM": f"{centre / 1e3:.8g}"}
+            if bands.widths is not None:
+                items["fwhm"] = f"{bands.widths[index]:.7g}"
+                imagery["FWHM_UM"] = f"{bands.widths[index] / 1e3:.7g}"
+            band.SetMetadata(imagery, "IMAGERY")
+            name += f" ({items['wavelength']} Nanometers)"
+        band.SetDescription(name)
+        band.SetMetadata(items)
+        if product.radiance:
+            band.SetUnitType("radiance")
         band.SetScale(float(gains[index]))
         band.SetOffset(float(offsets[index]))
 
@@ -103,7 +131,9 @@ class _Tally:
     def __init__(self, product: Product) -> None:
         self.product = product
         self.filled = np.zeros(len(product.bands), bool)
-        self._shown = [int(np.abs(product.bands.axis - nm).argmin()) for nm in _TRUE_COLOUR_NM]
+        bands = product.bands
+        wanted = _TRUE_COLOUR_NM if bands.wavelengths is not None else _SPREAD * len(bands)
+        self._shown = [int(np.abs(bands.axis - place).argmin()) for place in wanted]
         self._samples: dict[int, list[Array]] = {index: [] for index in self._shown}
         self._step = max(1, product.grid.height * product.grid.width // _STRETCH_SAMPLE) | 1
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from contextlib import AbstractContextManager, suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ...arrays import Array
 from ...errors import InputError
 from ..gdal_access import gdal_errors
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
+SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_DIVISORS = 100  # A scale factor from here on is meant as in ENVI, to divide by.
 
 
 class Node:
@@ -24,11 +26,12 @@ class Node:
         self._owner = owner  # GDAL closes the file with the last reference to its dataset.
 
     @classmethod
-    def open(cls, path: str) -> Node:
+    def open(cls, path: str, driver: str = "") -> Node:
+        """`driver` is for a file that does not start with its format's signature."""
         flags = gdal.OF_MULTIDIM_RASTER | gdal.OF_VERBOSE_ERROR
         remedy = "Download it again, and check that this GDAL has its HDF5 and netCDF drivers."
         with gdal_errors(f"Cannot open '{path}'", remedy):
-            dataset = gdal.OpenEx(path, flags, ["netCDF", "HDF5"])
+            dataset = gdal.OpenEx(f"{driver}:{path}" if driver else path, flags, ["netCDF", "HDF5"])
             root = dataset and dataset.GetRootGroup()
         if root is None:
             raise InputError(f"Cannot open '{path}'. {remedy}")
@@ -46,6 +49,15 @@ class Node:
     def groups(self) -> list[str]:
         return list(self.item.GetGroupNames() or [])
 
+    @property
+    def arrays(self) -> list[str]:
+        """Also those without an axis, such as a grid mapping."""
+        return list(self.item.GetMDArrayNames(["SHOW_ALL=YES"]) or [])
+
+    @property
+    def is_numeric(self) -> bool:
+        return bool(self.item.GetDataType().GetClass() == gdal.GEDTC_NUMERIC)
+
     def find(self, name: str) -> Node | None:
         """The member at a path such as `location/glt_x`."""
         if self.is_array:
@@ -55,7 +67,7 @@ class Node:
         with suppress(InputError), self._errors():  # GDAL complains of members that we skip.
             if group := _same_name(first, self.groups):
                 item = self.item.OpenGroup(group)
-            elif array := _same_name(first, self.item.GetMDArrayNames() or []):
+            elif array := _same_name(first, self.arrays):
                 item = self.item.OpenMDArray(array)
         node = None if item is None else Node(item, self.path, self)
         return node.find(rest) if node and rest else node
@@ -79,16 +91,54 @@ class Node:
             raise self.lacks(f"readable values in {self.item.GetName()}")
         return np.asarray(values)
 
+    def physical(self, *ranges: slice) -> Array:
+        """Like `read`, as floats under the array's scale and offset, with NaN for its fill."""
+        stored = self.read(*ranges)
+        values = stored.astype(np.result_type(stored, np.float32), copy=False)
+        fill, gain, offset = self._packing
+        with np.errstate(over="ignore"):
+            values[values == values.dtype.type(fill)] = np.nan
+        if gain != 1 or offset:
+            values[...] = values * np.float64(gain) + offset
+        return values
+
+    @cached_property
+    def _packing(self) -> tuple[float, float, float]:
+        fill = self.item.GetNoDataValueAsDouble()
+        fill = (
+            self.number("_FillValue", "missing_value", "data_ignore_value")
+            if fill is None
+            else fill
+        )
+        gain = self.item.GetScale() or self.number("scale_factor") or 1.0
+        offset = self.item.GetOffset() or self.number("add_offset") or 0.0
+        return np.nan if fill is None else fill, 1 / gain if gain >= _DIVISORS else gain, offset
+
+    def crs(self) -> str:
+        """The WKT that GDAL makes of an array's grid mapping, if any."""
+        with suppress(InputError), self._errors():
+            reference = self.item.GetSpatialRef()
+            return str(reference.ExportToWkt()) if reference else ""
+        return ""
+
+    def texts(self) -> list[str]:
+        """An array of strings."""
+        with self._errors():
+            return [str(value or "") for value in self.item.Read() or []]
+
     def values(self, name: str) -> Array | None:
         """A small array of this group as a flat list of numbers, if it exists."""
         node = self.find(name)
-        return node.read().ravel().astype(float) if node and node.is_array else None
+        return (
+            node.read().ravel().astype(float)
+            if node and node.is_array and node.is_numeric
+            else None
+        )
 
     def text(self) -> str:
         """An array that holds one string or one number."""
         with self._errors():
-            numeric = self.item.GetDataType().GetClass() == gdal.GEDTC_NUMERIC
-            values = np.ravel(self.item.ReadAsArray()) if numeric else self.item.Read()
+            values = np.ravel(self.item.ReadAsArray()) if self.is_numeric else self.item.Read()
         return str(values[0] or "") if values is not None and len(values) else ""
 
     def attribute(self, name: str) -> Any:

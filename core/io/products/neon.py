@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,15 @@ from ...runtime.windows import Window
 from ..cubes.grid import Grid
 from .hdf import Node
 from .product import FILL, Product, epsg_wkt, listed_bands
+from .quality import Flag, flag_map
+
+# ATCOR's classes. Its shadows are left alone: at 1 m they are those of trees and houses.
+_CLASSES = {
+    Flag.CLOUD: (15, 16),
+    Flag.FAILED: (6,),
+    Flag.CIRRUS: (2, 3, 4, 8, 9, 10, 18, 19),
+    Flag.HAZE: (11, 12, 13, 14),
+}
 
 
 def _group(root: Node) -> Node | None:
@@ -43,7 +53,16 @@ def open_product(root: Node) -> Product:
     divisor = cube.number("Scale_Factor") or (1.0 if dtype.kind == "f" else 10_000.0)
     ignored = cube.number("Data_Ignore_Value")
     nodata = FILL if ignored is None else ignored
-    return Product("NEON", (root.path,), grid, bands, read, dtype, nodata, 1 / divisor, good=good)
+    product = Product("NEON", (root.path,), grid, bands, read, dtype, nodata, 1 / divisor)
+    return replace(product, good=good, quality=_quality(group, (height, width)))
+
+
+def _quality(group: Node, shape: tuple[int, int]) -> Array | None:
+    node = group.find("Metadata/Ancillary_Imagery/Haze_Cloud_Water_Map")
+    if node is None or node.shape != shape:
+        return None
+    classes = node.read()
+    return flag_map(shape, ((flag, np.isin(classes, codes)) for flag, codes in _CLASSES.items()))
 
 
 def _transform(group: Node) -> tuple[float, ...]:

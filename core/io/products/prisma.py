@@ -12,11 +12,14 @@ from ...runtime.windows import Window
 from ..cubes.grid import Grid
 from .hdf import Node
 from .product import FILL, Product, epsg_wkt, listed_bands
+from .quality import Flag, flag_map
 
 _FIELDS = "HDFEOS/SWATHS/PRS_L2D_HCO/Data Fields"
 _PIXEL_METRES = 30.0  # Of the hyperspectral cubes.
 _SAMPLED_LINES = 24  # From which bad bands are told.
 _INVALID_AT_LEVEL_1 = 1  # A code in the product's error matrix.
+_SATURATED = 4  # Another.
+_LINES_PER_READ = 32  # Bounds the memory.
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,16 @@ class _Detector:
         invalid, flagged = (codes == _INVALID_AT_LEVEL_1).sum(axis=0), (codes != 0).sum(axis=0)
         return (invalid <= 0.1 * len(codes)) & (flagged <= 0.5 * len(codes))
 
+    def failed_pixels(self) -> Array | None:
+        """Those that are invalid or saturated in most of the bands."""
+        if self.errors is None or self.errors.shape != self.cube.shape:
+            return None
+        used, parts = self.centres > 0, []
+        for top in range(0, self.cube.shape[0], _LINES_PER_READ):
+            codes = self.errors.read(slice(top, top + _LINES_PER_READ))[:, used]
+            parts.append(np.isin(codes, (_INVALID_AT_LEVEL_1, _SATURATED)).mean(axis=1) > 0.5)
+        return np.vstack(parts)
+
 
 def recognise(root: Node) -> bool:
     swaths = root.find("HDFEOS/SWATHS")
@@ -76,6 +89,7 @@ def open_product(root: Node) -> Product:
         np.copyto(values, FILL, where=~counts.any(axis=0))
         return values[bands]
 
+    failed = [(Flag.FAILED, found) for d in detectors if (found := d.failed_pixels()) is not None]
     return Product(
         name="PRISMA L2D",
         files=(root.path,),
@@ -84,6 +98,7 @@ def open_product(root: Node) -> Product:
         read=read,
         dtype=np.dtype(np.float32),
         good=np.concatenate([detector.good_bands() for detector in detectors])[slots],
+        quality=flag_map(grid.bounds.shape, failed) if failed else None,
     )
 
 

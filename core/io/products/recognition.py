@@ -9,47 +9,75 @@ from pathlib import Path
 from types import ModuleType
 
 from ...errors import InputError
-from ..cubes.envi_header import find_data_file, find_header
+from ...runtime.progress import SILENT, Progress
+from ..cubes.envi_header import find_data_file, find_header, read_header
 from ..gdal_access import FilePath, open_raster
 from ..tables.text_files import file_errors, read_start
-from . import dlr, emit, neon, prisma, tanager
-from .hdf import SIGNATURE, Node
+from . import archives, dlr, matlab, neon, netcdf, prisma, tanager
+from .hdf import SIGNATURES, Node
 from .product import Product
+from .stored_cube import BAND_AXIS
 
-SUPPORTED = "EnMAP L2A, PRISMA L2D, EMIT L2A, DESIS L2A, NEON or Tanager ortho"
+SUPPORTED = "EnMAP, PRISMA, EMIT, DESIS, AVIRIS netCDF, PACE OCI, NEON, Tanager or MATLAB"
 IMPORTER = "'Import sensor product' (hyperbayes:importproduct)"
 
-_HDF_PRODUCTS = {emit: "EMIT", prisma: "PRISMA", neon: "NEON", tanager: "Tanager"}
+_HDF_PRODUCTS = {prisma: "PRISMA", neon: "NEON", tanager: "Tanager"}
 _SUBDATASET = re.compile(r'(?:HDF5|NETCDF):(?:"(.+)"(?::(.*))?|(.+?)(?::(/.*|\w+))?)', re.I)
-_BAND_AXIS = re.compile(r"band|wave|wl|wvl|channel|spectr|lambda", re.IGNORECASE)
+_MAIN_FILE = re.compile(r"METADATA\.XML$|\.he?5$|\.nc4?$|\.mat$", re.IGNORECASE)
+_COMPANION = re.compile(r"UNCERT|[-_](MASK|UNC|OBS|gt)[-_.]", re.IGNORECASE)
+_REFLECTANCE_NAME = re.compile(r"rfl|refl|corr", re.IGNORECASE)
 
 
-def open_product(source: FilePath) -> Product:
+def source_file(source: FilePath) -> Path:
+    """The file or folder behind a source, which may name a subdataset."""
+    return _file_and_array(os.fspath(source))[0]
+
+
+def is_packed(source: FilePath) -> bool:
+    path = source_file(source)
+    with file_errors(path):
+        return not path.is_dir() and archives.is_archive(read_start(path))
+
+
+def open_product(source: FilePath, progress: Progress = SILENT) -> Product:
     """Open a product by any of its main files, its folder, or one of its subdatasets."""
-    path, _ = _file_and_array(os.fspath(source))
+    path, array = _file_and_array(os.fspath(source))
     with file_errors(path):
         if path.is_dir():
-            path = _main_file(path)
+            path = _main_file(sorted(path.iterdir()), f"The folder '{path}'")
         start = read_start(path)
-        if start.startswith(SIGNATURE):
+        if start.startswith(matlab.SIGNATURE):
+            return matlab.open_product(str(path), start, progress)
+        if start.startswith(SIGNATURES):
             root = Node.open(str(path))
             if reader := _hdf_reader(root):
                 product: Product = reader.open_product(root)
                 return product
-        elif start.startswith((b"PK\x03\x04", b"\x1f\x8b")):
-            raise InputError(f"'{path}' is an archive. Unpack it, and choose the product inside.")
-        elif dlr.is_xml(path):
+            return netcdf.open_product(root, array, progress)
+        if dlr.is_xml(path):
             if dlr.is_metadata(path):
-                return dlr.open_product(dlr.find_image(path), path)
+                return dlr.open_product(dlr.find_image(path), path, progress)
         else:
             image = find_data_file(path) if path.suffix.lower() == ".hdr" else path
             metadata = dlr.find_metadata(image)
             if metadata or "SPECTRAL_IMAGE" in image.name.upper() or _is_described_tiff(image):
-                return dlr.open_product(image, metadata)
+                return dlr.open_product(image, metadata, progress)
     raise InputError(
-        f"'{path}' is not a product of {SUPPORTED}. AVIRIS, other ENVI images and GeoTIFFs need "
-        "no import: give them to an analysis as they are."
+        f"'{path}' is not a product of {SUPPORTED}. ENVI images and GeoTIFFs need no import: give "
+        "them to an analysis as they are."
     )
+
+
+def open_packed(archive: Path, folder: Path, progress: Progress) -> Product:
+    """Unpack `archive` into `folder`, and open its product, or else its ENVI image."""
+    progress.info(f"Unpacking '{archive.name}'.")
+    archives.unpack(archive, folder, progress)
+    files = sorted(file for file in folder.rglob("*") if file.is_file())
+    headers = [f for f in files if f.suffix.lower() == ".hdr" and "wavelength" in read_header(f)]
+    headers = [file for file in headers if _REFLECTANCE_NAME.search(file.name)] or headers
+    if len(headers) == 1 and not any(_MAIN_FILE.search(file.name) for file in files):
+        return dlr.open_image(find_data_file(headers[0]))
+    return open_product(_main_file(files, f"The archive '{archive}'"), progress)
 
 
 def refuse_raw_product(source: str) -> None:
@@ -57,19 +85,25 @@ def refuse_raw_product(source: str) -> None:
     path, array = _file_and_array(source)
     name, sideways = None, False
     with suppress(InputError, OSError):  # Opening it as a raster will say what is wrong.
-        if read_start(path).startswith(SIGNATURE):
+        start = read_start(path)
+        if start.startswith(SIGNATURES):
             root = Node.open(str(path))
             reader = _hdf_reader(root)
-            name = reader and _HDF_PRODUCTS[reader]
+            name = _HDF_PRODUCTS[reader] if reader else netcdf.sensor(root)
+            name = None if name == netcdf.AVIRIS and array else name  # Its bands come first.
             sideways = _ends_in_bands(root, array)
+        elif start.startswith(matlab.SIGNATURE):
+            name = "MATLAB"
+        elif archives.is_archive(start):
+            name = "zipped" if any(map(_MAIN_FILE.search, archives.zipped_names(path))) else None
         elif path.suffix.lower() == ".xml" and dlr.is_metadata(path):
             name = "EnMAP or DESIS"
     if name:
         raise InputError(f"'{path}' is a raw {name} product. Convert it with {IMPORTER} first.")
     if sideways:
         raise InputError(
-            f"'{source}' stores its bands last, so GDAL would take its rows for bands. Save it as "
-            f"GeoTIFF or ENVI; {IMPORTER} does that for {SUPPORTED}."
+            f"'{source}' stores its bands last, so GDAL would take its rows for bands. Convert it "
+            f"with {IMPORTER} first."
         )
 
 
@@ -85,17 +119,19 @@ def _hdf_reader(root: Node) -> ModuleType | None:
 
 def _ends_in_bands(root: Node, array: str) -> bool:
     """Whether the named array, or else one at the top, is a cube whose last axis is spectral."""
-    nodes = map(root.find, [array] if array else root.item.GetMDArrayNames() or [])
+    nodes = map(root.find, [array] if array else root.arrays)
     axes = (node.item.GetDimensions() for node in nodes if node and node.is_array)
-    return any(len(cube) == 3 and _BAND_AXIS.search(cube[2].GetName()) for cube in axes)
+    return any(len(cube) == 3 and BAND_AXIS.search(cube[2].GetName()) for cube in axes)
 
 
-def _main_file(folder: Path) -> Path:
-    pattern = re.compile(r"METADATA\.XML$|\.he?5$|^(?!.*(UNCERT|MASK)).*\.nc$", re.IGNORECASE)
-    files = [file for file in folder.iterdir() if pattern.search(file.name)]
-    if len(files) != 1:
-        raise InputError(f"The folder '{folder}' holds {len(files)} products. Choose one file.")
-    return files[0]
+def _main_file(files: list[Path], holder: str) -> Path:
+    found = [f for f in files if _MAIN_FILE.search(f.name) and not _COMPANION.search(f.name)]
+    if len(found) != 1:
+        listed = f" ({', '.join(file.name for file in found[:4])})" if found else ""
+        raise InputError(
+            f"{holder} holds {len(found)} products{listed}. Choose one file, unpacked if need be."
+        )
+    return found[0]
 
 
 def _is_described_tiff(image: Path) -> bool:

@@ -12,7 +12,9 @@ from ...runtime.windows import Window
 from ..cubes.grid import Grid
 from .hdf import Node
 from .product import FILL, Product, epsg_wkt, listed_bands
+from .quality import Flag, flag_map
 
+_MASKS = {Flag.CLOUD: "beta_cloud_mask", Flag.CIRRUS: "beta_cirrus_mask"}
 _NUMBER = r"\s*([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s*"
 
 
@@ -56,7 +58,14 @@ def open_product(root: Node) -> Product:
         good=flags != 0 if flags is not None and len(flags) == count else True,
         by_band=True,
         radiance=radiance,
+        quality=_quality(group, (height, width)),
     )
+
+
+def _quality(group: Node, shape: tuple[int, int]) -> Array | None:
+    nodes = {flag: group.find(f"Data Fields/{name}") for flag, name in _MASKS.items()}
+    layers = [(f, node.read() == 1) for f, node in nodes.items() if node and node.shape == shape]
+    return flag_map(shape, layers) if layers else None
 
 
 def _grid(root: Node, group: Node, height: int, width: int) -> Grid:
