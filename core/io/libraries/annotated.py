@@ -47,8 +47,9 @@ def split_metadata(source: CellSource) -> tuple[CellSource, list[list[str]]] | N
 
 def _are_metadata(notes: list[list[str]], width: int) -> bool:
     """Rows of nothing but words are left to be read as headings."""
-    # A key with a number of its own in it is rather a wavelength with a slip.
-    keyed = not any(is_missing(row[0]) or re.search(r"^\d|\b\d{3}", row[0]) for row in notes)
+    # A last key with a number in it is rather the first wavelength, with a slip.
+    slip = re.search(r"^\d|\b\d{3}", notes[-1][0])
+    keyed = not slip and not any(is_missing(row[0]) for row in notes)
     full = all(not any(row[width:]) for row in notes)
     numbers = any(is_number(cell) for row in notes[1:] for cell in row[1:])
     return keyed and full and (numbers or any(_NAME.fullmatch(row[0]) for row in notes))
