@@ -98,7 +98,9 @@ def area_text(area: float, total: float, unit: str) -> str:
 
 def _add_map(report: Report, overview: MapOverview, columns: Mapping[str, Sequence[str]]) -> None:
     unit, total = area_unit(overview.grid), overview.total or math.nan
-    kind, share = ("Material", "Mean, %") if overview.of_fractions else ("Class", "Share, %")
+    header = ["Class", f"Mapped, {unit}", "Share, %", *columns]
+    if overview.of_fractions:
+        header[:3] = "Material", f"Area, {unit}", "Mean, %"
     rows = [
         [name, area_text(area, total, unit), f"{100 * area / total:.1f}", *more]
         for name, area, *more in zip(overview.legend.names, overview.areas, *columns.values())
@@ -109,4 +111,4 @@ def _add_map(report: Report, overview: MapOverview, columns: Mapping[str, Sequen
         caption += f" The picture shows one row and column in {step}; the areas count every pixel."
     with report.side_by_side():
         report.figure(map_plot(overview), caption)
-        report.table([kind, f"Area, {unit}", share, *columns], rows, overview.legend.colours)
+        report.table(header, rows, overview.legend.colours)

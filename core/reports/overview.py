@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
+from ..io.areas.colours import channels
 from ..io.areas.legend import Legend
 from ..io.cubes.grid import Grid
 from ..io.cubes.ground import pixel_areas
@@ -49,13 +50,19 @@ class Thumbnail:
             piece = np.dstack([valid[kept], paint(values[kept])])
             self._pieces.append((-(-window.row // self.step), -(-window.col // self.step), piece))
 
-    def assemble(self, channels: int) -> tuple[Window, Array, Array]:
-        """Where the picture lies, in steps; where it has data; and its (rows, cols, `channels`)."""
+    def repaint(self, paint: Callable[[Array], tuple[Array, Array]]) -> None:
+        """For colours known only at the end. `paint` gives where there is data, and its colours."""
+        for index, (row, col, piece) in enumerate(self._pieces):
+            known, colours = paint(piece[..., 1:])
+            self._pieces[index] = row, col, np.dstack([known & (piece[..., 0] > 0), colours])
+
+    def assemble(self, depth: int) -> tuple[Window, Array, Array]:
+        """Where the picture lies, in steps; where it has data; and its (rows, cols, `depth`)."""
         box = self.box or Window(0, 0, 1, 1)
         first = np.array(box.origin)
         frame = Window.around(np.array([first, first + box.shape - 1]) // self.step)
         dtype = self._pieces[0][2].dtype if self._pieces else np.uint8
-        whole = np.zeros((*frame.shape, 1 + channels), dtype)
+        whole = np.zeros((*frame.shape, 1 + depth), dtype)
         for row, col, piece in self._pieces:
             own = Window(row, col, *piece.shape[:2])
             shared = own.intersection(frame)
@@ -120,4 +127,4 @@ class MapOverview:
 
 def colour_values(legend: Legend) -> Array:
     """Red, green and blue of each class, as bytes."""
-    return np.array([list(bytes.fromhex(colour[1:7])) for colour in legend.colours], np.uint8)
+    return np.array([channels(colour) for colour in legend.colours], np.uint8)

@@ -15,8 +15,10 @@ _MOST_LISTED = 30  # Classes in one message.
 
 def table_rows(table: ClassTable | None, what: str) -> list[tuple[str, str]]:
     """The rows that are not blank, as text."""
+    if table is None:
+        return []
     rows = []
-    for row in table.items() if isinstance(table, Mapping) else table or ():
+    for row in table.items() if isinstance(table, Mapping) else table:
         if isinstance(row, str) or not hasattr(row, "__len__") or len(row) != 2:
             raise InputError(f"Each row of the {what} needs two cells, but one is {row!r}.")
         first, second = ("" if (key := class_key(cell)) is None else str(key) for cell in row)

@@ -6,7 +6,8 @@ from hyperbayes.core.io.areas.legend import Legend
 from hyperbayes.core.io.cubes.grid import Grid
 from hyperbayes.core.io.outputs.layers import ClassLayer, LayerWriter
 from hyperbayes.core.workflows.assessment.counting import assess_accuracy
-from hyperbayes.tests.support.files import TRANSFORM, box, crs, write_raster, write_vector
+from hyperbayes.tests.support.class_maps import write_class_map
+from hyperbayes.tests.support.files import TRANSFORM, box, crs, point, write_raster, write_vector
 
 # Columns 0-9 are class 1, 10-19 class 2 and 20-29 class 3.
 CLASSES = np.tile(np.arange(30, dtype=np.uint8) // 10 + 1, (12, 1))
@@ -100,3 +101,29 @@ def test_the_python_api_takes_vector_files_as_reference_and_mask(tmp_path, named
     reference = write_vector(tmp_path / "truth.gpkg", [(box(0, 8, 2, 8), {"class": 2})])
     mask = write_vector(tmp_path / "mask.gpkg", [(box(0, 0, 1, 12), {"id": 1})])
     assert assess_accuracy(named_map, reference, mask=mask).confusion.tolist() == [[0, 2], [0, 2]]
+
+
+def test_the_sample_of_olofsson_2014_leads_with_its_weighted_figures(toolbox, tmp_path):
+    table_8 = [[66, 0, 5, 4], [0, 55, 8, 12], [1, 0, 153, 11], [2, 1, 9, 313]]
+    values = np.tile(np.repeat([1, 2, 3, 4], [4, 3, 64, 129]), (325, 1))
+    features = [
+        (point(row, col), {"class_id": int(label)})
+        for col, counts in zip((0, 4, 7, 71), table_8)
+        for row, label in enumerate(np.repeat([1, 2, 3, 4], counts))
+    ]
+    class_map = write_class_map(tmp_path / "map.tif", values, ["Loss", "Gain", "Forest", "Other"])
+    results, report = assess(
+        toolbox, tmp_path, class_map, write_vector(tmp_path / "t.gpkg", features)
+    )
+    assert results["WEIGHTED_ACCURACY"] == pytest.approx(0.9465, abs=1e-4)
+    assert results["OVERALL_ACCURACY"] == pytest.approx(587 / 640)
+    hectares = f">{21_158 / 900_000 * 650:.1f}<"
+    places = [report.index(part) for part in ("94.7", "<img", hectares, "Diagnostics", "91.72 %")]
+    assert places == sorted(places)
+
+
+def test_classes_are_paired_by_hand(toolbox, tmp_path, named_map):
+    reference = write_raster(tmp_path / "truth.tif", 4 - CLASSES)
+    results, report = assess(toolbox, tmp_path, named_map, reference, PAIRING=[1, 3, "water", "1"])
+    assert results["OVERALL_ACCURACY"] == results["WEIGHTED_ACCURACY"] == 1
+    assert "<td>hand</td>" in report and not toolbox.log.warnings

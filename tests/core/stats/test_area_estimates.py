@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
+from scipy.stats import binomtest
 
 from hyperbayes.core.stats import metrics
 from hyperbayes.core.stats.area_estimates import Z_95, stratified_estimates
@@ -35,3 +37,43 @@ def test_kappa_agrees_with_scikit_learn():
     reference = np.where(noise < 3, mapped, noise + 1)
     confusion = metrics.confusion_matrix(mapped, reference)
     assert metrics.kappa(confusion) == pytest.approx(cohen_kappa_score(mapped, reference))
+
+
+@pytest.mark.parametrize("right", [0, 1, 17, 50])
+def test_the_interval_of_one_stratum_is_wilsons(right):
+    confusion = np.array([[right, 50 - right], [3, 40]])
+    low, high = stratified_estimates(confusion, np.array([2.0, 5.0])).users.interval
+    wilson = binomtest(right, 50).proportion_ci(method="wilson")
+    assert (low[0], high[0]) == pytest.approx(wilson, abs=1e-5)
+
+
+def pearson_at_best_fit(hits, sizes, second_share):
+    """Of the likeliest two proportions, the second a function of the first."""
+
+    def proportions(first):
+        return np.clip([first, second_share(first)], 1e-13, 1 - 1e-13)
+
+    def misfit(first):
+        outside = abs(proportions(first)[1] - second_share(first))
+        p = proportions(first)
+        return 1e9 * outside - np.sum(hits * np.log(p) + (sizes - hits) * np.log1p(-p))
+
+    p = proportions(minimize_scalar(misfit, bounds=(0, 1), method="bounded").x)
+    return np.sum((hits - sizes * p) ** 2 / (sizes * p * (1 - p)))
+
+
+@pytest.mark.parametrize("omitted", [0, 4])
+def test_the_score_test_just_rejects_the_limits_of_an_area_and_of_a_ratio(omitted):
+    hits, sizes = np.array([41, omitted]), np.array([50, 200])
+    result = stratified_estimates(np.column_stack([hits, sizes - hits]), np.array([1.0, 20.0]))
+    area, found = result.areas.interval[1][0], result.producers.interval[0][0]
+    for second in (lambda p: (area - p) / 20, lambda p: p * (1 / found - 1) / 20):
+        assert pearson_at_best_fit(hits, sizes, second) == pytest.approx(Z_95**2, rel=1e-3)
+
+
+def test_a_census_has_no_interval_and_an_unsampled_class_no_accuracy():
+    confusion = np.array([[8, 2, 0], [1, 9, 0], [0, 0, 0]])
+    result = stratified_estimates(confusion, np.ones(3), pixels=np.array([10, 10, 10]))
+    for estimate in (result.overall, result.users, result.producers, result.areas):
+        np.testing.assert_allclose(estimate.interval, [estimate.value] * 2)
+    assert np.isnan(result.users.value[2])
