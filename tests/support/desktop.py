@@ -44,6 +44,8 @@ NewsFeed\\httpsfeedqgisorg\\disabled=true
 askToSaveMemoryLayers=false
 plugin_installer\\checkOnStart=false
 news-feed\\items\\httpsfeedqgisorg\\disabled=true
+[fonts]
+downloadMissingFonts=false
 [plugins]
 automatically-check-for-updates=false
 """
