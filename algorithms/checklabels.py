@@ -80,7 +80,7 @@ class CheckLabels(Algorithm):
 
         source, areas, scene = call.source(p.TRAINING), call.areas(p.TRAINING), call.scene()
         fields = QgsProcessingUtils.combineFields(source.fields(), sinks.make_fields(COLUMNS))
-        inputs = [*areas.files, *getattr(scene.mask, "files", ())]
+        inputs = [*areas.files, *scene.area_files]
         with sinks.vector_result(call, p.OUTPUT, inputs) as result:
             field, seed = call.text(p.CLASS_FIELD), call.integer(p.SEED)
             checks = check_labels(scene, areas, field, seed=seed, run=call.run())

@@ -54,7 +54,7 @@ class ExtractEndmembers(Algorithm):
         from ..core.workflows.extraction import extract_endmembers
 
         scene, output = call.scene(), call.output(p.OUTPUT)
-        others = [call.raster(p.INPUT), output, *getattr(scene.mask, "files", ())]
+        others = [call.raster(p.INPUT), output, *scene.area_files]
         with sinks.vector_result(call, LOCATIONS, others) as locations:
             count, seed = call.integer(COUNT) or None, call.integer(p.SEED)
             found = extract_endmembers(scene, output, count=count, seed=seed, run=call.run())

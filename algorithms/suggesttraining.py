@@ -49,7 +49,7 @@ class SuggestTraining(Algorithm):
         from ..core.workflows.classification.suggestions import suggest_training
 
         scene, model = call.scene(), call.file(p.MODEL)
-        inputs = [model, *getattr(scene.mask, "files", ())]
+        inputs = [model, *scene.area_files]
         with sinks.vector_result(call, p.OUTPUT, inputs) as result:
             count, seed = call.integer(COUNT), call.integer(p.SEED)
             places = suggest_training(scene, model, count=count, seed=seed, run=call.run())

@@ -8,28 +8,40 @@ from typing import Any, TypeVar
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterFileDestination,
+    QgsRasterLayer,
     QgsVectorLayer,
 )
 
 from ...core.io.areas.features import Areas
-from ...core.io.cubes.cube import Scene
+from ...core.io.cubes.scene import Scene
 from ...core.runtime.progress import Progress
 from ...core.workflows.mapping import Run
 from .compat import field_names
-from .parameters import BANDS, INPUT, MASK, SCALE, SCHEDULER, TILE_SIZE, WORKERS, is_raster_file
+from .parameters import (
+    BANDS,
+    EXCLUDE,
+    INPUT,
+    KEEP_FLAT,
+    MASK,
+    OFFSET,
+    SCALE,
+    SCHEDULER,
+    TILE_SIZE,
+    WORKERS,
+    is_raster_file,
+)
 from .sources import (
     Snapshot,
     chosen_ids,
     crs_wkt,
     layer_files,
-    raster_path,
+    layer_scene,
     read_source,
     shown_legends,
 )
@@ -54,9 +66,8 @@ class Call:
         self.progress = Progress()
         self.results: dict[str, Any] = {}
         self.crs = QgsCoordinateReferenceSystem()
-        self._rasters: dict[str, str] = {}
+        self._rasters: dict[str, Scene] = {}
         self._sources: dict[str, tuple[Snapshot, Areas]] = {}
-        self._outputs_in_crs = ""
         for definition in algorithm.parameterDefinitions():
             if self.given(definition.name()):
                 self._capture(definition)
@@ -69,10 +80,16 @@ class Call:
         return value is not None and value != "" and str(value) != "NULL"
 
     def scene(self) -> Scene:
-        """INPUT, with its mask, band selection and scale."""
-        mask = self.layer(MASK) if self.given(MASK) else None
-        scale = self.number(SCALE) or None
-        return Scene(self.raster(INPUT), mask, self.text(BANDS), scale, self._outputs_in_crs)
+        """INPUT, with all that `parameters.scene_options` say of it."""
+        return replace(
+            self.image(INPUT),
+            mask=self.area(MASK),
+            exclude=self.area(EXCLUDE),
+            bands=self.text(BANDS),
+            scale=self.number(SCALE) or None,
+            offset=self.number(OFFSET),
+            keep_flat=self.flag(KEEP_FLAT),
+        )
 
     def run(self) -> Run:
         tile_size, workers = self.integer(TILE_SIZE) or None, self.integer(WORKERS) or None
@@ -87,9 +104,19 @@ class Call:
         return self.raster(name) if self.is_raster(name) else self.areas(name)
 
     def raster(self, name: str) -> str:
+        return str(self.image(name).path)
+
+    def image(self, name: str) -> Scene:
+        """A raster, with the CRS and the nodata of its layer."""
         if name not in self._rasters:
             raise QgsProcessingException(self.algorithm.invalidRasterError(self.parameters, name))
         return self._rasters[name]
+
+    def area(self, name: str) -> Scene | Areas | None:
+        """A mask or an exclusion, if it is given."""
+        if not self.given(name):
+            return None
+        return self.image(name) if self.is_raster(name) else self.areas(name)
 
     def source(self, name: str) -> Snapshot:
         """The feature source behind a vector parameter."""
@@ -157,7 +184,7 @@ class Call:
             lookup = self.algorithm.parameterAsRasterLayer
             layer = (lookup if kind == "raster" else self.algorithm.parameterAsLayer)(*arguments)
             if layer is None and is_raster_file(definition, self.parameters[name]):
-                self._rasters[name] = self.parameters[name]
+                self._rasters[name] = Scene(self.parameters[name])
             elif layer is None:
                 raise QgsProcessingException(self.algorithm.invalidRasterError(*arguments[:2]))
             elif isinstance(layer, QgsVectorLayer):
@@ -183,9 +210,7 @@ class Call:
         known = Areas((), "", layer.name(), shown_legends(layer), layer_files(layer))
         self._sources[name] = (Snapshot(layer, ids), known)
 
-    def _capture_raster(self, name: str, layer: QgsMapLayer) -> None:
-        self._rasters[name] = raster_path(layer)
+    def _capture_raster(self, name: str, layer: QgsRasterLayer) -> None:
+        self._rasters[name] = layer_scene(layer)
         if name == INPUT:
             self.crs = layer.crs()
-            if layer.crs() != layer.dataProvider().crs():
-                self._outputs_in_crs = crs_wkt(layer.crs())

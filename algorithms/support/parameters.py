@@ -38,8 +38,11 @@ ITERATIONS = "ITERATIONS"
 ABUNDANCE = "ABUNDANCE"
 RESIDUAL = "RESIDUAL"
 MASK = "MASK"
+EXCLUDE = "EXCLUDE"
 BANDS = "BANDS"
 SCALE = "SCALE"
+OFFSET = "OFFSET"
+KEEP_FLAT = "KEEP_FLAT"
 SEED = "SEED"
 TILE_SIZE = "TILE_SIZE"
 WORKERS = "WORKERS"
@@ -185,6 +188,33 @@ def mask() -> Parameter:
     )
 
 
+def exclude() -> Parameter:
+    return explained(
+        any_layer(EXCLUDE, tr("Exclude"), optional=True, polygons=True),
+        tr(
+            "Leave out what lies inside these polygons, or where this raster is neither zero nor "
+            "nodata, such as clouds."
+        ),
+    )
+
+
+def scale() -> Parameter:
+    return explained(
+        number(SCALE, tr("Reflectance scale"), None, 0, 1e12),
+        tr("What the image's values are divided by, such as 10000. Detected if not set."),
+    )
+
+
+def offset() -> Parameter:
+    return explained(
+        number(OFFSET, tr("Offset"), None, -1e9, 1e9),
+        tr(
+            "What is added to the image's values before the scale divides them: -1000 for "
+            "Sentinel-2 since 2022. If not set, the file's own offset is used."
+        ),
+    )
+
+
 def tile_size() -> Parameter:
     return advanced(
         integer(TILE_SIZE, tr("Tile size in pixels"), None, 1, 8192),
@@ -196,13 +226,19 @@ def scene_options() -> list[Parameter]:
     """What `Call.scene` and `Call.run` read, beside INPUT."""
     return [
         mask(),
+        exclude(),
         advanced(
             QgsProcessingParameterString(BANDS, tr("Bands to use"), optional=True),
             tr("Numbers, as in 1-100, 120, or wavelengths, as in 450-1300nm. Bad bands stay out."),
         ),
+        *(advanced(parameter, parameter.help()) for parameter in (scale(), offset())),
         advanced(
-            number(SCALE, tr("Reflectance scale"), None, 0, 1e12),
-            tr("The image's value for reflectance 1, such as 10000. Detected if not set."),
+            optional(flag(KEEP_FLAT, tr("Keep flat and repeated spectra"), False)),
+            tr(
+                "A spectrum that is the same in every band, is negative throughout or repeats "
+                "along the border is taken for fill. Tick this where it is data, as in saturated "
+                "cloud or the white of a scanned map."
+            ),
         ),
         tile_size(),
         advanced(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from typing import Any
 
@@ -16,6 +17,8 @@ from qgis.core import (
     QgsProcessingFeatureSource,
     QgsProject,
     QgsProviderRegistry,
+    QgsRasterLayer,
+    QgsRasterRange,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
 )
@@ -23,6 +26,7 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...core.io.areas.features import Area, Areas
 from ...core.io.areas.legend import class_key
+from ...core.io.cubes.scene import NodataRange, Scene
 
 
 def crs_wkt(crs: QgsCoordinateReferenceSystem) -> str:
@@ -34,6 +38,38 @@ def raster_path(layer: QgsMapLayer) -> str:
     if layer.providerType() != "gdal":
         raise InputError(f"'{layer.name()}' is not a file. Export it as a GeoTIFF first.")
     return str(layer.source())
+
+
+def layer_scene(layer: QgsRasterLayer) -> Scene:
+    """A raster layer as QGIS shows it: with the CRS and the nodata set in its properties."""
+    path, provider = raster_path(layer), layer.dataProvider()
+    if provider is None:
+        return Scene(path)
+    numbers = range(1, layer.bandCount() + 1)
+    bands: dict[tuple[float, float], list[int]] = {}
+    for number in numbers:
+        gain, offset = provider.bandScale(number) or 1.0, provider.bandOffset(number)
+        for shown in provider.userNoDataValues(number):
+            bands.setdefault(_stored_range(shown, gain, offset), []).append(number)
+    declared = [number for number in numbers if provider.sourceHasNoDataValue(number)]
+    return Scene(
+        path,
+        crs=crs_wkt(layer.crs()) if layer.crs() != provider.crs() else "",
+        nodata=tuple(
+            NodataRange(*limits, () if len(own) == len(numbers) else tuple(own))
+            for limits, own in bands.items()
+        ),
+        file_nodata=not declared or any(map(provider.useSourceNoDataValue, declared)),
+    )
+
+
+def _stored_range(shown: QgsRasterRange, gain: float, offset: float) -> tuple[float, float]:
+    """QGIS compares its nodata with scaled values, and leaves an open end as NaN."""
+    ends = ((shown.min(), -math.inf), (shown.max(), math.inf))
+    stored = [((limit if math.isnan(end) else end) - offset) / gain for end, limit in ends]
+    if (gain, offset) != (1, 0):
+        stored = [round(end, 6) for end in stored]  # The division is inexact.
+    return min(stored), max(stored)
 
 
 def layer_files(layer: QgsMapLayer | None) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ _MODULES = {
     "..runtime.progress": ("Listener", "Progress"),
     "..io.areas.features": ("Area", "Areas", "read_areas"),
     "..io.cubes.bands": ("Bands",),
-    "..io.cubes.cube": ("Scene",),
+    "..io.cubes.scene": ("Scene", "NodataRange"),
     "..io.libraries": ("Library", "read_library"),
     "..io.areas.legend": ("Legend",),
     "..io.tables.table": ("Table", "read_table"),

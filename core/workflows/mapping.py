@@ -125,6 +125,7 @@ def map_tiles(cube: Cube, step: Step, run: Run, halo: int = 0) -> Iterator[Mappe
         for mapped in results:
             found = found or bool(mapped.arrays)
             yield mapped
+    cube.log_fill(run.progress)
     if not found:
         raise no_data_error(cube)
 

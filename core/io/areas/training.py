@@ -90,6 +90,7 @@ def sample_footprints(
             useful += feature in sampler.visit(cell)
             if useful == _CELLS_PER_PART:
                 break
+    cube.log_fill(progress)
     if sampler.contested:
         progress.warn(
             f"{sampler.contested} pixel(s) lie under two different classes and are left out."

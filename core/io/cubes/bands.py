@@ -16,16 +16,18 @@ from ...limits import MAX_TABLE_CELLS, require_at_most
 _SAME_BAND_NM = 0.06  # Headers round centres to 0.1 nm.
 _GAP_IN_SPACINGS = 3.5  # Bands farther apart than this have missing ones between them.
 _FWHM_IN_SIGMAS = 2 * math.sqrt(2 * math.log(2))
+PREPARER = "'Prepare image' (hyperbayes:prepareimage)"
 
 
 @dataclass(frozen=True)
 class Bands:
-    """Some of a file's `total` bands: their 1-based `numbers`, and centres and FWHM in nm."""
+    """Some of a file's `total` bands: their 1-based `numbers`, centres and FWHM in nm, `names`."""
 
     numbers: Array
     total: int
     wavelengths: Array | None = None
     widths: Array | None = None
+    names: tuple[str, ...] | None = None
 
     @classmethod
     def all(
@@ -55,7 +57,8 @@ class Bands:
         """The bands that a boolean or index array picks."""
         wavelengths = None if self.wavelengths is None else self.wavelengths[keep]
         widths = None if self.widths is None else self.widths[keep]
-        return Bands(self.numbers[keep], self.total, wavelengths, widths)
+        names = self.names and tuple(np.array(self.names, object)[keep])
+        return Bands(self.numbers[keep], self.total, wavelengths, widths, names)
 
 
 def parse_selection(text: str, bands: Bands) -> Array:
@@ -83,7 +86,9 @@ def _in_range(bands: Bands, low: float, high: float, by_wavelength: bool) -> Arr
             )
         return (low <= bands.numbers) & (bands.numbers <= high)
     if bands.wavelengths is None:
-        raise InputError("The image has no wavelengths. Select its bands by number.")
+        raise InputError(
+            f"The image has no wavelengths. Select bands by number, or add them with {PREPARER}."
+        )
     if low == high:
         return np.arange(len(bands)) == np.abs(bands.wavelengths - low).argmin()
     return (low <= bands.wavelengths) & (bands.wavelengths <= high)
@@ -111,6 +116,10 @@ def match_bands(source: Bands, target: Bands, names: tuple[str, str]) -> tuple[A
         if _same_sensor(source, target, twins):
             return _interpolation(source.wavelengths, target.wavelengths, twins), twins >= 0
         return _resample(source.wavelengths, target.wavelengths, target.widths, twins)
+    if (named := namesakes(source, target)) is not None:
+        found = np.flatnonzero(named >= 0)
+        nearest = found[np.abs(np.arange(len(target))[:, None] - found).argmin(axis=1)]
+        return np.eye(len(source))[named[nearest]], named >= 0
     if source.total == target.total:
         twins = _twins(source.numbers, target.numbers)
         return _interpolation(source.numbers, target.numbers, twins), twins >= 0
@@ -120,9 +129,27 @@ def match_bands(source: Bands, target: Bands, names: tuple[str, str]) -> tuple[A
     lacking = names[0] if source.wavelengths is None else names[1]
     raise InputError(
         f"Cannot match the {source.total} bands of {names[0]} to the {target.total} bands of "
-        f"{names[1]}, because {lacking} has no wavelengths. Add wavelengths to it, or give both "
-        "the same bands."
+        f"{names[1]}, because {lacking} has no wavelengths. Give both the same bands, or add "
+        f"wavelengths: to an image with {PREPARER}, to a table as its headings or first column."
     )
+
+
+def namesakes(source: Bands, target: Bands) -> Array | None:
+    """The source index with each target's name, or -1. None where names tell nothing."""
+    own, wanted = (
+        [re.sub(r"(?<!\d)0+(?=\d)|[\s_]", "", name.casefold()) for name in bands.names or ()]
+        for bands in (source, target)
+    )
+    if not all(names and all(names) and len(set(names)) == len(names) for names in (own, wanted)):
+        return None
+    # Names that only count the bands are given anew by every tool that drops some.
+    counting = (
+        [re.sub(r"\D", "", name) for name in names] == list(map(str, bands.numbers))
+        for names, bands in ((own, source), (wanted, target))
+    )
+    places = {name: index for index, name in enumerate(own)}
+    twins = np.array([places.get(name, -1) for name in wanted])
+    return None if all(counting) or 2 * (twins >= 0).sum() < len(wanted) else twins
 
 
 def _neighbours(centres: Array, target: Array) -> tuple[Array, Array]:

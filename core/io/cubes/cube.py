@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import os
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,55 +19,65 @@ from ..areas.features import Areas
 from ..gdal_access import FilePath
 from ..products.dlr import find_metadata
 from ..products.recognition import IMPORTER, refuse_raw_product
-from .bands import Bands, describe_numbers, parse_selection
+from .array_axes import is_bare_array, require_bands_first
+from .band_choice import choose_bands
+from .bands import Bands
+from .calibration import calibrate, judge_quantity, require_sound_scale
+from .declared import Declared
 from .envi_header import find_data_file
+from .extra_bands import ExtraBands, describe_named
 from .grid import Grid
 from .masks import Mask
-from .metadata import Declared, read_declared
+from .metadata import read_declared
+from .quantity import Quantity
 from .reader import RasterReader
-from .scale import brightness, guess_divisor, pending_divisor
-from .survey import empty_bands, redundant_bands, survey_spectra
-from .validity import valid_pixels
+from .scale import brightness
+from .scene import Scene
+from .validity import Transparency, Validity
 
-
-@dataclass(frozen=True)
-class Scene:
-    """An image and how to read it.
-
-    `mask` is polygons, or a raster or vector file; `bands` is a selection such as `1-100, 120` or
-    `450-1300nm`; `scale` is the stored value of reflectance 1, in place of what the file says;
-    `crs` is WKT, in place of the file's.
-    """
-
-    path: FilePath
-    mask: FilePath | Areas | None = None
-    bands: str = ""
-    scale: float | None = None
-    crs: str = ""
+_TYPICAL_SPECTRA = 32  # Kept from the survey, to compare a library with.
 
 
 @dataclass(frozen=True)
 class Cube:
-    """An open scene. `bands` are those that `read` returns.
+    """An open scene. `bands` are those of the spectrum that `read` returns.
 
-    Reflectance is stored × `gain` + `offset` on the file's bands `numbers`, times `resampling`
-    (bands, numbers) where that is set. `divisor` is the stored value of reflectance 1, and
-    `brightness` a typical bright reflectance.
+    Values are stored × `gain` + `offset` on the file's bands `numbers`, times `resampling`
+    (bands, numbers) where that is set. `divisor` is the stored value of 1, `brightness` a typical
+    bright value, and `typical` a few stored spectra. `quantity` is what the values are, and
+    `evidence` why, where that is not reflectance. `extras` are bands outside the spectrum, which
+    `read` appends to it if `reads_extras`.
     """
 
     reader: RasterReader
     files: tuple[str, ...]
     grid: Grid
+    declared: Declared
     bands: Bands
-    numbers: Array
     gain: Array
     offset: Array
-    nodata: Array
+    validity: Validity
+    transparency: Transparency
     divisor: float
     scale_guessed: bool
     brightness: float
+    typical: Array
+    quantity: Quantity
+    evidence: str = ""
     mask: Mask | None = None
     resampling: Array | None = None
+    extras: ExtraBands | None = None
+    reads_extras: bool = False
+
+    @property
+    def numbers(self) -> Array:
+        return self.validity.numbers
+
+    @property
+    def value_label(self) -> str:
+        """For the axis of a plot of this cube's spectra."""
+        declared = self.declared.gain[self.numbers - 1]
+        return self.quantity.label(float(np.median(declared / self.gain)))
 
     @property
     def name(self) -> str:
@@ -75,14 +85,15 @@ class Cube:
 
     def read(self, window: Window, step: int = 1) -> Tile:
         """Safe from any thread. A `step` above 1 gives about every step-th row and column."""
-        if self.mask is None:
-            inside = np.ones([math.ceil(size / step) for size in window.shape], bool)
-        else:
-            inside = self.mask.read(window)[::step, ::step]
+        extras = self.extras if self.reads_extras else None
+        inside = self.transparency.read(self.reader, window, step)
+        if self.mask is not None:
+            inside &= self.mask.read(window)[::step, ::step]
         if not inside.any():
-            return Tile(window, np.zeros((*inside.shape, len(self.bands)), np.float32), inside)
+            count = len(self.bands) + len(extras or ())
+            return Tile(window, np.zeros((*inside.shape, count), np.float32), inside)
         values = self.reader.read(window, self.numbers, step)
-        valid = valid_pixels(values, self.nodata) & inside
+        valid = self.validity.valid(values, inside)
         with np.errstate(over="ignore", invalid="ignore"):
             if np.any(self.gain != 1):
                 values *= self.gain.astype(np.float32)
@@ -93,7 +104,23 @@ class Cube:
         if self.resampling is not None:
             spectra = values.reshape(-1, len(self.numbers)) @ self.resampling.T.astype(np.float32)
             values = spectra.reshape(*valid.shape, -1)
-        return Tile(window, values, valid)
+        tile = Tile(window, values, valid)
+        return self._append(tile, extras, step) if extras else tile
+
+    def _append(self, tile: Tile, extras: ExtraBands, step: int) -> Tile:
+        numbers, declared = np.array(extras.numbers), self.declared
+        stored = self.reader.read(tile.window, numbers, step)
+        rules = Validity(numbers, declared.nodata[numbers - 1], self.validity.ranges)
+        valid = tile.valid & ~rules.missing(stored).any(axis=2)
+        stored[~valid] = 0
+        units = stored * declared.gain[numbers - 1] + declared.offset[numbers - 1]
+        values = np.dstack([tile.values, (units * extras.gain + extras.offset).astype(np.float32)])
+        values[~valid] = 0
+        return Tile(tile.window, values, valid)
+
+    def with_extras(self) -> Cube:
+        """This cube for a method that takes any features: `read` appends the extra bands."""
+        return replace(self, reads_extras=True) if self.extras else self
 
     def subset(self, keep: Array) -> Cube:
         """This cube with only the bands that a boolean or index array picks."""
@@ -102,10 +129,10 @@ class Cube:
         return replace(
             self,
             bands=self.bands.subset(keep),
-            numbers=self.numbers[keep],
             gain=self.gain[keep],
             offset=self.offset[keep],
-            nodata=self.nodata[keep],
+            validity=self.validity.subset(keep),
+            typical=self.typical[:, keep],
         )
 
     def divided(self, divisor: float) -> Cube:
@@ -118,45 +145,83 @@ class Cube:
             brightness=self.brightness / divisor,
         )
 
+    def log_fill(self, progress: Progress) -> None:
+        """Log the kinds of undeclared fill that reading has met since the last call."""
+        self.validity.log_guesses(self.name, progress)
+
+    def warn_unless_reflectance(self, need: str, progress: Progress) -> None:
+        """`need` says what wants reflectance, such as "Nonlinear unmixing needs"."""
+        if not self.quantity.may_be_reflectance:
+            remedy = (
+                "Use the image that it was made from"
+                if self.quantity is Quantity.COMPONENTS
+                else "Convert it to surface reflectance first"
+            )
+            progress.warn(
+                f"{need} reflectance, but '{self.name}' seems to hold {self.quantity.phrase}: "
+                f"{self.evidence}. {remedy}, or the result means little."
+            )
+
 
 def open_cube(scene: Scene | FilePath, progress: Progress = SILENT) -> Cube:
     """Open an image on its usable bands, and log each band left out and each guess."""
     scene = scene if isinstance(scene, Scene) else Scene(scene)
-    if scene.scale and not 1e-30 < scene.scale < 1e30:
-        raise InputError("The reflectance scale must be a positive number, such as 10000.")
-    reader, grid, declared = _open_image(scene, progress)
-    keep, spectra = _usable_bands(reader, grid, declared, scene.bands, progress)
+    require_sound_scale(scene.scale, scene.offset)
+    reader, grid, declared = open_declared(scene, progress)
+    _require_regular_grid(reader, grid, declared, progress)
     name = os.path.basename(reader.path)
-    gain, offset = declared.gain[keep], declared.offset[keep]
-    if scene.scale or _gains_contradict_values(gain, offset, brightness(spectra), name, progress):
-        gain, offset = np.ones(len(keep)), np.zeros(len(keep))
-    mask = None if scene.mask is None else Mask(scene.mask, grid)
+    choice = choose_bands(reader, grid.bounds, declared, scene, progress)
+    bands = declared.bands.subset(choice.keep)
+    if choice.transparency.alpha:
+        bands = replace(bands, total=len(declared.bands) - 1)
+    found = calibrate(scene, declared, choice.keep, choice.spectra, name, progress)
+    values = found.apply(choice.spectra)
+    quantity, evidence = judge_quantity(declared, bands, found, values, choice.signed)
+    if evidence:
+        progress.info(f"'{name}' seems to hold {quantity.phrase}: {evidence}.")
+    extras = None
+    if len(indices := choice.extra):
+        units = choice.extra_values * declared.gain[indices] + declared.offset[indices]
+        extras = ExtraBands.like(values, units, indices, declared)
+        progress.info(
+            f"No part of the spectrum, for lack of a wavelength or by its name or size: "
+            f"{describe_named(extras.numbers, extras.names)}. Classifying takes such a band as a "
+            "feature on its own scale; unmixing and the other methods leave it out."
+        )
+    mask = _open_mask(scene, grid, progress)
     cube = Cube(
         reader=reader,
         files=(*declared.files, *(mask.files if mask else [])),
         grid=grid,
-        bands=declared.bands.subset(keep),
-        numbers=declared.bands.numbers[keep],
-        gain=gain,
-        offset=offset,
-        nodata=declared.nodata[keep],
-        divisor=1 / float(np.median(np.abs(gain))),
-        scale_guessed=False,
-        brightness=brightness(spectra * gain + offset),
+        declared=declared,
+        bands=bands,
+        gain=found.gain,
+        offset=found.offset,
+        validity=choice.validity,
+        transparency=choice.transparency,
+        divisor=found.divisor,
+        scale_guessed=found.guessed,
+        brightness=brightness(values),
+        typical=choice.spectra[:: 1 + len(values) // _TYPICAL_SPECTRA].copy(),
+        quantity=quantity,
+        evidence=evidence,
         mask=mask,
+        extras=extras,
     )
-    if scene.scale:
-        return cube.divided(scene.scale)
-    return _scaled_to_reflectance(cube, declared.scale_factor, progress)
+    cube.log_fill(progress)
+    return cube
 
 
 def declared_bands(path: FilePath) -> Bands:
-    """The bands that an image does not mark bad. No pixel is read."""
-    _, _, declared = _open_image(Scene(path), SILENT)
-    return declared.bands.subset(declared.good) if declared.good.any() else declared.bands
+    """The bands of an image's spectrum that it does not mark bad. No pixel is read."""
+    _, _, declared = open_declared(Scene(path), SILENT)
+    bands = declared.bands
+    good = declared.good & ~declared.extra & (bands.axis > 0) & (bands.numbers <= bands.total)
+    return bands.subset(good) if good.any() else bands
 
 
-def _open_image(scene: Scene, progress: Progress) -> tuple[RasterReader, Grid, Declared]:
+def open_declared(scene: Scene, progress: Progress) -> tuple[RasterReader, Grid, Declared]:
+    """An image with what its file says of it. No pixel is read."""
     path = os.fspath(scene.path)
     refuse_raw_product(path)
     reader = RasterReader(str(find_data_file(Path(path))) if path[-4:].lower() == ".hdr" else path)
@@ -167,9 +232,43 @@ def _open_image(scene: Scene, progress: Progress) -> tuple[RasterReader, Grid, D
     name = os.path.basename(reader.path)
     for note in declared.notes:
         progress.info(f"'{name}': {note}")
+    for warning in declared.warnings:
+        progress.warn(f"'{name}': {warning}")
     if declared.bands.wavelengths is None and find_metadata(Path(reader.path)):
         progress.warn(f"'{name}' has its wavelengths in an XML file. Add them with {IMPORTER}.")
-    return reader, grid, replace(declared, files=files)
+    nodata = declared.nodata if scene.file_nodata else np.full(len(declared.bands), np.nan)
+    return reader, grid, replace(declared, files=files, nodata=nodata)
+
+
+def _require_regular_grid(
+    reader: RasterReader, grid: Grid, declared: Declared, progress: Progress
+) -> None:
+    """Refuse what would be mapped sideways, or elsewhere than QGIS draws it."""
+    with reader.dataset() as dataset:
+        bare, points = is_bare_array(dataset, declared), dataset.GetGCPCount()
+        by_model = bool(dataset.GetMetadata("RPC"))
+    if bare:
+        require_bands_first(reader, grid.bounds, declared, progress)
+    if grid.transform is None and (points or by_model):
+        means = "control points that fit no regular grid" if points else "a sensor model (RPC)"
+        raise InputError(
+            f"'{reader.path}' is placed by {means}, so results would lie elsewhere. Warp it "
+            "first, with Raster > Projections > Warp (gdalwarp)."
+        )
+
+
+def _open_mask(scene: Scene, grid: Grid, progress: Progress) -> Mask | None:
+    if scene.mask is None and scene.exclude is None:
+        return None
+    if scene.mask is not None:
+        source = scene.mask.path if isinstance(scene.mask, Scene) else scene.mask
+        name = source.name if isinstance(source, Areas) else os.path.basename(source)
+        if re.search(r"(?<!no.)(?<!no)cloud(?!.?(free|less))", name, re.IGNORECASE):
+            progress.warn(
+                f"Only what the mask '{name}' marks is worked on. If it marks the clouds, give it "
+                "as 'Exclude' instead."
+            )
+    return Mask(scene.mask, grid, scene.exclude)
 
 
 def _require_image(dataset: gdal.Dataset, path: str) -> None:
@@ -181,68 +280,3 @@ def _require_image(dataset: gdal.Dataset, path: str) -> None:
     require_at_most(dataset.RasterCount, MAX_BANDS, f"bands in '{path}'", "Save a band subset.")
     if gdal.DataTypeIsComplex(dataset.GetRasterBand(1).DataType):
         raise InputError(f"'{path}' holds complex numbers. Choose an image of reflectance.")
-
-
-def _usable_bands(
-    reader: RasterReader, grid: Grid, declared: Declared, selection: str, progress: Progress
-) -> tuple[Array, Array]:
-    """Indices of the bands to use, and surveyed stored values (pixels, bands) on them."""
-    numbers = declared.bands.numbers
-    wanted = parse_selection(selection, declared.bands) if selection.strip() else numbers > 0
-
-    def log_left_out(left_out: Array, reason: str) -> None:
-        if len(left_out):
-            progress.info(f"Bands left out as {reason}: {describe_numbers(left_out)}.")
-
-    log_left_out(numbers[wanted & ~declared.good], "marked bad")
-    keep = np.flatnonzero(wanted & declared.good)
-    if not len(keep):
-        raise InputError(
-            f"No band of '{reader.path}' is both selected and marked good. Widen the band "
-            "selection, or correct the file's bad-band list."
-        )
-    spectra = survey_spectra(reader, grid.bounds, numbers[keep], declared.nodata[keep], progress)
-    if not len(spectra):
-        raise InputError(
-            f"Every pixel of '{reader.path}' is nodata or zero. Check its nodata value."
-        )
-    for find, reason in ((empty_bands, "nodata"), (redundant_bands, "constant or repeated")):
-        unusable = find(spectra)
-        log_left_out(numbers[keep[unusable]], reason)
-        keep, spectra = keep[~unusable], spectra[:, ~unusable]
-        spectra = spectra[~np.isnan(spectra).any(axis=1)]
-    return keep, spectra
-
-
-def _gains_contradict_values(
-    gain: Array, offset: Array, stored_level: float, name: str, progress: Progress
-) -> bool:
-    """A band scale can outlive its use, as in a copy in reflectance, or be given as a divisor."""
-    if offset.any() or np.ptp(gain):
-        return False
-    already_applied = gain[0] <= 1e-3 and pending_divisor(gain[0], stored_level) is None
-    if contradicted := already_applied or (gain[0] >= 100 and stored_level > 2):
-        progress.info(
-            f"The band scale of '{name}', {gain[0]:g}, does not fit its values and is not applied. "
-            "Set 'Reflectance scale' if that is wrong."
-        )
-    return bool(contradicted)
-
-
-def _scaled_to_reflectance(cube: Cube, scale_factor: float | None, progress: Progress) -> Cube:
-    """Divide only what is still too bright, so that a scale declared twice is applied once."""
-    if scale_factor and (divisor := pending_divisor(scale_factor, cube.brightness)):
-        return cube.divided(divisor)
-    if (divisor := guess_divisor(cube.brightness)) == 1:
-        if scale_factor and cube.divisor == 1:
-            progress.info(
-                f"'{cube.name}' already holds reflectance, so its scale factor, {scale_factor:g}, "
-                "is not applied. Set 'Reflectance scale' if that is wrong."
-            )
-        return replace(cube, scale_guessed=cube.divisor == 1 and not scale_factor)
-    cube = replace(cube.divided(divisor), scale_guessed=True)
-    progress.info(
-        f"'{cube.name}' does not state its reflectance scale; its values suggest that "
-        f"{cube.divisor:g} means reflectance 1. Set 'Reflectance scale' if that is wrong."
-    )
-    return cube

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from ...runtime.windows import Window
 
 # Where QGIS draws a raster that has no georeferencing, and so where polygons on it lie.
 _UNPLACED = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
+_IDENTITY = (0.0, 1.0, 0.0, 0.0, 0.0, 1.0)  # What some drivers give in place of nothing.
+_MAX_MISFIT = 0.5  # Pixels, by which control points may lie off a regular grid.
 
 
 @dataclass(frozen=True)
@@ -27,11 +30,13 @@ class Grid:
     def of(cls, dataset: gdal.Dataset, crs: str = "") -> Grid:
         """The grid of `dataset`; `crs` overrides the file's."""
         transform = dataset.GetGeoTransform(can_return_null=True)
+        own_crs = dataset.GetProjection()
+        if transform in (None, _IDENTITY) and dataset.GetGCPCount():
+            transform, own_crs = _fitted_transform(dataset.GetGCPs()), dataset.GetGCPProjection()
+            own_crs = own_crs if transform else ""
         if transform and not 0 < abs(np.linalg.det(np.reshape(transform, (2, 3))[:, 1:])) < np.inf:
             transform = None  # A pixel without an area places nothing.
-        return cls(
-            dataset.RasterYSize, dataset.RasterXSize, transform, crs or dataset.GetProjection()
-        )
+        return cls(dataset.RasterYSize, dataset.RasterXSize, transform, crs or own_crs)
 
     @property
     def bounds(self) -> Window:
@@ -56,6 +61,17 @@ class Grid:
             (x_col * north - y_col * east) / determinant,
             (y_row * east - x_row * north) / determinant,
         )
+
+
+def _fitted_transform(points: Sequence[gdal.GCP]) -> tuple[float, ...] | None:
+    """The six terms that control points amount to, unless they bend the image."""
+    transform = gdal.GCPsToGeoTransform(points)
+    inverse = transform and gdal.InvGeoTransform(transform)
+    if not inverse:
+        return None
+    found = [gdal.ApplyGeoTransform(inverse, point.GCPX, point.GCPY) for point in points]
+    misfit = np.subtract(found, [(point.GCPPixel, point.GCPLine) for point in points])
+    return tuple(transform) if np.abs(misfit).max() <= _MAX_MISFIT else None
 
 
 def spatial_reference(wkt: str) -> osr.SpatialReference:

@@ -1,4 +1,4 @@
-"""Masks: the part of a scene to work on, given as polygons or as a raster."""
+"""The part of a scene to work on, and the part to leave out, as polygons or as a raster."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from ..areas.features import Areas, areas_or_raster
 from ..areas.footprints import Footprints
 from ..gdal_access import FilePath, gdal_errors, open_raster
 from .grid import Grid, needs_reprojection
+from .scene import Scene
+from .validity import in_ranges
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,13 @@ class AlignedRaster:
         return target.GetRasterBand(self.band).ReadAsArray()
 
 
-class Mask:
-    """Keeps the pixels inside polygons, or those where a raster is neither zero nor nodata."""
+class _Region:
+    """The pixels under features, or those where a raster is neither zero nor nodata."""
 
-    def __init__(self, source: FilePath | Areas, grid: Grid) -> None:
+    def __init__(self, source: FilePath | Areas | Scene, grid: Grid) -> None:
         self.source: Footprints | AlignedRaster
-        source = areas_or_raster(source)
+        self.nodata = source.nodata_ranges if isinstance(source, Scene) else ()
+        source = areas_or_raster(source.path if isinstance(source, Scene) else source)
         if isinstance(source, Areas):
             self.source, self.files = Footprints(source, grid), source.files
         else:
@@ -72,4 +75,30 @@ class Mask:
     def read(self, window: Window) -> Array:
         if isinstance(self.source, Footprints):
             return self.source.burn(window) >= 0
-        return np.nan_to_num(self.source.read(window)) != 0
+        values = np.nan_to_num(self.source.read(window))
+        if self.nodata:
+            stored = values.astype(np.float32)[..., None]
+            values[in_ranges(stored, np.array([1]), self.nodata)[..., 0]] = 0
+        return values != 0
+
+
+class Mask:
+    """Keeps the pixels that lie in `source`, if there is one, and not in `exclude`.
+
+    Each is polygons, or a raster that is neither zero nor nodata there.
+    """
+
+    def __init__(
+        self,
+        source: FilePath | Areas | Scene | None,
+        grid: Grid,
+        exclude: FilePath | Areas | Scene | None = None,
+    ) -> None:
+        self._inside = None if source is None else _Region(source, grid)
+        self._outside = None if exclude is None else _Region(exclude, grid)
+        regions = filter(None, (self._inside, self._outside))
+        self.files = tuple(file for region in regions for file in region.files)
+
+    def read(self, window: Window) -> Array:
+        kept = self._inside.read(window) if self._inside else np.ones(window.shape, bool)
+        return kept & ~self._outside.read(window) if self._outside and kept.any() else kept

@@ -1,66 +1,103 @@
-"""What a raster declares about its bands: wavelengths, bad bands, scale and nodata."""
+"""Reads what a raster declares about its bands: wavelengths, bad bands, scale and nodata."""
 
 from __future__ import annotations
 
-import html
 import os
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from osgeo import gdal
+from osgeo import gdal, gdal_array
 
 from ...arrays import Array
 from ...errors import InputError
 from ..gdal_access import open_raster
 from .bands import Bands
+from .declared import Declared
 from .envi_header import find_header, number_list, plain_key, read_header
+from .extra_bands import named_as_flags, named_as_other_quantity
+from .presets import landsat_surface_bands, recognise
+from .quantity import Quantity, stated_quantity
 from .validity import HUGE, UNSIGNED_FILL
-from .wavelengths import bands_at, stated_unit, wavelengths_in_names
+from .vrt_inheritance import with_sources
+from .wavelengths import bands_at, spectral_columns, stated_unit, wavelengths_in_names
+
+# Marks a VRT that states everything itself, so that nothing is inherited against it.
+COMPLETE_KEY = "band_metadata_complete"
 
 _CENTRE_KEYS = ("wavelength", "wavelengths", "netcdf dim wavelength", "central wavelength")
 _UNIT_KEYS = ("wavelength units", "wavelength unit", "wavelength#units")
-_VRT_SOURCE = re.compile(
-    r'<SourceFilename relativeToVRT="(\d)"[^>]*>(.*?)</SourceFilename>.*?<SourceBand>(\d+)<', re.S
-)
+_QUANTITY_KEYS = ("quantity", "data units", "units", "unit", "long name", "description")
+# All but the first are Sentinel-2's, as GDAL's driver for it passes them on.
+_FACTOR_KEYS = ("reflectance scale factor", "boa quantification value", "quantification value")
+_ADDED_KEYS = ("boa add offset", "radio add offset")
+_LANDSAT_GAIN, _LANDSAT_OFFSET = 2.75e-5, -0.2  # Of Collection 2 surface reflectance.
 _MAX_VRT_DEPTH = 4  # Stops a VRT that refers to itself.
-
-
-@dataclass(frozen=True)
-class Declared:
-    """Arrays have one entry for each band of the file. `nodata` is NaN where none is declared.
-
-    `files` are sidecars that GDAL may not list; `notes` tell the user what had to be guessed.
-    """
-
-    bands: Bands
-    good: Array
-    gain: Array
-    offset: Array
-    nodata: Array
-    scale_factor: float | None
-    files: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
 
 
 def read_declared(dataset: gdal.Dataset, path: str, depth: int = 0) -> Declared:
     source = _Metadata(dataset, path)
-    bands, notes = _read_bands(source)
+    bands, extra, notes = _read_bands(source)
     flags = source.per_band("bbl", "good band", absent=1)
-    good = np.ones(len(bands), bool) if flags is None else flags != 0
-    # Warping can append an alpha band. Of four bands, TIFF calls the last one so by default.
-    if len(bands) > 4 and source.bands[-1].GetColorInterpretation() == gdal.GCI_AlphaBand:
-        good[-1], bands = False, replace(bands, total=len(bands) - 1)
-    factor = source.scalar("reflectance scale factor")
-    declared = Declared(bands, good, *_read_gains(source), _read_nodata(source), factor)
-    declared = replace(declared, files=source.files, notes=notes)
-    if dataset.GetDriver().ShortName == "VRT" and depth < _MAX_VRT_DEPTH:
-        declared = _with_sources(declared, source.bands, path, depth)
-    if (centres := declared.bands.wavelengths) is not None:
-        declared = replace(declared, good=declared.good & (centres > 0))
+    last = source.bands[-1]
+    tagged = len(bands) > 1 and last.GetColorInterpretation() == gdal.GCI_AlphaBand
+    alpha = tagged and (bands.wavelengths is None or not bands.axis[-1] or len(bands) > 4)
+    declared = Declared(
+        replace(bands, names=source.names if any(source.names) else None),
+        np.ones(len(bands), bool) if flags is None else flags != 0,
+        *_read_gains(source),
+        _read_nodata(source),
+        source.scalar(*_FACTOR_KEYS),
+        extra,
+        np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(source.bands[0].DataType)),
+        quantity=_read_quantity(source, path),
+        alpha=len(bands) if alpha else None,
+        masked=_masked_bands(source),
+        files=source.files,
+        notes=notes,
+    )
+    complete = dataset.GetMetadataItem(COMPLETE_KEY)
+    if dataset.GetDriver().ShortName == "VRT" and depth < _MAX_VRT_DEPTH and not complete:
+        declared = with_sources(declared, dataset, path, partial(_read_source, depth + 1))
+    declared = _with_named_bands(declared, os.path.basename(path))
+    if alpha and len(bands) > 4:  # Of four bands, TIFF calls the last one alpha by default.
+        declared = replace(declared, bands=replace(declared.bands, total=len(bands) - 1))
     return declared
+
+
+def _read_source(depth: int, file: str) -> Declared | None:
+    try:
+        dataset = open_raster(file)
+    except InputError:
+        return None
+    return read_declared(dataset, file, depth) if dataset.RasterCount else None
+
+
+def _with_named_bands(declared: Declared, file_name: str) -> Declared:
+    """What band names tell: a well-known sensor's wavelengths, and which bands are no spectrum."""
+    names, bands = declared.names, declared.bands
+    if bands.wavelengths is None and (preset := recognise(names, file_name)):
+        bands = preset.named(names)
+        note = f"Its band names are those of {preset.title}, whose wavelengths are taken."
+        notes = (*declared.notes, note)
+        declared = replace(declared, bands=bands, extra=bands.axis == 0, notes=notes)
+    surface = np.array(landsat_surface_bands(names)) & (declared.gain == 1)
+    raw = declared.stored == np.uint16 and not declared.scale_factor and not declared.offset.any()
+    if raw and 2 * surface.sum() > len(names):
+        note = "Its bands are named as Landsat Collection 2's, so they are × 0.0000275 - 0.2."
+        declared = replace(
+            declared,
+            gain=np.where(surface, _LANDSAT_GAIN, declared.gain),
+            offset=surface * _LANDSAT_OFFSET,
+            notes=(*declared.notes, note),
+        )
+    other = named_as_other_quantity(names) | named_as_flags(names)
+    if bands.wavelengths is not None:
+        other &= bands.axis <= 0
+    extra = declared.extra | other
+    return replace(declared, extra=extra) if 2 * extra.sum() < len(extra) else declared
 
 
 class _Metadata:
@@ -79,7 +116,23 @@ class _Metadata:
         if not (self.native or self._header_fits()):
             self.header = {}
         self.files = (str(header_file),) if self.header else ()
-        self.shared = _plain_keys({**dataset.GetMetadata(), **(dataset.GetMetadata("ENVI") or {})})
+        remembered = _plain_keys(dataset.GetMetadata("ENVI"))
+        self.shared = {**_plain_keys(dataset.GetMetadata()), **remembered}
+        # An .aux.xml keeps a copy of the header, and of what GDAL made of it, through every edit.
+        self.deleted = remembered.keys() - self.header.keys() if self.native and self.header else ()
+        for place in (self.shared, *self.items) if self.deleted else ():
+            for key in self.deleted:
+                place.pop(key, None)
+        self.names = self._names()
+
+    def _names(self) -> tuple[str, ...]:
+        listed = [name.strip() for name in self.header.get("band names", "").split(",")]
+        own = [str(band.GetDescription()).strip() for band in self.bands]
+        if self.native and ("band names" in self.deleted or "wavelength" in self.deleted):
+            own = [""] * len(own)
+        if len(listed) == len(own) and any(listed) and (self.native or not any(own)):
+            return tuple(listed)
+        return tuple(item.get("bandname") or name for item, name in zip(self.items, own))
 
     def _header_fits(self) -> bool:
         """A header may describe another file of the same name, which this one was made from."""
@@ -101,8 +154,8 @@ class _Metadata:
         places = [self.header, self.items[0], self.shared]
         return (place[key] for place in places for key in keys if place.get(key))
 
-    def scalar(self, key: str) -> float | None:
-        values = number_list(next(self.texts(key), None), 1)
+    def scalar(self, *keys: str) -> float | None:
+        values = number_list(next(self.texts(*keys), None), 1)
         return None if values is None else float(values[0])
 
     def per_band(self, *keys: str, absent: float | None = None) -> Array | None:
@@ -112,6 +165,11 @@ class _Metadata:
             if (found := next((v for v in listed if v is not None), None)) is not None:
                 return found
         return None
+
+    def lacking(self, *keys: str) -> Array:
+        """The bands without any of these items, where other bands have one."""
+        has = np.array([any(item.get(key) for key in keys) for item in self.items])
+        return ~has & has.any()
 
     def imagery(self, key: str) -> Array | None:
         texts = [band.GetMetadataItem(key, "IMAGERY") or "" for band in self.bands]
@@ -123,44 +181,79 @@ def _plain_keys(metadata: dict[str, str] | None) -> dict[str, str]:
     return {plain_key(str(key)): value.strip("{} ") for key, value in items if type(value) is str}
 
 
-def _read_bands(source: _Metadata) -> tuple[Bands, tuple[str, ...]]:
+def _read_bands(source: _Metadata) -> tuple[Bands, Array, tuple[str, ...]]:
+    """The bands, which of them have no wavelength where others have, and notes."""
     count = len(source.bands)
-    centres, widths = source.per_band(*_CENTRE_KEYS, absent=0), source.per_band("fwhm", absent=0)
-    unit = next(source.texts(*_UNIT_KEYS), "")
+    none = np.zeros(count, bool)
+    centres = source.per_band(*_CENTRE_KEYS, absent=0)
+    widths = source.per_band("fwhm", "bandwidth", absent=0)
+    units = (item[key] for item in source.items for key in _UNIT_KEYS if item.get(key))
+    unit = next(source.texts(*_UNIT_KEYS), "") or next(units, "")
     if centres is not None and unit.lower() != "index":
         bands = bands_at(centres, unit, widths)
         if bands.wavelengths is not None:
             stated = np.allclose(bands.axis, centres * (stated_unit(unit) or 0))
             note = f"Its wavelengths, in unit '{unit or 'none'}', are read as {bands.span}."
-            return bands, () if stated else (note,)
-    if (centres := source.imagery("CENTRAL_WAVELENGTH_UM")) is not None:
+            return bands, source.lacking(*_CENTRE_KEYS) & (centres == 0), () if stated else (note,)
+    centres = source.imagery("CENTRAL_WAVELENGTH_UM")
+    if centres is not None and "wavelength" not in source.deleted:
         bands = bands_at(centres, "um", source.imagery("FWHM_UM"))
         if bands.wavelengths is not None:
-            return bands, ()
+            return bands, none, ()
     listed = [name.strip() for name in source.header.get("band names", "").split(",")]
-    for names in ([str(band.GetDescription()) for band in source.bands], listed):
-        if len(names) == count and (centres := wavelengths_in_names(names)) is not None:
-            bands = Bands.all(count, centres)
-            return bands, (f"Its band names are read as wavelengths, {bands.span}.",)
-    if any(source.texts(*_CENTRE_KEYS)):
-        return Bands.all(count), ("Its list of wavelengths does not fit its bands, and is unused.",)
-    return Bands.all(count), ()
+    for names in (list(source.names), listed):
+        columns = spectral_columns(names if len(names) == count else [])[0]
+        found = wavelengths_in_names([names[n] for n in columns]) if len(columns) else None
+        if found is not None and 2 * len(found) > count:
+            centres = np.zeros(count)
+            centres[columns] = found
+            note = f"Its band names are read as wavelengths, {Bands.all(len(found), found).span}."
+            return Bands.all(count, centres), centres == 0, (note,)
+    note = "Its list of wavelengths does not fit its bands, and is unused."
+    return Bands.all(count), none, (note,) if any(source.texts(*_CENTRE_KEYS)) else ()
 
 
 def _read_gains(source: _Metadata) -> tuple[Array, Array]:
     gain = np.array([band.GetScale() or 1.0 for band in source.bands])
     offset = np.array([band.GetOffset() or 0.0 for band in source.bands])
+    if "data gain values" in source.deleted:
+        gain[:] = 1
+    if "data offset values" in source.deleted:
+        offset[:] = 0
     # A header's gains are for stored integers, and not for a copy that had them applied.
     converted = _is_float(source) and source.header.get("data type", "4") not in ("4", "5")
     for prefix in () if converted else ("data", "data reflectance"):
         listed = source.per_band(f"{prefix} gain values")
+        shifts = source.per_band(f"{prefix} offset values")
         preferred = source.native or prefix == "data reflectance" or np.all(gain == 1)
         if listed is not None and preferred and np.any((listed != 0) & (listed != 1)):
-            shifts = source.per_band(f"{prefix} offset values")
             gain, offset = listed, np.zeros(len(gain)) if shifts is None else shifts
+        elif shifts is not None and shifts.any() and (source.native or not offset.any()):
+            offset = shifts
+    if not offset.any() and not _is_float(source):
+        added = source.per_band(*_ADDED_KEYS, absent=0)
+        offset = offset if added is None else added * gain
     usable = (np.abs(gain) > 1 / HUGE) & (np.abs(gain) < HUGE) & (np.abs(offset) < HUGE)
     typical = np.median(gain[usable]) if usable.any() else 1.0
     return np.where(usable, gain, typical), np.where(usable, offset, 0.0)
+
+
+def _read_quantity(source: _Metadata, path: str) -> Quantity | None:
+    texts = [next(source.texts(key), "") for key in _QUANTITY_KEYS]
+    if texts[0] in (quantity.value for quantity in Quantity):
+        return Quantity(texts[0])
+    if any(source.texts("data reflectance gain values")):
+        return Quantity.REFLECTANCE
+    texts.insert(0, str(source.bands[0].GetUnitType()))
+    return stated_quantity([*texts, source.names[0], os.path.basename(path)], source.names)
+
+
+def _masked_bands(source: _Metadata) -> tuple[int, ...]:
+    """The bands whose GDAL mask is one of its own, and not made from nodata or alpha."""
+    flags = source.bands[0].GetMaskFlags()
+    if flags == 0:
+        return tuple(band.GetBand() for band in source.bands if band.GetMaskFlags() == 0)
+    return (1,) if flags & gdal.GMF_PER_DATASET and not flags & gdal.GMF_ALPHA else ()
 
 
 def _is_float(source: _Metadata) -> bool:
@@ -169,43 +262,10 @@ def _is_float(source: _Metadata) -> bool:
 
 def _read_nodata(source: _Metadata) -> Array:
     nodata = np.array([band.GetNoDataValue() for band in source.bands], float)
+    if "data ignore value" in source.deleted:
+        nodata[:] = np.nan
     if (ignored := source.scalar("data ignore value")) is not None:
         nodata[np.isnan(nodata) | source.native] = ignored
     if _is_float(source):  # CRISM never declares its fill, in its own files or in copies.
         nodata[~(np.abs(nodata) < HUGE)] = UNSIGNED_FILL
     return nodata
-
-
-def _with_sources(declared: Declared, bands: list[gdal.Band], path: str, depth: int) -> Declared:
-    """A VRT keeps little of what its sources declare, so ask the first source of each band."""
-    sources: dict[str, Declared] = {}
-    origins = []
-    for band in bands:
-        found = _VRT_SOURCE.search((band.GetMetadata("vrt_sources") or {}).get("source_0", ""))
-        if not found:
-            return declared
-        file = os.path.join(os.path.dirname(path) * int(found[1]), html.unescape(found[2]))
-        try:
-            if file not in sources:
-                sources[file] = read_declared(open_raster(file), file, depth + 1)
-        except InputError:
-            return declared  # Reading the pixels will say what is wrong.
-        if not 0 < int(found[3]) <= len(sources[file].bands):
-            return declared
-        origins.append((sources[file], int(found[3]) - 1))
-
-    def gathered(arrays: list[Array | None]) -> Array | None:
-        values = [array[index] for array, (_, index) in zip(arrays, origins) if array is not None]
-        return np.array(values) if len(values) == len(origins) else None
-
-    own = declared.bands
-    centres = gathered([source.bands.wavelengths for source, _ in origins])
-    if centres is not None and (own.wavelengths is None or np.allclose(own.axis, centres, 0, 0.5)):
-        widths = gathered([source.bands.widths for source, _ in origins])
-        own = Bands.all(len(own), centres, own.widths if widths is None else widths)
-    return replace(
-        declared,
-        bands=own,
-        good=declared.good & [source.good[index] for source, index in origins],
-        scale_factor=declared.scale_factor or origins[0][0].scale_factor,
-    )

@@ -20,7 +20,7 @@ _CELLS = 64  # The least number that a sample is spread over.
 def no_data_error(cube: Cube) -> InputError:
     return InputError(
         f"No pixel of '{cube.name}' is left to work on. Check that the mask overlaps the image's "
-        "data, and leave out bands that are mostly nodata."
+        "data and that not all of it is excluded, and leave out bands that are mostly nodata."
     )
 
 
@@ -41,6 +41,7 @@ def sample_patches(cube: Cube, pixels: int, size: int, progress: Progress) -> li
         progress.update(min(found / pixels, 1.0))
         if found >= pixels or len(patches) * size**2 >= _MAX_AREA_IN_BUDGETS * pixels:
             break
+    cube.log_fill(progress)
     if not patches:
         raise no_data_error(cube)
     return patches
@@ -66,6 +67,7 @@ def sample_pixels(
         progress.update(len(parts) / wanted)
         if len(parts) == wanted:
             break
+    cube.log_fill(progress)
     if not parts:
         raise no_data_error(cube)
     spectra, rows, cols = (np.concatenate(part) for part in zip(*parts))

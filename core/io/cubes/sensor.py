@@ -10,8 +10,10 @@ import numpy as np
 from ...errors import InputError
 from ...limits import MAX_BANDS
 from ...runtime.progress import Progress
-from .bands import Bands, match_bands
+from .bands import Bands, match_bands, namesakes
 from .cube import Cube
+from .extra_bands import ExtraBands
+from .quantity import Quantity
 from .scale import PLAUSIBLE_RATIO, USUAL_DIVISORS, likeliest_divisor, ratio_apart
 
 _MAX_SHARE_FILLED = 0.1  # Of a model's bands, that may be bridged from their neighbours.
@@ -20,15 +22,26 @@ _MAX_COARSENESS = 4  # How many times wider than the model's an image's bands ma
 
 @dataclass(frozen=True)
 class Sensor:
-    """The bands used, the stored value of reflectance 1, and a typical bright reflectance."""
+    """The bands used, the stored value of reflectance 1, and a typical bright reflectance.
+
+    `quantity` is None where the source does not tell. `extras` follow the spectrum as features.
+    """
 
     bands: Bands
     divisor: float
     brightness: float
+    quantity: Quantity | None = None
+    extras: ExtraBands | None = None
 
     @classmethod
     def of(cls, cube: Cube) -> Sensor:
-        return cls(cube.bands, cube.divisor, cube.brightness)
+        extras = cube.extras if cube.reads_extras else None
+        return cls(cube.bands, cube.divisor, cube.brightness, cube.quantity, extras)
+
+    @property
+    def columns(self) -> int:
+        """How many values a pixel has."""
+        return len(self.bands) + len(self.extras or ())
 
     @classmethod
     def from_json(cls, entry: dict[str, Any]) -> Sensor:
@@ -37,8 +50,16 @@ class Sensor:
             None if entry[key] is None else np.array(entry[key], float).reshape(len(numbers))
             for key in ("wavelengths_nm", "widths_nm")
         )
-        bands = Bands(numbers, int(entry["band_count"]), wavelengths, widths)
-        sensor = cls(bands, float(entry["scale"]), float(entry["brightness"]))
+        names = tuple(map(str, entry.get("band_names") or ())) or None
+        if names and len(names) != len(numbers):
+            raise ValueError("its band names do not fit its bands")
+        sensor = cls(
+            bands := Bands(numbers, int(entry["band_count"]), wavelengths, widths, names),
+            float(entry["scale"]),
+            float(entry["brightness"]),
+            Quantity(entry["quantity"]) if entry.get("quantity") else None,
+            ExtraBands.from_json(entry["extra_bands"]) if entry.get("extra_bands") else None,
+        )
         sizes = np.concatenate([numbers, bands.axis, [sensor.divisor]])
         others = np.append([] if widths is None else widths, sensor.brightness)
         if not 0 < len(numbers) <= MAX_BANDS or not np.all((sizes > 0) & (sizes < np.inf)):
@@ -56,15 +77,20 @@ class Sensor:
             "widths_nm": None if bands.widths is None else bands.widths.tolist(),
             "scale": self.divisor,
             "brightness": self.brightness,
+            "band_names": bands.names and list(bands.names),
+            "quantity": self.quantity and self.quantity.value,
+            "extra_bands": self.extras and vars(self.extras),
         }
 
 
 def as_seen_by(cube: Cube, sensor: Sensor, progress: Progress) -> Cube:
-    """`cube` on a model's bands and scale, matched by wavelength where both have them."""
-    cube = _on_scale(cube, sensor, progress)
+    """`cube` on a model's bands and scale, matched by wavelength, or else by name or order."""
+    _compare_quantities(cube, sensor, progress)
+    cube = _on_scale(_with_extras_of(cube, sensor), sensor, progress)
     weights, covered = match_bands(cube.bands, sensor.bands, (f"'{cube.name}'", "the model"))
     if cube.bands.wavelengths is None or sensor.bands.wavelengths is None:
-        progress.info(f"For lack of wavelengths, '{cube.name}' is matched to the model in order.")
+        how = "in order" if namesakes(cube.bands, sensor.bands) is None else "by band name"
+        progress.info(f"For lack of wavelengths, '{cube.name}' is matched to the model {how}.")
     if missing := int((~covered).sum()):
         problem = f"'{cube.name}' lacks {missing} of the model's {len(covered)} bands"
         if missing > _MAX_SHARE_FILLED * len(covered):
@@ -80,6 +106,46 @@ def as_seen_by(cube: Cube, sensor: Sensor, progress: Progress) -> Cube:
     if np.all(weights.max(axis=1) == 1):
         return replace(cube.subset(weights.argmax(axis=1)), bands=sensor.bands)
     return replace(cube.subset(used), bands=sensor.bands, resampling=weights[:, used])
+
+
+def _compare_quantities(cube: Cube, sensor: Sensor, progress: Progress) -> None:
+    kinds = {cube.quantity, sensor.quantity}
+    if sensor.quantity is None:
+        cube.warn_unless_reflectance("A model trained on reflectance needs", progress)
+    elif len(kinds - {Quantity.UNKNOWN}) > 1 and kinds != {Quantity.RADIANCE, Quantity.COUNTS}:
+        progress.warn(
+            f"'{cube.name}' seems to hold {cube.quantity.phrase}, and the model was trained on "
+            f"{sensor.quantity.phrase}. Train it on the same kind of values."
+        )
+
+
+def _with_extras_of(cube: Cube, sensor: Sensor) -> Cube:
+    """`cube` with those bands outside its spectrum that the model reads."""
+    found = cube.extras
+    if sensor.extras:
+        numbers = sensor.extras.numbers_in(cube.declared, found, cube.name)
+        cube = cube.subset(~np.isin(cube.numbers, numbers))
+        return replace(cube, extras=replace(sensor.extras, numbers=numbers), reads_extras=True)
+    cube = replace(cube, reads_extras=False)
+    by_number = sensor.bands.wavelengths is None and sensor.bands.total == cube.bands.total
+    if not (found and by_number and np.isin(found.numbers, sensor.bands.numbers).any()):
+        return cube
+    # The model took them for part of the spectrum, so they get its scale.
+    declared, added = cube.declared, np.array(found.numbers) - 1
+    indices = np.append(cube.numbers - 1, added)
+    ratio = np.median(cube.gain / declared.gain[cube.numbers - 1])
+    fills = tuple(np.append(fill, added * np.nan) for fill in cube.validity.fills)
+    rules = replace(
+        cube.validity, numbers=indices + 1, nodata=declared.nodata[indices], fills=fills
+    )
+    return replace(
+        cube,
+        bands=Bands(indices + 1, cube.bands.total),
+        gain=np.append(cube.gain, ratio * declared.gain[added]),
+        offset=np.append(cube.offset, ratio * declared.offset[added]),
+        validity=rules,
+        typical=np.pad(cube.typical, ((0, 0), (0, len(added)))),
+    )
 
 
 def _on_scale(cube: Cube, sensor: Sensor, progress: Progress) -> Cube:

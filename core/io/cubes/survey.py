@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from ...arrays import Array
 from ...runtime.progress import Progress
 from ...runtime.windows import Window, spread_order
 from .reader import RasterReader
-from .validity import missing_values
+from .validity import MIN_BANDS_TO_JUDGE, Transparency, Validity, same_spectrum
 
 _PATCH = 32  # The side of one look.
 _PATCHES = 6  # Few, since every opening of a cube pays for them.
@@ -16,47 +18,74 @@ _PROBE_BANDS = 3  # To find data in a mostly empty mosaic.
 _MIN_SPECTRA_TO_JUDGE = 16  # With fewer, a band may be constant by chance.
 
 
-def survey_spectra(
-    reader: RasterReader, bounds: Window, numbers: Array, nodata: Array, progress: Progress
-) -> Array:
-    """Stored values (pixels, bands) from a few places that hold data, NaN where missing."""
-    cell_size = int(np.clip(max(bounds.shape) // 4, _PATCH, 512))
-    cells = spread_order(bounds.split(cell_size))
-    # A few bands find the data in a mostly empty mosaic; all are read only if those are empty.
-    few = np.unique(np.linspace(0, len(numbers) - 1, _PROBE_BANDS + 2).astype(int)[1:-1])
-    found: list[Array] = []
-    for probe in (few, np.arange(len(numbers))):
-        for cell in cells:
-            progress.check()
-            if patch := _patch_on_data(reader, cell, numbers[probe], nodata[probe]):
-                values = reader.read(patch, numbers)
-                values = values[_holds_data(values, nodata)]
-                found.append(np.where(missing_values(values, nodata), np.nan, values))
-            if len(found) == _PATCHES:
-                break
-        if found:
-            spectra = np.concatenate(found)
-            spectra[:, (nodata == 0) & ~spectra.any(axis=0)] = np.nan
-            return spectra
-    return np.empty((0, len(numbers)), np.float32)
+@dataclass(frozen=True)
+class Surveyor:
+    """Looks at the bands of `validity`, in stored values that are NaN where missing."""
 
+    reader: RasterReader
+    bounds: Window
+    validity: Validity
+    transparency: Transparency
 
-def _holds_data(values: Array, nodata: Array) -> Array:
-    return (~missing_values(values, nodata) & (values != 0)).any(axis=2)
+    def spectra(self, progress: Progress) -> Array:
+        """(pixels, bands) from a few places that hold data."""
+        cells = self._cells()
+        found: list[Array] = []
+        # A few bands find the data in a mostly empty mosaic; all are read only if those are empty.
+        for probe in (self.probe(), self):
+            for cell in cells:
+                progress.check()
+                if (patch := probe._patch_on_data(cell)) and len(spectra := self._data_in(patch)):
+                    found.append(spectra)
+                if len(found) == _PATCHES:
+                    break
+            if found:
+                spectra = np.concatenate(found)
+                spectra[:, (self.validity.nodata == 0) & ~spectra.any(axis=0)] = np.nan
+                return spectra
+        return np.empty((0, len(self.validity.numbers)), np.float32)
 
+    def finds_data(self, cells: int) -> bool:
+        """Whether a few bands show data in so many widely spread cells."""
+        return any(map(self.probe()._patch_on_data, self._cells()[:cells]))
 
-def _patch_on_data(
-    reader: RasterReader, cell: Window, numbers: Array, nodata: Array
-) -> Window | None:
-    """The middle of the cell if that is all data, which spares reading the rest."""
-    middle = _patch_around(cell, (cell.height - 1) // 2, (cell.width - 1) // 2)
-    if _holds_data(reader.read(middle, numbers), nodata).all():
-        return middle
-    places = np.argwhere(_holds_data(reader.read(cell, numbers), nodata))
-    if not len(places):
-        return None
-    central = np.abs(places - places.mean(axis=0)).sum(axis=1).argmin()
-    return _patch_around(cell, *places[central].tolist())
+    def probe(self) -> Surveyor:
+        """The same on a few bands, which is quicker."""
+        last = len(self.validity.numbers) - 1
+        few = np.unique(np.linspace(0, last, _PROBE_BANDS + 2).astype(int)[1:-1])
+        return replace(self, validity=self.validity.subset(few))
+
+    def look(self, window: Window) -> tuple[Array, Array]:
+        """Values (rows, cols, bands), and the pixels that hold something in some band."""
+        values = self.reader.read(window, self.validity.numbers)
+        missing = self.validity.missing(values)
+        holds = (~missing & (values != 0)).any(axis=2) & self.transparency.read(self.reader, window)
+        for fill in self.validity.fills:
+            holds &= ~same_spectrum(values, fill)
+        values[missing] = np.nan
+        return values, holds
+
+    def _cells(self) -> list[Window]:
+        size = int(np.clip(max(self.bounds.shape) // 4, _PATCH, 512))
+        return spread_order(self.bounds.split(size))
+
+    def _data_in(self, window: Window) -> Array:
+        values, holds = self.look(window)
+        spectra = values[holds]
+        if self.validity.flat and spectra.shape[1] >= MIN_BANDS_TO_JUDGE:
+            return spectra[np.fmin.reduce(spectra, axis=1) != np.fmax.reduce(spectra, axis=1)]
+        return spectra
+
+    def _patch_on_data(self, cell: Window) -> Window | None:
+        """The middle of the cell if that is all data, which spares reading the rest."""
+        middle = _patch_around(cell, (cell.height - 1) // 2, (cell.width - 1) // 2)
+        if self.look(middle)[1].all():
+            return middle
+        places = np.argwhere(self.look(cell)[1])
+        if not len(places):
+            return None
+        central = np.abs(places - places.mean(axis=0)).sum(axis=1).argmin()
+        return _patch_around(cell, *places[central].tolist())
 
 
 def _patch_around(cell: Window, row: int, col: int) -> Window:
