@@ -14,6 +14,9 @@ import numpy as np
 from ..arrays import Array
 from ..io.areas.legend import class_colour
 from ..io.cubes.bands import Bands
+from ..io.outputs.xml_text import xml_text
+from .fonts import choose_fonts
+from .right_to_left import as_drawn
 
 drawing_lock = threading.Lock()  # matplotlib is not thread-safe.
 _MOST_NUMBERED_CELLS = 16  # Along either side of a matrix.
@@ -21,6 +24,11 @@ _MOST_NUMBERED_CELLS = 16  # Along either side of a matrix.
 
 def plain(text: str) -> str:
     """A user's text as matplotlib must get it: dollars start formulas, `_` hides a legend entry."""
+    import matplotlib
+
+    text = xml_text(text).replace("\t", " ").replace("\r", "")
+    if matplotlib.__version_info__ < (3, 11):  # Which joins and orders letters itself.
+        text = as_drawn(text)
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
@@ -42,6 +50,7 @@ def panels(
             for side in ("top", "right"):
                 axes.spines[side].set_visible(False)
             draw(axes, index)
+        choose_fonts(figure)
         png = io.BytesIO()
         canvas.print_png(png)
     return png.getvalue()
