@@ -22,6 +22,7 @@ from ..cubes.grid import Grid
 from ..gdal_access import FilePath
 from . import styles
 from .geotiff import create_tiff, require_whole_tiff, write_errors
+from .xml_text import xml_text
 
 _CLASSES_KEY = "HYPERBAYES_CLASSES"
 _SHARES_KEY = "HYPERBAYES_SHARES"
@@ -198,7 +199,7 @@ class LayerWriter:
     def _describe(self, names: list[str], nodata: float) -> None:
         for index, name in enumerate(names):
             band = self._dataset.GetRasterBand(index + 1)
-            band.SetDescription(name)
+            band.SetDescription(xml_text(name))
             band.SetNoDataValue(nodata)
             if isinstance(self.layer, ValueLayer) and self.layer.band_metadata:
                 band.SetMetadata(dict(self.layer.band_metadata[index]))

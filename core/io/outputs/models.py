@@ -20,6 +20,8 @@ from ...version import VERSION
 from ..gdal_access import FilePath
 
 FORMAT_VERSION = 1  # Raised whenever an older reader would misread a new file.
+# The positive numbers that float32, in which models compute, can still square.
+TINY, HUGE = 1e-18, 1e18
 _HEADER = "model.json"
 _MAX_ARRAYS = 10_000  # Far more than any model has.
 _ARRAY_HEADER = re.compile(
@@ -67,7 +69,8 @@ def read_model(
                 for member in members
                 if member.filename.endswith(".npy")
             }
-        return build(header, arrays)
+        with np.errstate(all="ignore"):
+            return build(header, arrays)
     except OSError as error:
         raise InputError(f"Cannot read the model '{path}' ({error}). Check its path.") from error
     except _DAMAGE as error:
@@ -75,6 +78,13 @@ def read_model(
             f"'{path}' is not a HyperBayes model, or is damaged ({error}). Choose a model file "
             "that HyperBayes wrote, or train it again."
         ) from error
+
+
+def require_between(values: Any, low: float, high: float, what: str) -> None:
+    """For a `build`: refuse stored numbers that no training gives. NaN is one of them."""
+    values = np.asarray(values, float)
+    if not np.all((low <= values) & (values <= high)):
+        raise ValueError(f"{what} is out of range")
 
 
 def _require_usable(header: dict[str, Any], kind: str, path: FilePath) -> None:

@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...io.areas.legend import Legend
 from ...io.cubes.sensor import Sensor
 from ...io.gdal_access import FilePath
-from ...io.outputs.models import read_model, write_model
+from ...io.outputs.models import HUGE, TINY, read_model, require_between, write_model
 from ...methods.classification.additions.ensemble import Ensemble, Expert
 from ...methods.classification.additions.features import FeatureBasis, FeatureSpace, View
 from ...methods.classification.additions.label_regression import LabelRegression
@@ -20,6 +20,7 @@ from ...methods.classification.model import Classifier
 from ...methods.classification.paper.field import PottsField
 from ...methods.classification.paper.kernels import Kernel
 from ...methods.classification.paper.parsimonious import ParsimoniousGP
+from ...methods.classification.settings import MAX_BETA, SOLVERS
 from .training import TrainedClassifier
 
 _KIND = "classification"
@@ -66,9 +67,9 @@ def load_classifier(model: TrainedClassifier | FilePath) -> TrainedClassifier:
 
 
 def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifier:
-    if not all(np.isfinite(array).all() for array in stored.values()):
-        raise ValueError("it holds values that are not numbers")
     arrays = {k: v.astype(np.float32) if v.dtype.kind == "f" else v for k, v in stored.items()}
+    if not all(np.isfinite(array).all() for array in arrays.values()):
+        raise ValueError("it holds values that are not numbers")
 
     def part(prefix: str) -> dict[str, Array]:
         return {k[len(prefix) :]: v for k, v in arrays.items() if k.startswith(prefix)}
@@ -94,8 +95,36 @@ def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifie
     )
     legend, sensor = Legend.from_json(header["classes"]), Sensor.from_json(header["sensor"])
     classifier = Classifier(space, ensemble, field)
+    _require_possible_numbers(classifier)
     _require_fitting_parts(classifier, len(sensor.bands), len(legend))
     return TrainedClassifier(classifier, legend, sensor, str(header["method"]))
+
+
+def _require_possible_numbers(classifier: Classifier) -> None:
+    """Others would map NaN, or classes in reverse, on some pixels and not on a blank one."""
+    space, field, experts = classifier.space, classifier.field, classifier.ensemble.experts
+    require_between([e.kernel.width for e in experts], TINY, HUGE, "a kernel's width")
+    require_between([e.log_threshold for e in experts], 0, HUGE, "an expert's threshold")
+    require_between([e.weight for e in experts], 0, HUGE, "an expert's weight")
+    require_between(sum(e.weight for e in experts), TINY, HUGE, "the experts' total weight")
+    require_between(space.damping, 0, 1, "the damping of brightness")
+    require_between(space.dark, 0, HUGE, "the dark level")
+    require_between(field.beta, 0, MAX_BETA, "the field's strength")
+    require_between(field.sharpness, TINY, HUGE, "the field's sharpness")
+    require_between(field.seed, 0, 2**63, "the seed")
+    if field.solver not in SOLVERS:
+        raise ValueError("its field is of an unknown kind")
+    for view in classifier.views:
+        guides = space.bases[view.basis].guides
+        require_between(view.level, 0, len(guides), "a context level")
+        require_between(guides, 0, np.inf, "a weight of the context")
+    for expert in experts:
+        if isinstance(expert.process, ParsimoniousGP):
+            starts, count = expert.process.starts, len(classifier.ensemble.landmarks[expert.view])
+            sizes = np.diff(starts)
+            if len(sizes) != len(expert.process.biases) or (starts[0], starts[-1]) != (0, count):
+                raise ValueError("its landmarks do not match its classes")
+            require_between(sizes, 0, count, "a class's number of landmarks")
 
 
 def _require_fitting_parts(classifier: Classifier, bands: int, classes: int) -> None:

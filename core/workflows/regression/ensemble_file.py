@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...io.outputs.models import HUGE, TINY, require_between
 from ...methods.gllim.additions.basis import PCABasis
 from ...methods.gllim.additions.ensemble import GLLiMEnsemble
 from ...methods.gllim.model import Regressor
@@ -57,6 +58,7 @@ def read_ensemble(
         leftover_limit=leftover_limit,
     )
     _require_consistent(ensemble, bands, targets)
+    _require_possible_numbers(ensemble)
     return ensemble
 
 
@@ -85,3 +87,15 @@ def _require_consistent(ensemble: GLLiMEnsemble, bands: int, targets: int) -> No
         Regressor.of(ensemble)
     except np.linalg.LinAlgError as error:
         raise ValueError("a covariance is not positive definite") from error
+
+
+def _require_possible_numbers(ensemble: GLLiMEnsemble) -> None:
+    """Others would map NaN, negative deviations, or every pixel as unlike the training data."""
+    limits = ensemble.distance_limit, ensemble.leftover_limit
+    require_between(limits, TINY, np.inf, "a limit of applicability")
+    require_between(ensemble.weights, 0, np.inf, "a member's weight")
+    require_between(ensemble.weights.sum(axis=0), 0.99, 1.01, "the members' total weight")
+    require_between(ensemble.target_scales, 0, np.inf, "a parameter's scale")
+    require_between(ensemble.sd_factors, 0, HUGE, "a factor of the deviations")
+    require_between(ensemble.noise, 0, np.inf, "a band's noise")
+    require_between(ensemble.basis.rank, 0, len(ensemble.basis.mean), "the rank")

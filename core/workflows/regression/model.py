@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...io.cubes.sensor import Sensor
 from ...io.gdal_access import FilePath
-from ...io.outputs.models import read_model, write_model
+from ...io.outputs.models import read_model, require_between, write_model
 from ...methods.gllim.additions.ensemble import GLLiMEnsemble
 from ...methods.gllim.model import Regressor
 from .ensemble_file import read_ensemble, stored_ensemble
@@ -94,5 +94,8 @@ def _build(header: dict[str, Any], arrays: dict[str, Array], path: str) -> Regre
     if arrays["ranges"].shape != (len(names), 2):
         raise ValueError("its arrays do not fit together")
     nrmse, coverage = (np.array(header[f"held_out_{key}"], float) for key in ("nrmse", "coverage"))
+    if not nrmse.shape == coverage.shape == (len(names),):
+        raise ValueError("its held-out figures do not match its parameters")
     ranges = arrays["ranges"].astype(float)
+    require_between(np.diff(ranges), 0, np.inf, "a parameter's range")
     return RegressionModel(names, ranges, nrmse, coverage, sensor, ensemble, (path,))
