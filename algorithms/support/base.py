@@ -122,7 +122,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 call.context, call.progress = context, Progress(listener)
                 if self.NEEDS_NUMBA:
                     require_numba(call.progress)
-                with self._files.staging(call.progress):
+                with self._files.staging(call.results, call.progress):
                     self.execute(call)
                 listener.set_fraction(1.0)
             self._results = call.results

@@ -24,7 +24,7 @@ from qgis.core import (
 
 from ...core.errors import InputError, OutputError
 from ...core.io.gdal_access import gdal_errors
-from ...core.io.outputs.staging import Staging, gathered
+from ...core.io.outputs.staging import gathered
 from ...core.io.sidecars import same_file
 from ...core.runtime.progress import Progress
 from .sources import layer_files, layers_on_file
@@ -62,9 +62,13 @@ class RunFiles:
         layers = {file: layer.name() for layer in loaded for file in layer_files(layer)}
         return cls(tuple(name for source in inputs for name in _names(source)), layers)
 
-    def staging(self, progress: Progress) -> AbstractContextManager[Staging]:
-        """The context of the whole run, at whose end all its files appear together."""
-        return gathered([], self.inputs, self.layers, progress)
+    def staging(self, results: dict[str, Any], progress: Progress) -> AbstractContextManager[None]:
+        """The context of the whole run, at whose end the files that join `results` all appear."""
+
+        def files() -> list[str]:
+            return [value for value in results.values() if isinstance(value, str)]
+
+        return gathered(files, self.inputs, self.layers, progress)
 
 
 def _values(value: Any, context: QgsProcessingContext) -> Iterator[QgsMapLayer | str]:

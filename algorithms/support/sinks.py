@@ -31,7 +31,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ...core.errors import OutputError
-from ...core.io.outputs.staging import gathered
+from ...core.io.outputs.staging import Staging
 from ...core.io.outputs.vector_files import written_in_memory
 from .compat import make_field
 from .styling import style_on_load
@@ -138,7 +138,9 @@ def vector_result(call: Call, name: str, inputs: Iterable[str] = ()) -> Iterator
         raise OutputError(
             f"QGIS writes no vector format that is named like '{file}'. End it in .gpkg."
         )
-    with gathered([file], set(inputs) - set(call.results.values())) as staging:
+    others = set(inputs) - set(call.results.values())
+    call.results[name] = file
+    with Staging([file], others) as staging:
         yield VectorResult(call, name, file, str(staging.path(file)))
 
 

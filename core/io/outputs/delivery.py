@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from ...errors import InputError, OutputError
+from ...errors import OutputError
 from ...runtime.progress import SILENT, Progress
 from ..gdal_access import FilePath
 from ..input_files import InputFiles
@@ -62,9 +62,8 @@ class Delivery:
         self.rooms[target] = room
         self._named.append(target)
 
-    def withdraw(self, targets: Iterable[Path]) -> None:
-        for target in targets:
-            self.rooms.pop(target, None)
+    def withdraw(self, target: Path) -> None:
+        del self.rooms[target]
 
     def require_unchanged_inputs(self) -> None:
         for files in self._inputs.values():
@@ -90,18 +89,18 @@ class Delivery:
         while self._scratches:
             self._scratches.popitem()[1].discard()
 
-    def explain(self, error: OSError) -> InputError | OutputError:
-        """An error that names a file elsewhere is not the fault of the output's disk."""
-        cause, file = error.strerror or error, error.filename
-        if isinstance(file, (str, Path)):
-            folders = {scratch.folder.name for scratch in self._scratches.values()}
-            if folders.isdisjoint(Path(file).parts):
-                return InputError(f"Cannot use '{file}' ({cause}). Check the file and its drive.")
-        if not self._named:
-            return InputError(f"A file could not be read or written ({cause}). Check the drives.")
+    def is_at_fault(self, error: OSError) -> bool:
+        """A failed write names no file, or one of ours. Any other is not on the output's disk."""
+        folders = {scratch.folder.name for scratch in self._scratches.values()}
+        if isinstance(error.filename, (str, Path)):
+            return not folders.isdisjoint(Path(error.filename).parts)
+        return bool(folders)
+
+    def cannot_write(self, error: OSError) -> OutputError:
         names = ", ".join(f"'{target}'" for target in self._named)
         return OutputError(
-            f"Cannot write {names} ({cause}). Free some disk space, or choose another folder."
+            f"Cannot write {names} ({error.strerror or error}). Free some disk space, or choose "
+            "another folder."
         )
 
     def _scratch(self, file: Path) -> Scratch:

@@ -268,11 +268,11 @@ def test_a_name_that_the_disk_refuses_is_refused_before_the_work(tmp_path):
         deliver(tmp_path / f"{'a' * 300}.tif", during=pytest.fail)
 
 
-def test_gathered_results_wait_for_each_other(tmp_path):
-    with pytest.raises(ZeroDivisionError), gathered([], []):
-        deliver(tmp_path / "a.tif")
+def test_gathered_results_wait_for_each_other_and_steps_of_the_work_do_not(tmp_path):
+    with pytest.raises(ZeroDivisionError), gathered(lambda: [tmp_path / "a.tif"]):
+        deliver(tmp_path / "a.tif", tmp_path / "step.csv")
         raise ZeroDivisionError
-    assert not os.listdir(tmp_path)
+    assert os.listdir(tmp_path) == ["step.csv"]
 
 
 def test_an_error_about_another_file_is_not_blamed_on_the_output(tmp_path):
