@@ -14,13 +14,22 @@ if TYPE_CHECKING:
 COUNT = "COUNT"
 LOCATIONS = "LOCATIONS"
 
-_COLUMNS = {"endmember": int, "name": str, "row": int, "col": int, "share": float}
+_COLUMNS = {
+    "endmember": int,
+    "name": str,
+    "row": int,
+    "col": int,
+    "share": float,
+    "material": str,
+    "match": str,
+    "score": float,
+}
 
 
 class ExtractEndmembers(Algorithm):
     NAME = "extractendmembers"
     GROUP = "unmixing"
-    TAGS = ("VCA", "HySime", "pure pixels", "vertex component analysis")
+    TAGS = ("VCA", "HySime", "pure pixels", "vertex component analysis", "bundles")
 
     def displayName(self) -> str:
         return tr("Extract endmembers")
@@ -29,9 +38,11 @@ class ExtractEndmembers(Algorithm):
         return tr(
             "Finds endmembers, the purest spectra in an image, and where they lie. Use it to "
             "unmix when you have no spectral library.\n"
-            "Look at the locations to name the materials. If one material appears several times, "
-            "set a smaller number. Mask clouds, which would otherwise become endmembers; spiky "
-            "and saturated pixels are left out for you.\n"
+            "Give a spectral library to have them named, or look at their locations. Variants of "
+            "one material share a value in the field 'material', which the unmixing algorithms "
+            "take as the library's class field.\n"
+            "Mask clouds, which would otherwise become endmembers; spiky and saturated pixels are "
+            "left out for you.\n"
             "A large scene is sampled, so draw a mask around a small target that must be found.\n"
             "Method: vertex component analysis (VCA) in the HySime subspace, after Nascimento and "
             "Bioucas-Dias."
@@ -44,6 +55,12 @@ class ExtractEndmembers(Algorithm):
                 p.integer(COUNT, tr("Number of endmembers"), None, 0, 50),
                 tr("Chosen from the image if not set, or 0."),
             ),
+            p.explained(
+                p.library(tr("Spectral library to name them from"), optional=True),
+                tr("Each endmember is named as its best match, if it has one."),
+            ),
+            p.library_field(tr("Names the endmembers by this field, and not by spectrum.")),
+            p.library_scale(),
             p.seed(),
             *p.scene_options(),
             p.library_output(p.OUTPUT, tr("Endmember library")),
@@ -54,11 +71,28 @@ class ExtractEndmembers(Algorithm):
         from ..core.workflows.extraction import extract_endmembers
 
         scene, output = call.scene(), call.output(p.OUTPUT)
+        known = call.file(p.LIBRARY)
         others = [call.raster(p.INPUT), output, *scene.area_files]
+        others += [known] if known else []
         with sinks.vector_result(call, LOCATIONS, others) as locations:
-            count, seed = call.integer(COUNT) or None, call.integer(p.SEED)
-            found = extract_endmembers(scene, output, count=count, seed=seed, run=call.run())
+            found = extract_endmembers(
+                scene,
+                output,
+                count=call.integer(COUNT) or None,
+                seed=call.integer(p.SEED),
+                library=known or None,
+                library_field=call.text(p.LIBRARY_FIELD).strip(),
+                library_scale=call.number(p.LIBRARY_SCALE),
+                run=call.run(),
+            )
             numbers = range(1, len(found.library) + 1)
-            columns = (found.rows.tolist(), found.cols.tolist(), found.shares.tolist())
+            matches = [(m.name, m.score) for m in found.matches]
+            columns = (
+                found.rows.tolist(),
+                found.cols.tolist(),
+                found.shares.tolist(),
+                found.library.attributes["material"],
+                *(zip(*matches) if matches else [[None] * len(numbers)] * 2),
+            )
             points = zip(found.x, found.y, zip(numbers, found.library.names, *columns))
             locations.write_points(_COLUMNS, points, sinks.labelled_points("name"))

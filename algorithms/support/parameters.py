@@ -27,6 +27,8 @@ INPUT = "INPUT"
 TRAINING = "TRAINING"
 CLASS_FIELD = "CLASS_FIELD"
 ENDMEMBERS = "ENDMEMBERS"
+LIBRARY = "LIBRARY"
+LIBRARY_FIELD = "LIBRARY_FIELD"
 LIBRARY_SCALE = "LIBRARY_SCALE"
 MODEL = "MODEL"
 OUTPUT = "OUTPUT"
@@ -131,6 +133,18 @@ def endmembers(optional: bool = False) -> list[Parameter]:
         ),
         library_scale(),
     ]
+
+
+def library(label: str, optional: bool = False) -> Parameter:
+    """Known spectra to match against."""
+    return QgsProcessingParameterFile(
+        LIBRARY, label, optional=optional, fileFilter=tr("All files (*)")
+    )
+
+
+def library_field(help_text: str) -> Parameter:
+    label = tr("Class field of the library")
+    return explained(QgsProcessingParameterString(LIBRARY_FIELD, label, optional=True), help_text)
 
 
 def library_scale() -> Parameter:

@@ -12,7 +12,7 @@ from hyperbayes.benchmarks.support import data_folder, print_table
 from hyperbayes.core.arrays import Array
 from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.io.libraries import read_library
-from hyperbayes.core.methods.classification.settings import METHODS
+from hyperbayes.core.methods.unmixing.settings import BILINEAR, LINEAR
 from hyperbayes.core.workflows.unmixing import unmix
 from hyperbayes.tests.support.files import read_raster
 from hyperbayes.tests.support.solvers import scipy_fcls
@@ -43,7 +43,9 @@ def jasper_row(method: str, folder: Path) -> list[object]:
 def main() -> None:
     header = ["Method", "Abundance RMSE", "Residual RMS", "Largest difference from scipy"]
     with tempfile.TemporaryDirectory() as folder:
-        print_table("Jasper Ridge", header, (jasper_row(m, Path(folder)) for m in METHODS))
+        print_table(
+            "Jasper Ridge", header, (jasper_row(m, Path(folder)) for m in LINEAR + BILINEAR)
+        )
 
 
 if __name__ == "__main__":

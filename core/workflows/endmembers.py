@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from ..errors import InputError
 from ..io.areas.legend import Legend
 from ..io.cubes.cube import Cube
 from ..io.gdal_access import FilePath
-from ..io.libraries import Library, fit_to_cube, read_library
+from ..io.libraries import Library, fit_to_cube, read_library, write_library
 from ..io.libraries.combining import _field
+from ..io.libraries.envi import is_class_table
+from ..io.libraries.materials import materials_from_names, materials_in_names
+from ..io.libraries.writing import write_class_table
 from ..runtime.pool import interruptible
 from ..runtime.progress import Progress
 
@@ -23,7 +27,7 @@ def load_endmembers(
 ) -> tuple[Library, Cube]:
     """The endmembers and the cube on their shared bands. `scale` overrides the library's."""
     library = interruptible(lambda inner: read_library(source, inner, scale), progress.part(0, 0))
-    library, cube = fit_to_cube(library, cube, progress)
+    library, cube = fit_to_cube(materials_from_names(library), cube, progress)
     if not library.spectra.any():
         raise InputError("Every endmember is zero on the image's bands. Choose another library.")
     for index, spectrum in enumerate(library.spectra):
@@ -41,7 +45,7 @@ def library_classes(library: Library, field: str, progress: Progress) -> tuple[L
 
     Whole numbers keep their values. Text is numbered from 1.
     """
-    texts = [text.strip() for text in _field(library, field)]
+    texts = [text.strip() for text in _field(materials_from_names(library), field)]
     if not any(texts):
         raise InputError(f"Field '{field}' of {library.label} is empty. Choose another field.")
     if skipped := texts.count(""):
@@ -54,3 +58,14 @@ def library_classes(library: Library, field: str, progress: Progress) -> tuple[L
         legend = Legend.numbered(sorted(set(texts) - {""}))
     places = {name: index for index, name in enumerate(legend.names)}
     return legend, np.array([places.get(text, -1) for text in texts])
+
+
+def write_endmembers(staged: Path, output: Path, library: Library) -> None:
+    """Write a library with its materials to the file `staged`, which will become `output`."""
+    table = output.with_suffix(".csv")
+    # Beside a .sli file the class table holds them, unless another file has its name.
+    if output.suffix.lower() == ".sli" and (not table.exists() or is_class_table(table)):
+        write_library(staged, library)
+        write_class_table(staged.with_suffix(".csv"), library)
+    else:
+        write_library(staged, materials_in_names(library))

@@ -16,6 +16,7 @@ from ..io.cubes.scale import PLAUSIBLE_RATIO, brightness, ratio_apart
 from ..io.gdal_access import FilePath
 from ..io.libraries import Library, read_library
 from ..io.libraries.fitting import on_covered_bands
+from ..io.libraries.materials import materials_from_names
 from ..io.libraries.resampling import gaps_bridged, resampled
 from ..io.libraries.units import in_reflectance
 from ..io.outputs.layers import ClassLayer, Layer, ValueLayer, provenance
@@ -87,6 +88,7 @@ def identify(
         raise InputError("Ask for at least one match.")
     spectra = in_reflectance(read_library(spectra, progress.part(0, 0)), progress)
     library = in_reflectance(read_library(library, progress.part(0, 0.5), library_scale), progress)
+    library = materials_from_names(library)
     legend, classes = _classes(library, library_field, progress)
     if _spacing(library.bands) > _FINER * _spacing(spectra.bands):
         spectra = resampled(spectra, library.bands, library.label)
@@ -138,7 +140,8 @@ def match_library(
         run: Progress, tile size, workers and Dask scheduler.
     """
     settings, cube = MatchingSettings(continuum, threshold), open_scene(scene, run)
-    known = interruptible(partial(_read, library, library_scale, cube), run.progress.part(0, 0.1))
+    read = partial(read_for_cube, library, library_scale, cube)
+    known = interruptible(read, run.progress.part(0, 0.1))
     legend, classes = _classes(known, library_field, run.progress)
     work = partial(_fit, known, classes >= 0, settings)
     model, kept, bands = interruptible(work, run.progress.part(0.1, 0.1))
@@ -166,10 +169,11 @@ def match_library(
     return LibraryMatches(legend, pixels, float(totals.mean("score")))
 
 
-def _read(
+def read_for_cube(
     source: Library | FilePath, scale: float | None, cube: Cube, progress: Progress
 ) -> Library:
-    library = read_library(source, progress, scale)
+    """A library as reflectance on those of the cube's bands that it covers, with its gaps."""
+    library = materials_from_names(read_library(source, progress, scale))
     library = on_covered_bands(library, cube.bands, f"'{cube.name}'", progress)
     library = in_reflectance(library, progress, cube)
     if (ratio := ratio_apart(brightness(library.spectra), cube.brightness)) > PLAUSIBLE_RATIO:

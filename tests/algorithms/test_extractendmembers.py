@@ -5,9 +5,10 @@ from qgis.core import QgsProcessingException, QgsVectorLayer
 from scipy.optimize import linear_sum_assignment
 
 from hyperbayes.core.io.libraries import read_library
+from hyperbayes.core.io.libraries.materials import materials_from_names
 from hyperbayes.core.stats.metrics import spectral_angles
 from hyperbayes.tests.support.blind_scenes import mixtures, smooth_spectra
-from hyperbayes.tests.support.files import read_raster, write_raster
+from hyperbayes.tests.support.files import read_raster, write_csv_library, write_raster
 
 ENDMEMBERS = smooth_spectra(4, 30)
 WAVELENGTHS = np.linspace(450, 2400, 30)
@@ -65,3 +66,18 @@ def test_jasper_ridge_is_within_eight_degrees(toolbox, data, tmp_path, count):
     references = read_library(folder / "endmembers.csv").spectra
     angles = spectral_angles(references, read_library(tmp_path / "found.csv").spectra)
     assert angles[linear_sum_assignment(angles)].mean() < 8
+
+
+def test_a_library_names_the_endmembers_and_their_locations(toolbox, values, tmp_path):
+    names = ["grass", "soil", "roof", "road"]
+    known = write_csv_library(tmp_path / "known.csv", ENDMEMBERS, WAVELENGTHS, names)
+    inputs = {"INPUT": write_raster(tmp_path / "cube.tif", values, WAVELENGTHS), "LIBRARY": known}
+    outputs = {"OUTPUT": tmp_path / "found.csv", "LOCATIONS": tmp_path / "found.gpkg"}
+    layer = QgsVectorLayer(toolbox.run("extractendmembers", **inputs, **outputs)["LOCATIONS"])
+    found = materials_from_names(read_library(outputs["OUTPUT"]))
+    expected = [names[i] for i in spectral_angles(found.spectra, ENDMEMBERS).argmin(axis=1)]
+    assert list(found.names) == expected
+    for feature, name in zip(layer.getFeatures(), expected):
+        assert feature["material"] == feature["match"] == name and feature["score"] > 0.99
+    with pytest.raises(QgsProcessingException, match="also an input"):
+        toolbox.run("extractendmembers", **inputs, OUTPUT=known)

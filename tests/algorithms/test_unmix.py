@@ -10,6 +10,7 @@ from hyperbayes.tests.support.files import (
     write_raster,
     write_vector,
 )
+from hyperbayes.tests.support.hapke import hapke_reflectance
 from hyperbayes.tests.support.scenes import stripes
 
 
@@ -84,3 +85,15 @@ def test_jasper_ridge_errors(toolbox, data, tmp_path, method, expected):
     toolbox.run("unmix", **inputs, METHOD=method, ABUNDANCE=tmp_path / "a.tif")
     error = read_raster(tmp_path / "a.tif") - read_raster(folder / "abundances.tif")
     assert np.sqrt(np.mean(error**2)) == pytest.approx(expected, abs=0.0006)
+
+
+@pytest.mark.parametrize("incidence", [None, 0, 50])
+def test_hapke_is_the_last_method_and_takes_its_angles(toolbox, inputs, tmp_path, incidence):
+    scene, angle = stripes(), 30 if incidence is None else incidence
+    albedos, areas = scene.endmembers / scene.endmembers.max(), scene.abundances / [1, 2, 4]
+    mixed = hapke_reflectance(areas / areas.sum(axis=2, keepdims=True) @ albedos, angle, 0)
+    write_raster(inputs["INPUT"], mixed.astype(np.float32), scene.wavelengths)
+    write_csv_library(inputs["ENDMEMBERS"], hapke_reflectance(albedos, angle, 0), scene.wavelengths)
+    options = {"METHOD": 6, "INCIDENCE": incidence, "GRAIN_SIZE": "1, 2, 4"}
+    toolbox.run("unmix", **inputs, **options, ABUNDANCE=tmp_path / "a.tif")
+    np.testing.assert_allclose(read_raster(tmp_path / "a.tif"), scene.abundances, atol=1e-4)

@@ -11,10 +11,14 @@ from ...arrays import Array
 class Endmembers:
     """Denoised `spectra` (count, bands) of the `pixels` chosen, the most abundant first.
 
-    `abundances` are their mean abundances, and `faulty` counts the pixels screened out.
+    `abundances` are their mean abundances, and `faulty` counts the pixels screened out. Variants
+    of one material share a number in `materials`, from 0. `components` is true where the bands
+    seem to be PCA or MNF components.
     """
 
     spectra: Array
     pixels: Array
     abundances: Array
     faulty: int
+    materials: Array
+    components: bool

@@ -50,7 +50,7 @@ def fit(
         floors=(floors / norms).astype(np.float32),
         log_norms=np.log(norms).astype(np.float32),
         coverages=coverages.astype(float),
-        coverage_of=coverage_of.ravel(),
+        coverage_of=coverage_of.ravel().astype(np.uint32),
         order=order,
         axis=axis,
         settings=settings,

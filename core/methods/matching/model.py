@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, as_image
-from ...runtime.jit import fast_kernel
+from ...runtime.jit import fast_kernel, kernel
 from ...runtime.progress import SILENT, Progress
 from ...runtime.windows import Tile
 from .continuum import band_depths
@@ -67,21 +68,31 @@ class MatchingModel:
         for start in range(0, len(spectra), size):
             progress.update(start / len(spectra))
             chunk = slice(start, start + size)
-            distances, best[chunk] = self._distances(spectra[chunk])
-            score[chunk] = self._score(distances[np.arange(len(distances)), best[chunk]])
+            chords, misfits, logs = self._compare(spectra[chunk])
+            best[chunk] = _least_with_setback(
+                chords, misfits, logs, self.coverage_of, self.log_norms
+            )
+            score[chunk] = self._score(chords[np.arange(len(chords)), best[chunk]])
         best[score < self.settings.threshold] = -1
         return MatchPrediction(as_image(best, tile.valid, -1), as_image(score, tile.valid))
 
     def scores(self, spectra: Array) -> Array:
-        """The score (count, library spectra) of every pair, from 0 to 1."""
-        return self._score(self._distances(spectra)[0])
+        """The score (count, library spectra) of every pair, from 0 to 1.
+
+        The best's is that of its angle. The others lose what brightness sets them further back.
+        """
+        chords, misfits, logs = self._compare(spectra)
+        setbacks = _setback(misfits[:, None], logs[:, self.coverage_of] - self.log_norms)
+        best = (chords + setbacks).argmin(axis=1)[:, None]
+        return self._score(chords + np.maximum(setbacks - np.take_along_axis(setbacks, best, 1), 0))
 
     def _score(self, distances: Array) -> Array:
         degrees = np.degrees(2 * np.arcsin(np.sqrt(np.clip(distances / 4, 0, 1))))
         return 1 / (1 + (degrees / HALF_SCORE_DEGREES[self.settings.continuum]) ** 2)
 
-    def _distances(self, spectra: Array) -> tuple[Array, Array]:
-        """The distances (count, library spectra), and where each row's is least."""
+    def _compare(self, spectra: Array) -> tuple[Array, Array, Array]:
+        """Squared chords (count, library spectra), the closest shape's misfit (count,), and the
+        spectra's log lengths (count, coverages)."""
         values = compared_values(spectra, self.order, self.axis, self.settings)
         counts = self.coverages.sum(axis=1)
         squares = np.square(values, dtype=float) @ self.coverages.T
@@ -90,15 +101,13 @@ class MatchingModel:
             means = values @ self.coverages.T / counts
         squares += squared_floor(counts, self.settings) - counts * means**2
         norms = np.sqrt(np.maximum(squares, _TINY)).astype(np.float32)
-        distances = values @ self.shapes.T
-        closest = _to_chords(distances, self.floors, 1 / norms, self.coverage_of)
+        chords = values @ self.shapes.T
+        _to_chords(chords, self.floors, 1 / norms, self.coverage_of)
+        closest = chords.argmin(axis=1)
         own = np.arange(len(values)), self.coverage_of[closest]
         scaled = (values - means[own][:, None]) / norms[own][:, None]
         misfits = _smooth_misfits((scaled - self.shapes[closest]) * self.coverages[own[1]])
-        best = _weigh_brightness(
-            distances, misfits, np.log(norms), self.coverage_of, self.log_norms
-        )
-        return distances, best
+        return chords, misfits, np.log(norms)
 
 
 def compared_values(spectra: Array, order: Array, axis: Array, settings: MatchingSettings) -> Array:
@@ -120,40 +129,32 @@ def _smooth_misfits(residuals: Array) -> Array:
 
 
 @fast_kernel
-def _to_chords(products: Array, floors: Array, inverse_norms: Array, coverage_of: Array) -> Array:
-    """Turn dot `products` into squared chords, in place, and find each row's shortest."""
-    closest = np.zeros(len(products), np.int64)
+def _to_chords(products: Array, floors: Array, inverse_norms: Array, coverage_of: Array) -> None:
+    """Turn dot `products` into squared chords, in place."""
+    two = np.float32(2)
     for pixel in range(len(products)):
-        row, least = products[pixel], np.inf
+        row, inverse = products[pixel], inverse_norms[pixel]
         for j in range(len(row)):
-            row[j] = 2 - 2 * (row[j] + floors[j]) * inverse_norms[pixel, coverage_of[j]]
-            if row[j] < least:
-                closest[pixel], least = j, row[j]
-    return closest
+            row[j] = two - two * (row[j] + floors[j]) * inverse[coverage_of[j]]
 
 
-@fast_kernel
-def _weigh_brightness(
+@kernel
+def _setback(misfit: Any, log_ratio: Any) -> Any:
+    """What unlike brightness adds to a squared chord. It is bounded, since units may be wrong."""
+    return BRIGHTNESS_WEIGHT * misfit * log_ratio**2 / (log_ratio**2 + BRIGHTNESS_SPREAD**2)
+
+
+@kernel
+def _least_with_setback(
     chords: Array, misfits: Array, pixel_log_norms: Array, coverage_of: Array, log_norms: Array
 ) -> Array:
-    """Find each row's best, and add to the others what their brightness sets them further back.
-
-    The best keeps its chord, so that its score stands for its spectral angle.
-    """
     best = np.zeros(len(chords), np.int64)
-    setbacks = np.empty(chords.shape[1], np.float32)
-    spread, weight = np.float32(BRIGHTNESS_SPREAD**2), np.float32(BRIGHTNESS_WEIGHT)
     for pixel in range(len(chords)):
         row, least = chords[pixel], np.inf
         for j in range(len(row)):
-            setbacks[j] = pixel_log_norms[pixel, coverage_of[j]] - log_norms[j]
-        for j in range(len(row)):
-            apart = setbacks[j] * setbacks[j]
-            setbacks[j] = weight * misfits[pixel] * apart / (apart + spread)
-        for j in range(len(row)):
-            if row[j] + setbacks[j] < least:
-                best[pixel], least = j, row[j] + setbacks[j]
-        own = setbacks[best[pixel]]
-        for j in range(len(row)):
-            row[j] += max(setbacks[j] - own, np.float32(0))
+            if row[j] < least:
+                log_ratio = pixel_log_norms[pixel, coverage_of[j]] - log_norms[j]
+                total = row[j] + _setback(misfits[pixel], log_ratio)
+                if total < least:
+                    best[pixel], least = j, total
     return best

@@ -32,4 +32,4 @@ HALF_SCORE_DEGREES = {False: 15.0, True: 45.0}
 BRIGHTNESS_WEIGHT = 4.0
 BRIGHTNESS_SPREAD = 0.5  # The log ratio of brightness at which half of that is added.
 NOISE_SIGMAS = 2.0  # Misfit counts as far as it exceeds what noise gives, by this many deviations.
-FEATURELESS_DEPTH = 0.005  # Root mean square depth; shallower features are taken for none.
+FEATURELESS_DEPTH = 0.01  # Root mean square depth; shallower features are taken for none.
