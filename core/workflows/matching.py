@@ -176,6 +176,7 @@ def read_for_cube(
     library = materials_from_names(read_library(source, progress, scale))
     library = on_covered_bands(library, cube.bands, f"'{cube.name}'", progress)
     library = in_reflectance(library, progress, cube)
+    cube.warn_unless_reflectance("A library of field or laboratory spectra needs", progress)
     if (ratio := ratio_apart(brightness(library.spectra), cube.brightness)) > PLAUSIBLE_RATIO:
         progress.warn(
             f"'{cube.name}' and {library.label} differ {ratio:.0f}-fold in brightness, so only "

@@ -21,7 +21,7 @@ from ..io.tables.numbers import NumberStyle
 from ..methods.unmixing.fit import fit
 from ..methods.unmixing.hapke import Geometry
 from ..methods.unmixing.model import LeastSquaresModel
-from ..methods.unmixing.settings import UnmixingSettings
+from ..methods.unmixing.settings import LINEAR, UnmixingSettings
 from ..runtime.progress import Progress
 from ..runtime.windows import Tile
 from .endmembers import library_classes, load_endmembers
@@ -89,6 +89,8 @@ def unmix(
     )
     settings = UnmixingSettings(method, bool(residual), geometry, library_geometry)
     library, cube = load_endmembers(endmembers, open_scene(scene, run), library_scale, run.progress)
+    if method not in LINEAR:
+        cube.warn_unless_reflectance("A nonlinear mixing model needs", run.progress)
     factors = _mass_factors(library, {"density": density, "grain size": grain_size})
     names, kept, membership = library.names, np.arange(len(library)), None
     if library_field:

@@ -88,3 +88,13 @@ def test_endmembers_brighter_than_hapke_allows_are_warned_of(unmixed):
     log = Recorder()
     unmixed(SHARES @ SPECTRA, replace(MINERALS, spectra=3 * SPECTRA), method="hapke", run=log.run())
     assert any("are clipped" in warning for warning in log.warnings)
+
+
+def test_radiance_is_named_where_a_model_or_a_match_needs_reflectance(tmp_path):
+    cube = write_raster(
+        tmp_path / "radiance.tif", (SHARES @ SPECTRA * (450 / AXIS) ** 1.5).astype("f4"), AXIS
+    )
+    for work, options in ((hb.unmix, {"method": "hapke"}), (hb.match_library, {})):
+        log = Recorder()
+        work(cube, MINERALS, tmp_path / "a.tif", run=log.run(), **options)
+        assert any("seems to hold radiance" in warning for warning in log.warnings)
