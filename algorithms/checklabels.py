@@ -83,11 +83,12 @@ class CheckLabels(Algorithm):
         inputs = [*areas.files, *scene.area_files]
         with sinks.vector_result(call, p.OUTPUT, inputs) as result:
             field, seed = call.text(p.CLASS_FIELD), call.integer(p.SEED)
+            features = list(source.getFeatures(QgsFeatureRequest()))  # Their file may change.
             checks = check_labels(scene, areas, field, seed=seed, run=call.run())
             added = {c.feature_id: [getattr(c, name) for name in COLUMNS] for c in checks}
             rows = (
                 (feature.geometry(), feature.attributes() + added[feature.id()])
-                for feature in source.getFeatures(QgsFeatureRequest())
+                for feature in features
                 if feature.id() in added
             )
             style = partial(_style_by_verdict, fields[len(source.fields())].name())

@@ -30,6 +30,8 @@ _NOT_RASTERS = (
 _DERIVED = (".aux.xml", ".ovr", ".aux", ".rrd", ".sta", ".qml")
 # Written to whenever another of their layers is saved.
 _DATABASES = (".gpkg", ".sqlite", ".mbtiles")
+# Hold pixels, though GDAL may not open them as a raster.
+_PRODUCTS = (".zip", ".tar", ".gz", ".mat", ".h5", ".he5", ".hdf", ".nc")
 _ARCHIVE_PREFIX = re.compile(r"^(vrt://|(/vsi(zip|tar|gzip|7z|rar)/\{?)+)")
 _REMEMBERED_INPUTS = 64  # More than any run has; a mask is opened again for every tile.
 
@@ -108,6 +110,8 @@ class InputFiles:
             dataset = open_unchecked(name)
         except (InputError, OSError):
             self._reusable = False
+            if file and file.lower().endswith(_PRODUCTS):
+                self._stamps.setdefault(file, before)
             return _vector_sources(file) if file and file.lower().endswith(".vrt") else []
         with suppress(InputError), gdal_errors("", ""):
             return self._note_raster(dataset, name, file, before)

@@ -58,6 +58,17 @@ def test_a_vector_file_is_whole_or_the_former_is_kept(toolbox, job, out, ending)
     assert [feature["verdict"] for feature in dataset.GetLayer(0)] == ["consistent"] * 6
 
 
+def test_training_areas_that_change_during_the_check_are_written_as_checked(toolbox, job, out):
+    def empty(done):
+        if done > 20:
+            job["TRAINING"].write_bytes(b"")
+
+    log = Log()
+    log.progressChanged.connect(empty)
+    toolbox.run("checklabels", log, **job, OUTPUT=out / "checked.gpkg")
+    assert QgsVectorLayer(str(out / "checked.gpkg")).featureCount() == 6
+
+
 def test_a_spatial_index_goes_with_its_shapefile(toolbox, job, out):
     output = out / "checked.shp"
     toolbox.run("checklabels", **job, OUTPUT=output)

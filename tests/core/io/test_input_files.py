@@ -72,6 +72,14 @@ def test_an_input_that_changes_during_a_run_is_named(tmp_path, role, driver, spo
     assert not os.listdir(tmp_path / "out")
 
 
+def test_an_archive_that_is_replaced_during_an_import_is_named(tmp_path):
+    with zipfile.ZipFile(file := tmp_path / "product.zip", "w") as archive:
+        archive.writestr("a.xml", "<a/>")
+        archive.writestr("b.xml", "<b/>")
+    with pytest.raises(InputError, match=r"product\.zip' changed"), stage([file], []):
+        overwrite(file)
+
+
 def test_statistics_and_pyramids_that_qgis_adds_are_no_change(tmp_path):
     file = write_raster(tmp_path / "cube.tif", VALUES)
     gdal.Info(str(file), stats=True)
