@@ -17,7 +17,16 @@ from scipy import ndimage
 
 from hyperbayes.tests.support.desktop import ROOT, Desktop, run_in_qgis
 
-IN_THE_DOCS = ("dock", "welcome", "uncertainty", "suspects", "classified", "inspector")
+IN_THE_DOCS = (
+    "dock",
+    "welcome",
+    "uncertainty",
+    "suspects",
+    "inspector",
+    "abundances",
+    "classified",
+    "check",
+)
 WATER, FOREST, CROP, SOIL = 1, 2, 3, 4
 
 
@@ -91,36 +100,58 @@ class Tour:
         await self.picture("uncertainty")
         await desk.click_tab(dock.train_views, 0)
 
-    async def classify(self) -> dict[str, Any]:
-        desk, dock = self.desk, self.dock
-        await desk.click(dock.classify)
-        dialog = await desk.dialog("QgsProcessingAlgorithmDialogBase")
-        await self.picture("classify_dialog")
-        await desk.run_dialog(dialog)
-        await desk.open_dock()
-        await self.picture("classified")
-        await desk.click(dock.more)
-        await desk.choose_in_menu("Assess accuracy")
-        dialog = await desk.dialog("QgsProcessingAlgorithmDialogBase")
-        await self.picture("accuracy_dialog")
-        return await desk.run_dialog(dialog)
+    async def run(self, button: Any, **values: Any) -> dict[str, Any]:
+        await self.desk.click(button)
+        dialog = await self.desk.dialog("QgsProcessingAlgorithmDialogBase")
+        dialog.setParameters({**dialog.createProcessingParameters(), **values})
+        await self.picture(f"{dialog.algorithm().name()}_dialog")
+        results = await self.desk.run_dialog(dialog)
+        await self.desk.open_dock()
+        return results
 
     async def unmix(self) -> None:
-        desk, dock = self.desk, self.dock
-        await desk.open_dock()
+        desk, dock, viewer = self.desk, self.dock, self.dock.results_tab.viewer
         await desk.click_tab(dock.tabs, 1)
         await self.picture("no_endmembers", dock)
         await desk.click(dock.endmembers.load)
         await desk.choose_file(Path(dock.session.image.source()).with_name("endmembers.csv"))
         await desk.until(lambda: dock.endmembers.library)
         await self.picture("endmembers", dock)
-        await desk.click(dock.unmix)
-        await desk.run_dialog(await desk.dialog("QgsProcessingAlgorithmDialogBase"))
         await desk.click_tab(dock.unmix_views, 1)
         await desk.click(dock.inspector.pick)
         await desk.click_map(*self.free_place(FOREST))
         await desk.until(lambda: dock.inspector.inspection)
         await self.picture("inspector")
+        await self.run(dock.unmix)
+        await desk.click_tab(dock.tabs, 3)
+        await self.picture("blend")
+        await desk.click_cell(viewer.table, 2, 0)
+        await desk.click(viewer.pick)
+        await desk.click_map(*self.free_place(CROP))
+        await self.picture("abundances")
+
+    async def finish(self) -> dict[str, Any]:
+        desk, tab = self.desk, self.dock.results_tab
+        await self.run(self.dock.classify)
+        await self.picture("classified")
+        await desk.click_tab(tab.views, 1)
+        await desk.click_cell(tab.groups.table, 1, 0)
+        await desk.keys("shift+Down")
+        await desk.click(tab.groups.group)
+        await desk.answer("Vegetation")
+        await self.picture("groups", self.dock)
+        await self.run(tab.groups.clean, MINIMUM_PIXELS=10)
+        await desk.click_tab(tab.views, 2)
+        await self.run(tab.checker.sample, COUNT=30)
+        await self.picture("points")
+        await desk.click(tab.checker.start)
+        [truth] = desk.project.mapLayersByName("True classes")
+        for number in range(30):
+            if number == 3:
+                await self.picture("check")
+            value, _ = truth.dataProvider().sample(desk.canvas.center(), 1)
+            await desk.keys("12234"[int(value) - 1])  # Forest and Crop are one class now.
+        return await self.run(tab.checker.assess)
 
 
 async def follow_the_tutorial(desk: Desktop) -> float:
@@ -128,9 +159,8 @@ async def follow_the_tutorial(desk: Desktop) -> float:
     await tour.start()
     await tour.train()
     await tour.review()
-    assessed = await tour.classify()
     await tour.unmix()
-    return assessed["OVERALL_ACCURACY"]
+    return (await tour.finish())["OVERALL_ACCURACY"]
 
 
 def main() -> None:

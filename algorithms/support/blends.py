@@ -10,6 +10,7 @@ from pathlib import Path
 from qgis.core import (
     QgsDataProvider,
     QgsLayerTreeGroup,
+    QgsLayerTreeLayer,
     QgsMapLayer,
     QgsMapLayerLegendUtils,
     QgsPalettedRasterRenderer,
@@ -52,10 +53,11 @@ def add_blend(
     for added in (legend, blend):
         added.setCrs(layer.crs())
         project.addMapLayer(added, False)
-        node = group.insertLayer(place, added)
+        node = QgsLayerTreeLayer(added)
+        _list_entries(node, len(result.shares) if added is legend else 0)
+        group.insertChildNode(place, node)
         node.setItemVisibilityChecked(shown and added is blend)
         node.setExpanded(shown and added is legend)
-    QgsMapLayerLegendUtils.setLegendNodeOrder(node, [])  # Or it lists red, green and blue.
     return blend
 
 
@@ -73,8 +75,15 @@ def renew_blend(raster: Path, project: QgsProject) -> None:
         options = QgsDataProvider.ProviderOptions()
         layer.setDataSource(layer.source(), layer.name(), layer.providerType(), options)
         if layer.customProperty(_IS_LEGEND):
+            if (node := project.layerTreeRoot().findLayer(layer)) is not None:
+                _list_entries(node, len(result.shares))
             _list_colours(layer, result.shares)
         layer.triggerRepaint()
+
+
+def _list_entries(node: QgsLayerTreeLayer, count: int) -> None:
+    """Leave out what QGIS lists by itself: a palette's heading, and red, green and blue."""
+    QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(range(1, count + 1)))
 
 
 def _list_colours(layer: QgsRasterLayer, legend: Legend) -> None:

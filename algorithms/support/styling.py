@@ -11,6 +11,7 @@ from uuid import uuid4
 from qgis.core import (
     QgsApplication,
     QgsLayerTreeGroup,
+    QgsLayerTreeLayer,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -27,6 +28,7 @@ from .text import tr
 
 # Custom properties of a layer: the run that made it, and as which output.
 RUN, OUTPUT_NAME = "hyperbayes/run", "hyperbayes/output"
+MAKE_IMAGES = ("importproduct", "prepareimage", "samplescene")
 _RANK = "hyperbayes/rank"
 _ON_TOP = "TRAINING"  # The sample scene's areas, which are drawn over their image.
 
@@ -83,13 +85,14 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
         result = describe_result(layer.source()) if isinstance(layer, QgsRasterLayer) else None
         blends = result is not None and result.blends
+        former = project.layerTreeRoot().findLayer(layer)
         if len(self.run.outputs) == 1 and not blends:
+            _place_alone(former, project, is_image=result is None or result.method in MAKE_IMAGES)
             return
         rank = -1 if self._output == _ON_TOP else self.run.outputs.index(self._destination)
-        former, group = project.layerTreeRoot().findLayer(layer), self._group(project)
+        group = self._group(project)
         ranks = [int(node.customProperty(_RANK, 0)) for node in group.children()]
-        node = group.insertLayer(sum(other <= rank for other in ranks), layer)
-        former.parent().removeChildNode(former)  # Only now, or the layer would leave the project.
+        node = _move(former, group, sum(other <= rank for other in ranks))
         node.setItemVisibilityChecked(rank <= 0)
         node.setExpanded(rank <= 0)
         if result is not None and blends:
@@ -98,11 +101,8 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
             node.setCustomProperty(_RANK, node.customProperty(_RANK, rank))
 
     def _group(self, project: QgsProject) -> QgsLayerTreeGroup:
-        """At the top, so that it hides behind nothing; or in Processing's own group, if set."""
-        root = project.layerTreeRoot()
-        home_name = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME", "")
-        home = root.findGroup(home_name) if home_name else None
-        home = root if home is None else home
+        """At the top, so that it hides behind nothing."""
+        root, home = project.layerTreeRoot(), _home(project)
         for group in home.findGroups():
             if group.customProperty(RUN) == self.run.id:
                 return group
@@ -111,6 +111,31 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         group = home.insertGroup(0, next(name for name in names if root.findGroup(name) is None))
         group.setCustomProperty(RUN, self.run.id)
         return group
+
+
+def _home(project: QgsProject) -> QgsLayerTreeGroup:
+    """The group that the user has set for Processing's results, or else the whole tree."""
+    name = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME", "")
+    group = project.layerTreeRoot().findGroup(name) if name else None
+    return project.layerTreeRoot() if group is None else group
+
+
+def _place_alone(node: QgsLayerTreeLayer, project: QgsProject, is_image: bool) -> None:
+    """QGIS puts it above the active layer, which may lie under a map or in another run's group.
+
+    An image only leaves such a group: at the top it would cover the training areas.
+    """
+    if not is_image or not isinstance(node.layer(), QgsRasterLayer):
+        _move(node, _home(project), 0)
+    elif (group := node.parent()).customProperty(RUN):
+        _move(node, group.parent(), group.parent().children().index(group) + 1)
+
+
+def _move(node: QgsLayerTreeLayer, group: QgsLayerTreeGroup, place: int) -> QgsLayerTreeLayer:
+    moved = node.clone()
+    group.insertChildNode(place, moved)
+    node.parent().removeChildNode(node)  # Only now, or the layer would leave the project.
+    return moved
 
 
 def _title(run: _Run) -> str:

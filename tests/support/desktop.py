@@ -252,6 +252,32 @@ class Desktop:
             await self.hover(self.canvas.viewport(), self.on_map(*point))
         await self.send("mouseup", 1)
 
+    async def drag_in(self, widget, start, stop):
+        await self.hover(widget, start)
+        await self.send("mousedown", 1)
+        await self.hover(widget, stop)
+        await self.send("mouseup", 1)
+
+    async def answer(self, text):
+        """Type into the input dialog that is opening."""
+        dialog = await self.dialog("QInputDialog")
+        await self.keys("ctrl+a")
+        await self.type(text)
+        await self.keys("Return")
+        await self.until(lambda: self.application.activeModalWidget() is not dialog)
+
+    async def choose(self, box, text):
+        """Pick the entry of a combo box that starts with `text`."""
+        index = next(i for i in range(box.count()) if box.itemText(i).startswith(text))
+        await self.click(box)
+        await self.until(box.view().isVisible)
+        box.view().scrollTo(box.model().index(index, 0))
+        await self.hover(
+            box.view().viewport(), box.view().visualRect(box.model().index(index, 0)).center()
+        )
+        await self.send("key", "Return")
+        await self.until(lambda: box.currentIndex() == index)
+
     async def choose_file(self, file):
         """Answer the file dialog that is opening."""
         dialog = await self.dialog("QFileDialog")

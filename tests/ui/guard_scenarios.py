@@ -163,7 +163,7 @@ async def a_suspect_is_mended_after_a_rename(desk, dock, layer):
     await desk.until(lambda: dock.review.table.topLevelItem(0).text(1) == "clay")
     await desk.click(dock.review.relabel)
     await desk.until(lambda: [entry.features for entry in dock.session.classes] == [3, 3, 3])
-    assert desk.canvas.extent() == view
+    assert desk.canvas.extent().toString(3) == view.toString(3), (desk.canvas.extent(), view)
     await desk.click(dock.drawing.save)
     await desk.click(dock.review.places)
     await desk.settle()

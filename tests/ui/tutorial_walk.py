@@ -6,7 +6,8 @@ from scipy import ndimage
 
 from hyperbayes.tests.support.files import band_names, read_raster
 
-WATER, FOREST, CROP, SOIL = 1, 2, 3, 4
+WATER, FOREST, CROP, SOIL, BUILT = 1, 2, 3, 4, 5
+_ROW_HEIGHT = 17
 
 
 class Tutorial:
@@ -84,15 +85,68 @@ class Tutorial:
         assert 0 < read_raster(self.user.output("UNCERTAINTY.tif")).mean() < 0.1
         self.user.click("HyperBayes", "page tab")
 
-    def assess(self):
-        self.user.click("More", "")
-        self.user.keys("Down", "Down", "Return")  # Qt shows no screen reader this menu.
-        self.user.run_dialog("Assess Accuracy")
-        right = (read_raster(self.user.output("OUTPUT.tif")) == self.truth).mean()
-        assert f"{100 * right:.1f}" in self.user.output("REPORT.html").read_text()
-        self.user.click("HyperBayes", "page tab")
+    def click_row(self, heading, row):
+        """By its place under a heading: the layer panel has rows of the same names."""
+        left, top, _, height = self.user.box(self.user.find(heading, "header"))
+        self.user.click_at(left + 10, top + height + _ROW_HEIGHT * (row + 0.5))
 
-    def unmix(self):
+    def fill_in(self, window, number):
+        """The dialog's first number."""
+        self.user.click("", "spin button", window)
+        self.user.keys("ctrl+a")
+        self.user.type(str(number))
+        self.user.keys("Tab")
+
+    def clean(self):
+        user = self.user
+        user.click("Clean", "page tab")
+        self.click_row("Group", 1)
+        user.keys("shift+Down")
+        user.click("Group…")
+        user.find("Cancel", "push button", "Group")
+        user.type("Vegetation")
+        user.keys("Return")
+        user.click("Clean…")
+        self.fill_in("Clean Map", 10)
+        user.run_dialog("Clean Map")
+        self.cleaned = read_raster(user.output("OUTPUT.tif"))
+        assert set(self.cleaned.ravel()) == {WATER, FOREST, SOIL, BUILT}
+        patches = [
+            ndimage.label(self.cleaned == value)[0] for value in (WATER, FOREST, SOIL, BUILT)
+        ]
+        assert min(np.bincount(labels.ravel()).min() for labels in patches) >= 10
+
+    def check(self):
+        user = self.user
+        user.click("Check", "page tab")
+        user.click("Sample…")
+        self.fill_in("Reference Sample", 30)
+        user.run_dialog("Reference Sample")
+        user.click("Label", "check box")
+        to_pixel = gdal.InvGeoTransform(
+            gdal.Open(str(self.sample / "true_classes.tif")).GetGeoTransform()
+        )
+        keys = {WATER: "1", FOREST: "2", CROP: "2", SOIL: "3", BUILT: "4"}
+        truths = []
+        for x, y, _ in self.reference():
+            col, row = map(int, gdal.ApplyGeoTransform(to_pixel, x, y))
+            truths.append(self.truth[row, col])
+            user.keys(keys[truths[-1]])
+        user.find("30 of 30 points", "label")
+        assert [label for _, _, label in self.reference()] == [
+            FOREST if t == CROP else t for t in truths
+        ]
+        user.click("Assess…")
+        user.run_dialog("Assess Accuracy")
+        report = user.output("REPORT.html").read_text()
+        assert "Vegetation" in report and "Forest" not in report.split("Inputs")[0]
+
+    def reference(self):
+        points = ogr.Open(str(self.sample / "sample_scene_reference.gpkg"))
+        return [(*f.geometry().GetPoint_2D(), f["class_id"]) for f in points.GetLayer(0)]
+
+    def inspect(self):
+        """The forest is where it was in step 1 only if the review gave the view back."""
         user = self.user
         user.click("Unmix", "page tab")
         user.click("Add the spectra of a library file")
@@ -100,19 +154,23 @@ class Tutorial:
         user.type("endmembers.csv")  # The dialog opens beside the scene.
         user.keys("Return")
         user.find("Save as a library file")
+        user.click("Pixel inspector", "page tab")
+        user.click("Inspect", "check box")
+        user.click_at(*self.inside(FOREST))
+        assert int(user.find("Chance of nonlinear mixing", "label").name.split()[-2]) > 50
+
+    def unmix(self):
+        user = self.user
         user.click("Unmix…")
         user.run_dialog("Unmix")
         names = (self.sample / "endmembers.csv").read_text("utf-8-sig").splitlines()[0].split(",")
         assert band_names(user.output("ABUNDANCE.tif")) == names[1:]
         assert np.allclose(read_raster(user.output("ABUNDANCE.tif")).sum(axis=2), 1, atol=1e-3)
-
-    def inspect(self):
-        """The forest is where it was in step 1 only if the review gave the view back."""
-        user = self.user
-        user.click("Pixel inspector", "page tab")
-        user.click("Inspect", "check box")
-        user.click_at(*self.inside(FOREST))
-        assert int(user.find("Chance of nonlinear mixing", "label").name.split()[-2]) > 50
+        assert user.output("ABUNDANCE.blend.vrt")
+        user.click("Results", "page tab")
+        user.find("Pick a row", "label")
+        self.click_row("Value", 2)
+        user.find("On the map: Soil", "label")
 
 
 def walk(user):
@@ -120,7 +178,8 @@ def walk(user):
     tutorial.load_the_sample_scene()
     tutorial.draw_and_grow()
     tutorial.find_a_mistake()
-    tutorial.classify()
-    tutorial.assess()
-    tutorial.unmix()
     tutorial.inspect()
+    tutorial.unmix()
+    tutorial.classify()
+    tutorial.clean()
+    tutorial.check()

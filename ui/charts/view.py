@@ -7,7 +7,7 @@ import time
 from typing import Any
 
 from qgis.PyQt.QtCore import QPointF, QRectF, QSize, Qt
-from qgis.PyQt.QtGui import QFontInfo, QImage, QPainter, QPainterPath, QPen
+from qgis.PyQt.QtGui import QFont, QFontInfo, QImage, QPainter, QPainterPath, QPen
 from qgis.PyQt.QtWidgets import QLabel, QSizePolicy
 
 from ...algorithms.support.text import tr
@@ -62,6 +62,13 @@ class ChartView(QLabel):
             painter.drawImage(0, 0, self._image)
             if self.cursor_line is not None:
                 self._paint_cursor(painter, self.picture, *self.cursor_line)
+            painter.end()  # A subclass paints on.
+
+    def small_font(self) -> QFont:
+        """That of the chart's own text."""
+        font = self.font()
+        font.setPixelSize(round(self._wanted_look().text))
+        return font
 
     def _wanted_look(self) -> Look:
         ink = self.palette().color(self.foregroundRole()).name()
@@ -86,18 +93,14 @@ class ChartView(QLabel):
 
     def _paint_cursor(self, painter: QPainter, picture: Picture, axis: Array, line: Array) -> None:
         left, top, right, bottom = picture.frame
-        first, high, last, low = picture.limits
-        xs = left + (axis - first) * (right - left) / (last - first)
-        ys = top + (line - high) * (bottom - top) / (low - high)
+        xs, ys = picture.to_screen(axis, line)
         path, joined = QPainterPath(), False
         for x, y in zip(xs.tolist(), ys.tolist()):
             if math.isfinite(x + y):
                 (path.lineTo if joined else path.moveTo)(x, y)
             joined = math.isfinite(x + y)
         frame = QRectF(QPointF(left, top), QPointF(right, bottom))
-        font = self.font()
-        font.setPixelSize(round(self._wanted_look().text))
-        painter.setFont(font)
+        painter.setFont(self.small_font())
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(QPen(self.palette().color(self.foregroundRole()), 1))
         corner = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignTop

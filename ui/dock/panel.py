@@ -8,18 +8,22 @@ from qgis.core import Qgis, QgsMapLayer, QgsMessageLog, QgsRasterLayer, QgsVecto
 from qgis.gui import QgisInterface, QgsDockWidget
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QDockWidget, QSplitter, QStackedWidget, QTabWidget, QWidget
+from qgis.PyQt.QtWidgets import QDockWidget, QSplitter, QStackedWidget, QWidget
 
 from ...algorithms.support.text import tr
+from ..charts.pins import Pins
+from ..library.library_panel import LibraryPanel
 from ..results.dialogs import Dialogs
 from ..results.flow import Results
+from ..results.results_tab import ResultsTab
 from ..support.session import Session
-from ..support.widgets import STRETCH, Note, Scroller, page, row
+from ..support.widgets import STRETCH, Note, Scroller, page, row, tabs
 from ..training.class_list import ClassList
 from ..training.default_class import DefaultClass
 from ..training.drawing_bar import DrawingBar
 from ..training.preview_bar import PreviewBar
 from ..training.review_panel import ReviewPanel
+from ..training.scatter_panel import ScatterPanel
 from ..training.spectra_panel import SpectraPanel
 from ..training.training_bar import TrainingBar
 from ..unmixing.endmember_panel import EndmemberPanel
@@ -28,6 +32,8 @@ from .dependencies import offer_packages
 from .image_bar import ImageBar
 from .stored_state import read_state, write_state
 from .welcome import Welcome
+
+_TRAIN, _UNMIX, _LIBRARY = 0, 1, 2  # Tabs. Projects store these numbers.
 
 
 class TrainingDock(QgsDockWidget):
@@ -44,12 +50,18 @@ class TrainingDock(QgsDockWidget):
         self.drawing = DrawingBar(session, self.training_bar.require_training)
         self.classes = ClassList(session, self.training_bar.require_training)
         self.preview = PreviewBar(session)
-        self.spectra = SpectraPanel(session)
+        self.pins = Pins(session)
+        self.spectra = SpectraPanel(session, self.pins)
+        self.scatter = ScatterPanel(session, self.spectra)
         self.review = ReviewPanel(session)
-        self.endmembers = EndmemberPanel(session, self.spectra)
+        self.endmembers = EndmemberPanel(session, self.spectra, self.pins)
         self.inspector = Inspector(session, self.endmembers)
+        self.library = LibraryPanel(session, self.pins)
+        self.results_tab = ResultsTab(session, self.results, self.dialogs)
         self.classify = self.dialogs.button("classify", tr("Classify…"))
         self.unmix = self.dialogs.button("unmix", tr("Unmix…"))
+        self.cover = self.dialogs.button("unmixcover", tr("Cover…"))
+        self.cover.setToolTip(tr("Map the share of each pixel that each class covers"))
         self.more = self.dialogs.menu_button()
         self.status = Note()
         self._keys = self.classes.number_keys(session.canvas) + self.classes.number_keys(self)
@@ -76,6 +88,9 @@ class TrainingDock(QgsDockWidget):
             self.results.files = dict(state.get("results", {}))
             self.tabs.setCurrentIndex(state.get("tab", 0))
             self.endmembers.restore(state.get("library"))
+            self.pins.restore(state.get("pins", []))
+            self.library.restore(state.get("catalogue", {}))
+            self.results_tab.restore(state.get("results_tab", {}))
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             message = tr("Part of the panel's saved state cannot be read: {}").format(repr(error))
             QgsMessageLog.logMessage(message, "HyperBayes", Qgis.MessageLevel.Warning)
@@ -97,6 +112,9 @@ class TrainingDock(QgsDockWidget):
                 "results": self.results.files,
                 "tab": self.tabs.currentIndex(),
                 "library": self.endmembers.state(),
+                "pins": self.pins.places,
+                "catalogue": self.library.state(),
+                "results_tab": self.results_tab.state(),
             }
         )
 
@@ -110,6 +128,8 @@ class TrainingDock(QgsDockWidget):
         self.session.close()
         for panel in (self.drawing, self.preview, self.review, self.endmembers, self.inspector):
             panel.dispose()
+        for part in (self.spectra.plot, self.library, self.results_tab):
+            part.dispose()
         for shortcut in self._keys:
             shortcut.setEnabled(False)
             shortcut.deleteLater()
@@ -140,24 +160,27 @@ class TrainingDock(QgsDockWidget):
             self.session.areas_changed.emit()
 
     def _lay_out(self) -> None:
-        self.train_views = _tabs(
+        self.train_views = tabs(
             {
                 tr("Spectra"): self.spectra,
                 tr("Separability"): self.spectra.pairs,
                 tr("Review"): self.review,
+                tr("Scatter"): self.scatter,
             }
         )
-        self.unmix_views = _tabs(
-            {tr("Spectra"): page(self.endmembers.view), tr("Pixel inspector"): self.inspector}
+        self.unmix_views = tabs(
+            {tr("Spectra"): page(self.endmembers.plot), tr("Pixel inspector"): self.inspector}
         )
         upper = page(self.training_bar, self.drawing, self.classes, self.preview)
         train = _split(upper, self.train_views)
         unmix = _split(page(self.endmembers), self.unmix_views)
         unmix.setSizes([1000, 2200])
-        self.tabs = _tabs({tr("Train"): train, tr("Unmix"): unmix})
+        library = _split(page(self.library), page(self.library.plot))
+        pages = {tr("Train"): train, tr("Unmix"): unmix, tr("Library"): library}
+        self.tabs = tabs({**pages, tr("Results"): self.results_tab})
         self.pages = QStackedWidget()
         self.pages.addWidget(Scroller(self.welcome))
-        runs = row(self.classify, self.unmix, STRETCH, self.more)
+        runs = row(self.classify, self.unmix, self.cover, STRETCH, self.more)
         self.pages.addWidget(page(Scroller(self.tabs), self.status, runs))
         self.pages.widget(1).layout().setContentsMargins(0, 0, 0, 0)
         self.setWidget(page(self.image_bar, self.pages))
@@ -165,6 +188,11 @@ class TrainingDock(QgsDockWidget):
     def _connect(self) -> None:
         session, project = self.session, self.session.project
         self.dialogs.library_file = self.endmembers.library_file
+        self.dialogs.catalogue = self.library.file_and_field
+        self.dialogs.groups = self.results_tab.group_matrix
+        self.endmembers.asked.connect(self._identify)
+        self.endmembers.too_large.connect(self._browse)
+        self.library.taken.connect(self.endmembers.add)
         self.results.mapped.connect(self.preview.switch_off)
         self.results.image_made.connect(self.image_bar.expect)
         self.results.library_made.connect(self.endmembers.receive)
@@ -180,8 +208,17 @@ class TrainingDock(QgsDockWidget):
         session.connections.add(project.writeProject, self._project_written)
 
     def _show_endmembers(self) -> None:
-        self.tabs.setCurrentIndex(1)
+        self.tabs.setCurrentIndex(_UNMIX)
         self._update_activity()
+
+    def _identify(self, spectrum: Any) -> None:
+        self.tabs.setCurrentIndex(_LIBRARY)
+        self.library.identify_spectrum(spectrum)
+
+    def _browse(self, file: str) -> None:
+        self.tabs.setCurrentIndex(_LIBRARY)
+        self.library.open(file)
+        self.status.say(tr("That library is long. Choose the endmembers from it."))
 
     def _project_written(self) -> None:
         self.session.keep_work(stop_editing=False)
@@ -196,7 +233,7 @@ class TrainingDock(QgsDockWidget):
         layers = [self.session.project.mapLayer(name) for name in self._newcomers]
         self._newcomers = []
         self.image_bar.adopt(layers)
-        self.training_bar.adopt(layers)
+        self.training_bar.adopt(list(filter(self.results.may_train, layers)))
 
     def _update_activity(self) -> None:
         """Tools, keys and the preview belong to the tab in view."""
@@ -204,29 +241,22 @@ class TrainingDock(QgsDockWidget):
         self.pages.setCurrentIndex(int(ready))
         tab = self.tabs.currentIndex() if ready and not self.isHidden() else None
         # Behind another panel's tab the dock is not hidden, but nothing on screen explains a tint.
-        self.preview.set_active(tab == 0 and self.isUserVisible())
-        self._default_class.set_active(tab == 0)
+        self.preview.set_active(tab == _TRAIN and self.isUserVisible())
+        self._default_class.set_active(tab == _TRAIN)
         for shortcut in self._keys:
-            shortcut.setEnabled(tab == 0)
-        if tab != 0:
+            shortcut.setEnabled(tab == _TRAIN)
+        if tab != _TRAIN:
             self.drawing.put_down()
         if not self.isUserVisible():
             self.review.put_down()
-        if tab != 1:
+        if tab != _UNMIX:
             self.endmembers.put_down()
             self.inspector.put_down()
         if self.isHidden() and self._was_shown:
             self.session.keep_work(stop_editing=True)
         self._was_shown = not self.isHidden()
-        empty = tab == 1 and self.endmembers.library is None
+        empty = tab == _UNMIX and self.endmembers.library is None
         self.status.say(tr("Add one pure spectrum for each material.") if empty else "")
-
-
-def _tabs(pages: dict[str, QWidget]) -> QTabWidget:
-    tabs = QTabWidget()
-    for title, widget in pages.items():
-        tabs.addTab(widget, title)
-    return tabs
 
 
 def _split(upper: QWidget, lower: QWidget) -> Any:

@@ -1,1 +1,1 @@
-"""Runs that start from the dock, and where their results go."""
+"""Runs that start from the dock, where their results go, and the Results tab."""

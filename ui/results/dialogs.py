@@ -10,25 +10,30 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtWidgets import QMenu, QToolButton
 
 from ...algorithms.support import parameters as p
+from ...algorithms.support.class_maps import PROBABILITY
 from ...algorithms.support.compat import show_processing_dialog
 from ...algorithms.support.icons import icon
 from ...algorithms.support.lifetime import keep_alive
 from ...algorithms.support.text import tr
 from ..support.session import Session
 from ..support.widgets import button
-from .flow import Results
+from .flow import CLASS_PROBABILITY, Results
 
 _MODEL_FROM = {
     "applyclassifier": "classify",
     "suggesttraining": "classify",
     "applyregression": "trainregression",
+    "applycover": "unmixcover",
 }
 
 
 class Dialogs:
     def __init__(self, session: Session, results: Results) -> None:
         self._session, self._results = session, results
+        # The dock sets these: the endmembers' file, the library's file and field, and the groups.
         self.library_file: Callable[[], str] = str
+        self.catalogue: Callable[[], tuple[str, str]] = lambda: ("", "")
+        self.groups: Callable[[], list[str]] = list
 
     def button(self, name: str, text: str) -> QToolButton:
         tip = tr("Open the Processing dialog, filled in from this panel")
@@ -50,8 +55,10 @@ class Dialogs:
         with self._session.reporting():
             inputs = {d.name() for d in algorithm.parameterDefinitions() if not d.isDestination()}
             values = {key: value for key, value in self._values(name).items() if key in inputs}
-            if p.ENDMEMBERS in inputs:
+            if p.ENDMEMBERS in inputs and name != "unmixcover":
                 values[p.ENDMEMBERS] = self.library_file()
+            if name == "samplereference":  # A scratch layer would lose the labels.
+                values[p.OUTPUT] = self._session.free_file("reference", ".gpkg")
             dialog = processing.createAlgorithmDialog(
                 algorithm, {key: value for key, value in values.items() if value}
             )
@@ -73,6 +80,15 @@ class Dialogs:
             # Left empty, the dialog would offer its first layer, whatever that holds.
             reference = self._results.likely_reference() or tr("Choose the reference")
             return {p.INPUT: self._results.class_map(), "REFERENCE": reference}
+        if name == "samplereference":
+            return {p.INPUT: self._results.class_map()}
+        if name == "cleanmap":
+            probability = self._results.files.get(CLASS_PROBABILITY)
+            return {
+                p.INPUT: self._results.class_map(),
+                "GROUPS": self.groups(),
+                PROBABILITY: probability,
+            }
         if name == "importlibrary":
             return {"REFERENCE": image}
         if name == "importproduct":
@@ -80,7 +96,12 @@ class Dialogs:
         values = {p.INPUT: image, p.MODEL: self._results.files.get(_MODEL_FROM.get(name, ""))}
         if training is not None and name != "trainregression":
             values.update({p.TRAINING: training.layer, p.CLASS_FIELD: training.field})
-        return values
+        file, field = self.catalogue()
+        if name == "matchlibrary":
+            values.update({"LIBRARY": file or self.library_file(), "LIBRARY_FIELD": field})
+        elif name == "unmixcover" and training is None:
+            values.update({p.ENDMEMBERS: file, "LIBRARY_FIELD": field})
+        return {**values, p.BANDS: self._session.band_selection}
 
 
 def _processing() -> Any:

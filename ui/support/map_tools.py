@@ -5,7 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import QgsGeometry, QgsPointLocator, QgsPointXY, QgsWkbTypes
-from qgis.gui import QgsMapCanvas, QgsMapMouseEvent, QgsMapTool, QgsRubberBand, QgsSnapIndicator
+from qgis.gui import (
+    QgsMapCanvas,
+    QgsMapMouseEvent,
+    QgsMapTool,
+    QgsRubberBand,
+    QgsSnapIndicator,
+    QgsVertexMarker,
+)
 from qgis.PyQt.QtCore import QPoint, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QAbstractButton
@@ -48,6 +55,36 @@ class ClickTool(Tool):
     def canvasReleaseEvent(self, event: QgsMapMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton:
             self.clicked.emit(event.mapPoint())
+
+
+class PixelTool(ClickTool):
+    """Marks the latest click on the map."""
+
+    def __init__(self, canvas: QgsMapCanvas, button: QAbstractButton) -> None:
+        super().__init__(canvas, button)
+        self.mark = QgsVertexMarker(canvas)
+        self.mark.setIconType(QgsVertexMarker.IconType.ICON_BOX)
+        self.mark.setColor(QColor("magenta"))  # Shows on an image and on a pale result.
+        self.mark.setPenWidth(2)
+        self.mark.hide()
+        self.clicked.connect(self._show_mark)
+        canvas.destinationCrsChanged.connect(self._hide_mark)
+
+    def put_down(self) -> None:
+        self.switch(False)
+        self._hide_mark()
+
+    def dispose(self) -> None:
+        self.canvas().destinationCrsChanged.disconnect(self._hide_mark)
+        self.canvas().scene().removeItem(self.mark)
+        super().dispose()
+
+    def _show_mark(self, point: QgsPointXY) -> None:
+        self.mark.setCenter(point)
+        self.mark.show()
+
+    def _hide_mark(self) -> None:
+        self.mark.hide()
 
 
 class SketchTool(Tool):

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from html import escape
 from importlib import import_module
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
@@ -32,6 +35,7 @@ from ...algorithms.support.sources import (
     shown_legends,
 )
 from ...algorithms.support.text import tr
+from ...core.arrays import Array
 from ...core.errors import Cancelled, HyperBayesError, InputError, MissingDependency
 from ...core.io.areas.features import Areas
 from ...core.runtime.progress import Progress
@@ -43,6 +47,7 @@ from .widgets import Connections
 if TYPE_CHECKING:
     from ...core.io.cubes.cube import Cube
 
+LAYER_BANDS = "hyperbayes/bands"  # A custom property of an image's layer.
 _HINT_SECONDS = 10
 _UNSAVED = "unsaved edits"
 
@@ -59,9 +64,10 @@ def _open_cube(path: str, progress: Progress) -> Cube:
 
 
 class Session(QObject):
-    """`cube` is the open `image`. `areas` is a copy of the training features in the image's CRS.
+    """`cube` is the open `image`: its `whole_cube` without the band numbers that are `excluded`.
 
-    Both are None while they are being read, and safe to hand to background work.
+    `areas` is a copy of the training features in the image's CRS. The cubes and the areas
+    are None while they are being read, and safe to hand to background work.
     """
 
     image_changed = pyqtSignal()
@@ -79,6 +85,8 @@ class Session(QObject):
         self.image: QgsRasterLayer | None = None
         self.image_problem = ""
         self.cube: Cube | None = None
+        self.whole_cube: Cube | None = None
+        self.excluded = np.array([], int)
         self.training: Training | None = None
         self.areas: Areas | None = None
         self.classes: list[TrainingClass] = []
@@ -173,6 +181,41 @@ class Session(QObject):
         classes = {entry.key: entry for entry in self.classes}
         return next((classes[key] for key in [*self.selection, *classes] if key in classes), None)
 
+    @property
+    def quantity(self) -> str:
+        """What the cube's values measure, for the axis of a plot."""
+        return tr("Reflectance")
+
+    @property
+    def band_selection(self) -> str:
+        """The bands that runs on the image use, as their parameter takes them; empty for all."""
+        return "" if self.image is None else str(self.image.customProperty(LAYER_BANDS, ""))
+
+    def exclude_bands(self, numbers: Array) -> None:
+        """In place of those excluded so far. The image's layer keeps them, in the project."""
+        from ...core.io.cubes.bands import describe_numbers
+
+        if (whole := self.whole_cube) is None or self.image is None:
+            return
+        keep = ~np.isin(whole.bands.numbers, numbers)
+        if keep.sum() < min(2, len(keep)):
+            self.report(InputError(tr("That would exclude nearly all bands. Leave two or more.")))
+            return
+        others = np.setdiff1d(np.arange(1, whole.bands.total + 1), numbers)
+        self.image.setCustomProperty(LAYER_BANDS, "" if keep.all() else describe_numbers(others))
+        self.project.setDirty(True)
+        self._use_bands(whole, keep)
+        text = tr("All bands are used.") if keep.all() else tr("Runs leave out bands {}.")
+        self.said.emit(text.format(len(self.excluded) and describe_numbers(self.excluded)))
+
+    def free_file(self, purpose: str, suffix: str) -> str:
+        """A new name with the project, or else beside the image. Empty if that is read-only."""
+        folder = Path(self.project.homePath() or self.folder)
+        stem = Path(next(iter(layer_files(self.image)), "scene")).stem
+        endings = (purpose if number == 1 else f"{purpose}_{number}" for number in count(1))
+        files = (folder / f"{stem}_{ending}{suffix}" for ending in endings)
+        return str(next(f for f in files if not f.exists())) if os.access(folder, os.W_OK) else ""
+
     def select(self, keys: list[Key]) -> None:
         if keys != self.selection:
             self.selection = keys
@@ -238,7 +281,7 @@ class Session(QObject):
             timer.blockSignals(True)
         for lane in self._lanes:
             lane.close()
-        self.cube = None
+        self.cube = self.whole_cube = None
 
     def _ask_to_edit(self, layer: QgsVectorLayer) -> bool:
         text = tr(
@@ -280,7 +323,7 @@ class Session(QObject):
 
     def _open_image(self) -> None:
         self._opening.cancel()
-        self.cube, self.image_problem = None, ""
+        self.cube, self.whole_cube, self.image_problem = None, None, ""
         if self.image is not None:
             try:
                 self._opening.submit(partial(_open_cube, raster_path(self.image)), self._opened)
@@ -290,7 +333,16 @@ class Session(QObject):
         self._edited()
 
     def _opened(self, cube: Cube) -> None:
-        self.cube = cube
+        from ...core.io.cubes.bands import parse_selection
+
+        self.whole_cube, keep = cube, np.ones(len(cube.bands), bool)
+        with suppress(InputError):  # The layer's file may have other bands by now.
+            keep = parse_selection(self.band_selection, cube.bands)
+        self._use_bands(cube, keep if keep.any() else ~keep)
+
+    def _use_bands(self, whole: Cube, keep: Array) -> None:
+        self.cube = whole if keep.all() else whole.subset(keep)
+        self.excluded = whole.bands.numbers[~keep]
         self.image_changed.emit()
         self.areas_changed.emit()
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from html import escape
 from typing import Any
 
 from qgis.core import QgsApplication
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import QEvent, QSize, Qt
-from qgis.PyQt.QtGui import QColor, QIcon, QPainter, QPixmap
+from qgis.PyQt.QtGui import QColor, QIcon, QKeySequence, QPainter, QPixmap
 from qgis.PyQt.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -18,7 +19,9 @@ from qgis.PyQt.QtWidgets import (
     QLabel,
     QLayout,
     QScrollArea,
+    QShortcut,
     QSizePolicy,
+    QTabWidget,
     QToolButton,
     QTreeWidget,
     QTreeWidgetItem,
@@ -27,6 +30,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 STRETCH = None
+DIGITS = "1234567890"  # In the order of the keyboard.
 _SPACING = 3
 
 
@@ -91,6 +95,24 @@ def button(
         made.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
     if clicked is not None:
         made.clicked.connect(lambda: clicked())
+    return made
+
+
+def tabs(pages: dict[str, QWidget]) -> QTabWidget:
+    made = QTabWidget()
+    for title, widget in pages.items():
+        made.addTab(widget, title)
+    return made
+
+
+def shortcuts(
+    keys: Sequence[str], within: QWidget, pressed: Callable[[str], None]
+) -> list[QShortcut]:
+    """`keys` that work while the focus is `within` a widget."""
+    made = [QShortcut(QKeySequence(key), within) for key in keys]
+    for key, shortcut in zip(keys, made):
+        shortcut.setContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
+        shortcut.activated.connect(partial(pressed, key))
     return made
 
 

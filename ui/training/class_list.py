@@ -7,16 +7,14 @@ from functools import partial
 
 from qgis.gui import QgsColorDialog
 from qgis.PyQt.QtCore import QItemSelectionModel, QLocale, Qt
-from qgis.PyQt.QtGui import QColor, QKeySequence
+from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QMenu, QShortcut, QTreeWidgetItem, QWidget
 
 from ...algorithms.support.text import tr
 from ..support.session import Session
-from ..support.widgets import STRETCH, NameTable, button, column, row
+from ..support.widgets import DIGITS, STRETCH, NameTable, button, column, row, shortcuts
 from .classes import Key, TrainingClass
 from .layer import Training
-
-_DIGITS = "1234567890"
 
 
 class ClassList(QWidget):
@@ -46,11 +44,7 @@ class ClassList(QWidget):
 
     def number_keys(self, within: QWidget) -> list[QShortcut]:
         """Keys 1 to 9 and 0 choose a class while the focus is `within` a widget."""
-        shortcuts = [QShortcut(QKeySequence(digit), within) for digit in _DIGITS]
-        for index, shortcut in enumerate(shortcuts):
-            shortcut.setContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
-            shortcut.activated.connect(partial(self._choose, index))
-        return shortcuts
+        return shortcuts(DIGITS, within, lambda key: self._choose(DIGITS.index(key)))
 
     def show_pixel_counts(self, pixels: Mapping[Key, int] | None) -> None:
         self._pixels = pixels
@@ -72,7 +66,7 @@ class ClassList(QWidget):
         self.table.headerItem().setText(2, tr("Points") if points else tr("Polygons"))
         rows = [
             (
-                _DIGITS[index : index + 1],
+                DIGITS[index : index + 1],
                 entry.name,
                 number(entry.features),
                 "" if self._pixels is None else number(self._pixels.get(entry.key, 0)),

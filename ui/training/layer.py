@@ -29,7 +29,7 @@ from ...algorithms.support.lifetime import keep_alive
 from ...algorithms.support.sources import plain_value
 from ...algorithms.support.text import tr
 from ...core.errors import Cancelled, InputError, OutputError
-from ...core.io.areas.colours import PALETTE, colours_for, suggested_shades
+from ...core.io.areas.colours import colour_when_renamed, colours_for
 from ...core.io.areas.legend import class_key
 from ...core.limits import MAX_CLASSES
 from .classes import (
@@ -76,9 +76,8 @@ def _open_table(file: Path, name: str) -> QgsVectorLayer:
     return QgsVectorLayer(f"{file}|layername={name}", name, "ogr", options)
 
 
-def _colour_beside(classes: list[TrainingClass], name: str) -> str:
-    names, colours = [entry.name for entry in classes], [entry.colour for entry in classes]
-    return colours_for([*names, name], colours)[-1]
+def _names_and_colours(classes: list[TrainingClass]) -> tuple[list[str], list[str]]:
+    return [entry.name for entry in classes], [entry.colour for entry in classes]
 
 
 class _Restyle(QUndoCommand):
@@ -169,22 +168,14 @@ class Training:
             self._require(self.layer.deleteFeature(feature))
 
     def rename(self, key: Key, name: str) -> Key:
-        """Returns the class's key, which in a text field is the name.
-
-        A class that has only the colour it was dealt takes the one that its new name suggests.
-        """
+        """Returns the class's key, which in a text field is the name."""
         classes, name = self.classes, name.strip()
         if not name or any(name in (e.name, e.key) for e in classes if e.key != key):
             raise InputError(tr("Each class needs a name of its own. To join two, use Merge."))
-        former = next(entry for entry in classes if entry.key == key)
-        renamed = replace(former, name=name, key=key if self._numbered else name)
-        if (
-            former.colour in PALETTE
-            and suggested_shades(name)
-            and not suggested_shades(former.name)
-        ):
-            others = [entry for entry in classes if entry.key != key]
-            renamed = replace(renamed, colour=_colour_beside(others, name))
+        index = [entry.key for entry in classes].index(key)
+        colour = colour_when_renamed(*_names_and_colours(classes), index, name)
+        new_key = key if self._numbered else name
+        renamed = replace(classes[index], name=name, key=new_key, colour=colour)
         with self._step(tr("Rename class")):
             self._relabel([key], renamed)
             self._restyle([renamed if entry.key == key else entry for entry in classes])
@@ -227,7 +218,8 @@ class Training:
         taken = {text for entry in classes for text in (entry.key, entry.name)}
         names = map(tr("Class {}").format, count(len(classes) + 1))
         name = next(name for name in names if name not in taken)
-        colour = _colour_beside(classes, name)
+        known, colours = _names_and_colours(classes)
+        colour = colours_for([*known, name], colours)[-1]
         numbers = [int(entry.key) for entry in classes if not isinstance(entry.key, str)]
         return TrainingClass(max([0, *numbers]) + 1 if self._numbered else name, name, colour)
 

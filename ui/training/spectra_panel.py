@@ -2,57 +2,25 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-from qgis.core import QgsPointXY
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QWidget
 
 from ...algorithms.support.text import tr
-from ...core.arrays import Array
-from ...core.errors import InputError
 from ...core.runtime.progress import Progress
-from ..charts.drawing import spectra_chart
-from ..charts.view import ChartView
-from ..support.places import from_map
+from ..charts.pins import Pins
+from ..charts.spectra_plot import SpectraPlot
 from ..support.session import Session
 from ..support.widgets import Note, Table, page, swatch
 from .classes import TrainingClass
 
 if TYPE_CHECKING:
-    from ...core.io.cubes.cube import Cube
     from ...core.workflows.interactive.class_statistics import ClassStatistics
     from ...core.workflows.interactive.separability import Pair
 
 _MOST_PAIRS = 50
 _GOOD, _FAIR = 0.95, 0.8  # Shares of held-out pixels.
-
-
-def follow_cursor(session: Session, view: ChartView) -> None:
-    """Keep the spectrum under the cursor in `view` while that is visible."""
-    lane = session.lane(quiet=True)
-    lane.failed.connect(lambda _: view.show_cursor(None))
-
-    def moved(point: QgsPointXY) -> None:
-        if session.cube is not None and view.isVisible():
-            try:
-                place = from_map(session.canvas, point, session.crs)
-            except InputError:
-                view.show_cursor(None)
-            else:
-                lane.submit(partial(_cursor_line, session.cube, *place), view.show_cursor)
-
-    session.connections.add(session.canvas.xyCoordinates, moved)
-    session.image_changed.connect(lambda: view.show_cursor(None))
-
-
-def _cursor_line(cube: Cube, x: float, y: float, _: Progress) -> tuple[Array, Array]:
-    from ...core.reports.plots import broken_at_gaps
-    from ...core.workflows.interactive.picking import pixel_at, pixel_spectrum
-
-    return broken_at_gaps(cube.bands, pixel_spectrum(cube, *pixel_at(cube, x, y)))
 
 
 def _verdict(pair: Pair) -> str:
@@ -72,15 +40,16 @@ class SpectraPanel(QWidget):
 
     counted = pyqtSignal(object)
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, pins: Pins) -> None:
         super().__init__()
         self._session = session
         self._lane = session.lane(quiet=True)
         self.statistics: ClassStatistics | None = None
         self.measured: list[TrainingClass] = []
         self._warned: list[str] = []
-        self.view, self.worst = ChartView(session), Note()
-        page(self.view, self.worst, into=self)
+        self.plot, self.worst = SpectraPlot(session, pins), Note()
+        self.view = self.plot.view
+        page(self.plot, self.worst, into=self)
         self.pairs = Table([tr("Class"), tr("From"), tr("Told"), tr("Verdict")], (0, 1), (2,))
         self._explanation = tr(
             "The share of the first class's pixels that are told from the second, in areas that "
@@ -93,7 +62,6 @@ class SpectraPanel(QWidget):
         session.training_changed.connect(self._clear)
         session.areas_changed.connect(self._measure)
         session.selection_changed.connect(self._plot)
-        follow_cursor(session, self.view)
 
     def _clear(self) -> None:
         self._lane.cancel()
@@ -157,16 +125,13 @@ class SpectraPanel(QWidget):
 
     def _plot(self) -> None:
         cube, statistics, current = self._session.cube, self.statistics, self._session.current_class
-        if cube is None:
-            self.view.show_chart(None)
+        if cube is None or statistics is None:
+            self.plot.show_spectra(None)
             return
-        none = np.empty((0, len(cube.bands)))
-        means = none if statistics is None else statistics.means
-        spreads = none if statistics is None else statistics.deviations
+        from ...core.workflows.interactive.picking import picked
+
         chosen = [*self._session.selection, None if current is None else current.key]
         stressed = [index for index, entry in enumerate(self.measured) if entry.key in chosen]
+        means = picked(cube, [entry.name for entry in self.measured], statistics.means)
         colours = [entry.colour for entry in self.measured]
-        chart = partial(
-            spectra_chart, cube.bands, means, spreads, colours, stressed, cube.brightness
-        )
-        self.view.show_chart(chart)
+        self.plot.show_spectra(means, colours, stressed, statistics.deviations)

@@ -15,15 +15,16 @@ from qgis.PyQt.QtWidgets import QFileDialog, QLabel, QTreeWidgetItem, QWidget
 
 from ...algorithms.support.text import tr
 from ...core.errors import InputError
-from ...core.io.areas.legend import class_colour
+from ...core.io.areas.colours import colour_when_renamed, colours_for
+from ...core.io.areas.legend import Legend
 from ...core.runtime.progress import Progress
-from ..charts.drawing import spectra_chart
-from ..charts.view import ChartView
+from ..charts.pins import Pins
+from ..charts.spectra_plot import SpectraPlot
 from ..support.map_tools import ClickTool, SketchTool
 from ..support.places import from_map, map_crs, reprojected
 from ..support.session import Session
 from ..support.widgets import STRETCH, NameTable, button, column, row
-from ..training.spectra_panel import SpectraPanel, follow_cursor
+from ..training.spectra_panel import SpectraPanel
 
 if TYPE_CHECKING:
     from ...core.io.cubes.cube import Cube
@@ -40,12 +41,17 @@ def _picking() -> Any:
 
 
 class EndmemberPanel(QWidget):
-    """The `library` is kept in the project. `view` plots it, for the dock to place."""
+    """The `library` is kept in the project. `plot` is for the dock to place.
+
+    `asked` hands over an endmember to identify, and `too_large` a file that is too long to list.
+    """
 
     library_changed = pyqtSignal()
     received = pyqtSignal()
+    asked = pyqtSignal(object)
+    too_large = pyqtSignal(str)
 
-    def __init__(self, session: Session, classes: SpectraPanel) -> None:
+    def __init__(self, session: Session, classes: SpectraPanel, pins: Pins) -> None:
         super().__init__()
         self._session, self._classes = session, classes
         self._lane, self._saving = session.lane(), session.lane()
@@ -69,8 +75,12 @@ class EndmemberPanel(QWidget):
             "", tr("Add the spectra of a library file"), self._load, "mActionFileOpen"
         )
         self.save = button("", tr("Save as a library file"), self._save, "mActionFileSave")
-        self.view = ChartView(session)
-        sources = row(QLabel(tr("Add")), self.pixel, self.polygon, self.means, STRETCH)
+        tip = tr("Identify the endmember in a spectral library")
+        self.identify = button("", tip, self._identify, "mActionIdentify")
+        self.plot = SpectraPlot(session, pins)
+        sources = row(
+            QLabel(tr("Add")), self.pixel, self.polygon, self.means, STRETCH, self.identify
+        )
         files = column(self.remove, self.load, self.save, STRETCH)
         self.setLayout(column(sources, row(self.table, files)))
         self._clicks = ClickTool(session.canvas, self.pixel)
@@ -79,9 +89,7 @@ class EndmemberPanel(QWidget):
         self._polygons.drawn.connect(self._add_polygon)
         self.table.itemChanged.connect(self._renamed)
         self.table.itemSelectionChanged.connect(self._plot)
-        session.image_changed.connect(self._plot)
         session.image_changed.connect(self._read_latest)
-        follow_cursor(session, self.view)
         self._show(None, [])
 
     def put_down(self) -> None:
@@ -92,6 +100,7 @@ class EndmemberPanel(QWidget):
     def dispose(self) -> None:
         for tool in (self._clicks, self._polygons):
             tool.dispose()
+        self.plot.dispose()
 
     def state(self) -> dict[str, Any] | None:
         if self.library is None:
@@ -113,7 +122,10 @@ class EndmemberPanel(QWidget):
         if self.library is None:
             return self._latest_file
         file = str(QgsProcessingUtils.generateTempFilename("endmembers.csv"))
+        from ...core.io.libraries.colours import write_colours
+
         _picking().save_library(file, self.library)
+        write_colours(file, Legend.numbered(self.library.names, self.colours))
         return file
 
     def receive(self, file: str) -> None:
@@ -121,15 +133,20 @@ class EndmemberPanel(QWidget):
         self._latest_file, self._awaited = file, True
         self._read_latest()
 
+    def add(self, spectra: Library) -> None:
+        self._join(spectra, [])
+        self.received.emit()
+
     def _read_latest(self) -> None:
-        if self._awaited and self._session.cube is not None:
+        if self._awaited and (cube := self._session.whole_cube) is not None:
             self._awaited = False
-            work = partial(_picking().load_library, self._latest_file, self._session.cube)
+            work = partial(_picking().load_library, self._latest_file, cube, most=_MOST_LISTED)
             self._receiving.submit(work, self._latest_read)
 
     def _latest_read(self, library: Library) -> None:
         """It replaces an earlier run's endmembers, but never unasked those that the user made."""
         if len(library) > _MOST_LISTED:
+            self.too_large.emit(self._latest_file)
             return
         if self.library is None or self.library is self._as_received:
             self._replace_with(library)
@@ -178,7 +195,7 @@ class EndmemberPanel(QWidget):
     def _load(self) -> None:
         file, _ = QFileDialog.getOpenFileName(self, tr("Library"), self._session.folder)
         if file:
-            self._pick(partial(_picking().load_library, file))
+            self._pick(partial(_picking().load_library, file, most=_MOST_LISTED))
 
     def _save(self) -> None:
         kinds = tr("CSV files (*.csv);;ENVI spectral libraries (*.sli)")
@@ -193,30 +210,35 @@ class EndmemberPanel(QWidget):
             )
 
     def _pick(self, work: Callable[[Cube, Progress], Library]) -> None:
-        if self._session.cube is not None:
-            self._lane.submit(partial(work, self._session.cube), self._picked)
+        """On all bands, so that those which are excluded now can be used again."""
+        if self._session.whole_cube is not None:
+            self._lane.submit(partial(work, self._session.whole_cube), self._picked)
 
     def _picked(self, added: Library) -> None:
+        if len(added) > _MOST_LISTED:
+            self.too_large.emit(added.files[0])
+            return
         self._join(added, [])
         self._session.said.emit(" ".join(self._lane.warnings))
 
     def _join(self, added: Library, colours: list[str]) -> None:
+        if (cube := self._session.whole_cube) is None:
+            return
         with self._session.reporting():
-            library = _picking().joined(self.library, added)
-            colours = self.colours + colours
-            free = (colour for colour in map(class_colour, count()) if colour not in colours)
-            colours += [next(free) for _ in library.names[len(colours) :]]
-            self._change(replace(library, names=_distinct(library.names)), colours)
+            library = _picking().joined(self.library, _picking().on_bands(added, cube.bands))
+            library = replace(library, names=_distinct(library.names), attributes={})
+            self._change(library, list(colours_for(library.names, self.colours + colours)))
 
     def _renamed(self, item: QTreeWidgetItem) -> None:
         if self.library is None:
             return
-        names = list(self.library.names)
+        names, colours = list(self.library.names), list(self.colours)
         if (name := item.text(1).strip()) and name not in names:
-            names[self.table.indexOfTopLevelItem(item)] = name
+            index = self.table.indexOfTopLevelItem(item)
+            colours[index], names[index] = colour_when_renamed(names, colours, index, name), name
         else:
             self._session.report(InputError(tr("Each endmember needs a name of its own.")))
-        self._change(replace(self.library, names=tuple(names)), self.colours)
+        self._change(replace(self.library, names=tuple(names)), colours)
 
     def _remove(self) -> None:
         if self.library is None:
@@ -240,15 +262,14 @@ class EndmemberPanel(QWidget):
         self.library_changed.emit()
 
     def _plot(self) -> None:
-        cube, library, selected = self._session.cube, self.library, self.table.selected_rows()
+        selected = self.table.selected_rows()
         self.remove.setEnabled(bool(selected))
-        if cube is None:
-            self.view.show_chart(None)
-            return
-        bands = cube.bands if library is None else library.bands
-        spectra = np.empty((0, len(bands))) if library is None else library.spectra
-        lines = (spectra, np.zeros_like(spectra), self.colours, selected, cube.brightness)
-        self.view.show_chart(partial(spectra_chart, bands, *lines))
+        self.identify.setEnabled(len(selected) == 1)
+        self.plot.show_spectra(self.library, self.colours, selected)
+
+    def _identify(self) -> None:
+        if self.library is not None:
+            self.asked.emit(self.library.subset(np.array(self.table.selected_rows())))
 
 
 def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:

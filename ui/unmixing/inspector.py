@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qgis.core import QgsPointXY
-from qgis.gui import QgsVertexMarker
-from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QWidget
 
 from ...algorithms.support.text import tr
@@ -16,7 +14,7 @@ from ...core.runtime.dependencies import require_numba
 from ...core.runtime.progress import Progress
 from ..charts.drawing import Look, plain_axes, spectrum_axes
 from ..charts.view import ChartView
-from ..support.map_tools import ClickTool
+from ..support.map_tools import PixelTool
 from ..support.places import from_map
 from ..support.session import Session
 from ..support.widgets import Note, button, page, row
@@ -39,12 +37,14 @@ def _inspect(cube: Cube, library: Library, x: float, y: float, progress: Progres
     return inspect_pixel(cube, library, *pixel_at(cube, x, y), progress)
 
 
-def inspection_chart(found: Inspection, colours: list[str], figure: Any, look: Look) -> None:
+def inspection_chart(
+    found: Inspection, colours: list[str], quantity: str, figure: Any, look: Look
+) -> None:
     """The spectra above, and below them the abundances with their 95 % intervals."""
     from ...core.reports.plots import broken_at_gaps, plain
 
     bars = min((1.3 * len(colours) + 3) * look.text, look.height / 2)
-    axes = spectrum_axes(figure, look, found.bands, 1.5 * look.text, look.height - bars)
+    axes = spectrum_axes(figure, look, found.bands, quantity, 1.5 * look.text, look.height - bars)
     parts = [found.observed, found.fitted, found.linear, found.nonlinear]
     axis, (observed, fitted, linear, nonlinear) = broken_at_gaps(found.bands, np.array(parts))
     axes.plot(axis, observed, ".", color=look.ink, markersize=3, label=tr("observed"))
@@ -80,36 +80,27 @@ class Inspector(QWidget):
         self.pick = button(tr("Inspect"), tip, icon="mActionIdentify")
         self.note, self.view = Note(), ChartView(session)
         page(row(self.pick, self.note), self.view, into=self)
-        self._tool = ClickTool(session.canvas, self.pick)
-        self._mark = QgsVertexMarker(session.canvas)
-        self._mark.setIconType(QgsVertexMarker.IconType.ICON_BOX)
-        self._mark.setColor(QColor("yellow"))
-        self._mark.setPenWidth(2)
+        self._tool = PixelTool(session.canvas, self.pick)
         self._tool.clicked.connect(self._clicked)
         self._lane.failed.connect(self._failed)
         endmembers.library_changed.connect(self._refresh)
         session.image_changed.connect(self._forget)
-        session.connections.add(session.canvas.destinationCrsChanged, self._mark.hide)
         self._forget()
 
     def put_down(self) -> None:
-        self._tool.switch(False)
-        self._mark.hide()
+        self._tool.put_down()
 
     def dispose(self) -> None:
         self._tool.dispose()
-        self._session.canvas.scene().removeItem(self._mark)
 
     def _forget(self) -> None:
         self._place = None
-        self._mark.hide()
+        self._tool.mark.hide()
         self._refresh()
 
     def _clicked(self, point: QgsPointXY) -> None:
         with self._session.reporting():
             self._place = from_map(self._session.canvas, point, self._session.crs)
-            self._mark.setCenter(point)
-            self._mark.show()
             self._refresh()
 
     def _refresh(self) -> None:
@@ -125,7 +116,9 @@ class Inspector(QWidget):
 
     def _show(self, found: Inspection) -> None:
         self.inspection = found
-        self.view.show_chart(partial(inspection_chart, found, self._endmembers.colours))
+        self.view.show_chart(
+            partial(inspection_chart, found, self._endmembers.colours, self._session.quantity)
+        )
         shares = zip(found.names, found.abundances, _SDS_IN_95_PERCENT * found.abundance_sd)
         figures = "; ".join(f"{name} {share:.3f} ± {error:.3f}" for name, share, error in shares)
         text = tr("Chance of nonlinear mixing: {:.0f} %").format(100 * found.probability)

@@ -72,6 +72,18 @@ def colours_for(names: Sequence[str], chosen: Sequence[str] = ()) -> tuple[str, 
     return tuple(colours)
 
 
+def colour_when_renamed(names: Sequence[str], colours: Sequence[str], index: int, name: str) -> str:
+    """One that has only the colour it was dealt takes the colour that its new `name` suggests."""
+    if (
+        colours[index] not in PALETTE
+        or suggested_shades(names[index])
+        or not suggested_shades(name)
+    ):
+        return colours[index]
+    others = [place for place in range(len(names)) if place != index]
+    return colours_for([*(names[i] for i in others), name], [colours[i] for i in others])[-1]
+
+
 def suggested_shades(name: str) -> tuple[str, ...]:
     words = set(re.findall(r"[^\W\d_]+", name.casefold()))
     if words & _NEGATIONS:

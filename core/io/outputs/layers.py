@@ -177,7 +177,7 @@ class LayerWriter:
         if isinstance(self.layer, ClassLayer):
             styles.write_class_style(self.file, self.layer.legend)
             return
-        limits = [self.layer.limits or _stretch(sample) for sample in np.hstack(self._samples)]
+        limits = [self.layer.limits or stretch(sample) for sample in np.hstack(self._samples)]
         if self.layer.composite:
             shown = [(band + 1, *pair) for band, pair in zip(self.layer.composite, limits)]
             styles.write_composite_style(self.file, shown)
@@ -224,7 +224,7 @@ def _colour_table(legend: Legend) -> gdal.ColorTable:
     return table
 
 
-def _stretch(sample: Array) -> tuple[float, float]:
+def stretch(sample: Array) -> tuple[float, float]:
     finite = sample[np.isfinite(sample)]
     low, high = np.percentile(finite, (2, 98)).tolist() if finite.size else (0.0, 1.0)
     return low, high if high > low else low + max(abs(low), 1e-6)

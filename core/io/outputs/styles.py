@@ -33,7 +33,7 @@ def write_class_style(raster: Path, legend: Legend) -> None:
 
 def write_ramp_style(raster: Path, ramp: str, low: float, high: float) -> None:
     """Show the first band on one of `RAMPS`."""
-    low, high = _rounded(low, high)
+    low, high = rounded(low, high)
     limits = {"classificationMin": repr(low), "classificationMax": repr(high)}
     root, renderer = _renderer(type="singlebandpseudocolor", band="1", **limits)
     shader = SubElement(
@@ -63,7 +63,7 @@ def write_composite_style(raster: Path, channels: Sequence[tuple[int, float, flo
     _save(root, raster)
 
 
-def _rounded(low: float, high: float) -> tuple[float, float]:
+def rounded(low: float, high: float) -> tuple[float, float]:
     """To three digits of their distance, since the legend shows them with six decimals."""
     if not 0 < high - low < math.inf:
         return low, high

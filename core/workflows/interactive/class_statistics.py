@@ -26,7 +26,7 @@ _EXACT_VALUES = 100_000_000  # About a second of reading.
 class ClassStatistics:
     """The classes that have pixels. `means` and `deviations` are (classes, bands).
 
-    `pairs` come worst first.
+    They describe `samples`, each class's (pixels, bands). `pairs` come worst first.
     """
 
     legend: Legend
@@ -34,6 +34,7 @@ class ClassStatistics:
     means: Array
     deviations: Array
     pairs: list[Pair]
+    samples: list[Array]
 
 
 def class_statistics(cube: Cube, areas: Areas, field: str, progress: Progress) -> ClassStatistics:
@@ -47,6 +48,7 @@ def class_statistics(cube: Cube, areas: Areas, field: str, progress: Progress) -
         np.array([group.mean(axis=0) for group in groups]),
         np.array([group.std(axis=0) for group in groups]),
         separability(pixels, progress),
+        groups,
     )
 
 

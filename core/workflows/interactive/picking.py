@@ -20,6 +20,7 @@ from ...io.libraries import Library, fit_to_cube, read_library, write_library
 from ...io.libraries.resampling import resampled
 from ...io.libraries.writing import require_library_name
 from ...io.outputs.staging import Staging
+from ...limits import MAX_ENDMEMBERS
 from ...runtime.progress import Progress
 from ...runtime.windows import Window
 
@@ -55,10 +56,27 @@ def picked(cube: Cube, names: Sequence[str], spectra: Array) -> Library:
     return Library(tuple(names), np.atleast_2d(spectra), cube.bands, divisor=1.0)
 
 
-def load_library(file: FilePath, cube: Cube, progress: Progress) -> Library:
-    """A library file as reflectance on the cube's bands, NaN on those that it lacks."""
-    shared, _ = fit_to_cube(read_library(file, progress), cube, progress)
+def load_library(
+    file: FilePath, cube: Cube, progress: Progress, most: int = MAX_ENDMEMBERS
+) -> Library:
+    """A library file as reflectance on the cube's bands, NaN on those that it lacks.
+
+    With more than `most` spectra it comes as it was read.
+    """
+    if len(library := read_library(file, progress)) > most:
+        return library
+    shared, _ = fit_to_cube(library, cube, progress)
     return resampled(shared, cube.bands, "the image")
+
+
+def on_bands(library: Library, bands: Bands) -> Library:
+    """`library` on an image's `bands`, NaN on those that it lacks."""
+    if library.bands is bands:
+        return library
+    try:
+        return resampled(library, bands, "the image")
+    except InputError:  # It was picked on another image, and one of the two has no wavelengths.
+        return replace(library, spectra=np.full((len(library), len(bands)), np.nan), bands=bands)
 
 
 def save_library(file: FilePath, library: Library) -> None:

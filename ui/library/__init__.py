@@ -1,0 +1,1 @@
+"""The Library tab: search a large spectral library, and identify spectra with it."""
