@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .support.call import Call
 
 RESCALE = "RESCALE"
+EXACT_ENDMEMBERS = "EXACT_ENDMEMBERS"
 ENGINE = "ENGINE"
 THRESHOLD = "THRESHOLD"
 COST_RATIO = "COST_RATIO"
@@ -36,7 +37,16 @@ ENGINES = {
 class UnmixNonlinear(Algorithm):
     NAME = "unmixnonlinear"
     GROUP = "unmixing"
-    TAGS = ("G-RCA", "residual component analysis", "gamma MRF", "MCMC", "detection", "Altmann")
+    TAGS = (
+        "G-RCA",
+        "residual component analysis",
+        "gamma MRF",
+        "MCMC",
+        "detection",
+        "Altmann",
+        "endmember variability",
+        "bundles",
+    )
 
     def displayName(self) -> str:
         return tr("Unmix with nonlinearity and uncertainty")
@@ -46,10 +56,12 @@ class UnmixNonlinear(Algorithm):
             "Maps abundances with their standard deviations, and finds where light has bounced "
             "between materials. Use it over trees, buildings or rough ground, where linear "
             "unmixing is biased, or whenever you need error bars.\n"
-            "It takes up to 12 endmembers, as reflectance. Abundances follow a pixel's brightness "
-            "unless you rescale them. Noise and smoothness are learnt from the image.\n"
-            "A material that the library lacks, or holds in another shade, also shows as "
-            "nonlinearity. The report says whether the computation has settled.\n"
+            "It takes up to 12 materials, as reflectance: one spectrum each, or several with a "
+            "class field. It measures how far the scene's materials stray from the library, and "
+            "allows for that in the error bars and in detection. The report says first whether "
+            "the library explains the scene.\n"
+            "Where the library is exact, abundances follow a pixel's brightness unless you "
+            "rescale them. Where materials vary, they sum to about one.\n"
             "Method: residual component analysis with a gamma Markov field (G-RCA+ and G-RCA), "
             "after Altmann, Pereyra and McLaughlin."
         )
@@ -58,9 +70,12 @@ class UnmixNonlinear(Algorithm):
         return [
             p.image(),
             *p.endmembers(),
+            p.library_field(tr("Spectra of one class show how that material varies.")),
             p.flag(RESCALE, tr("Rescale abundances to sum to one"), False),
             *_advanced_options(),
-            p.paper(tr("The chain, with Jeffreys' prior on the noise and no pixel screened out.")),
+            p.paper(
+                tr("Exact endmembers, the chain, Jeffreys' prior on the noise, and no screening.")
+            ),
             p.seed(),
             *p.scene_options(),
             p.abundance_output(),
@@ -84,6 +99,8 @@ class UnmixNonlinear(Algorithm):
             detection=call.output(DETECTION),
             residual=call.output(p.RESIDUAL),
             report=call.output(p.REPORT),
+            library_field=call.text(p.LIBRARY_FIELD).strip(),
+            exact_endmembers=call.flag(EXACT_ENDMEMBERS),
             signed=call.choice(p.METHOD, list(METHODS)),
             engine=call.choice(ENGINE, list(ENGINES)),
             rescale=call.flag(RESCALE),
@@ -103,6 +120,10 @@ def _advanced_options() -> list[p.Parameter]:
         p.advanced(
             p.choice(p.METHOD, tr("Method"), map(tr, METHODS.values())),
             tr("Light that bounces only adds to a spectrum. Allow either sign for other effects."),
+        ),
+        p.advanced(
+            p.optional(p.flag(EXACT_ENDMEMBERS, tr("Take the endmembers to be exact"), False)),
+            tr("Any difference between the materials and the library then shows as nonlinearity."),
         ),
         p.advanced(
             p.choice(ENGINE, tr("Engine"), map(tr, ENGINES.values())),

@@ -1,4 +1,4 @@
-"""Tables I to III of the G-RCA paper on `synthetic_nonlinear`, and the real scenes' figures."""
+"""Tables I to III of the G-RCA paper on `synthetic_nonlinear`, and the HySU targets."""
 
 from __future__ import annotations
 
@@ -24,6 +24,8 @@ LEAST_SQUARES = {
     "Nascimento": "nascimento",
 }
 BAYESIAN = {
+    "G-RCA, paper": {"signed": True, "paper": True},
+    "G-RCA+, paper": {"paper": True},
     "G-RCA": {"signed": True, "engine": "chain"},
     "G-RCA+": {"engine": "chain"},
     "G-RCA, fast": {"signed": True, "engine": "fast"},
@@ -81,7 +83,7 @@ def synthetic_tables(folder: Path) -> None:
 def target_table(folder: Path) -> None:
     rows = []
     for source, name in (("image", "HS_library"), ("field", "SVC")):
-        for method in ("FCLS", "NCLS", "G-RCA+", "G-RCA+, fast"):
+        for method in ("FCLS", "NCLS", "G-RCA+, paper", "G-RCA+", "G-RCA+, fast"):
             layers = run(method, folder / "Large.tif", folder / f"DLR_HySU_{name}_ASCII.txt")
             areas = np.nansum(layers["abundance"], axis=0)
             # The image's library lists green fabric twice; grass comes last in both.
@@ -89,19 +91,6 @@ def target_table(folder: Path) -> None:
     print_table("DLR HySU: target areas in pixels (nominally 18.4)", ["", *TARGETS], rows)
 
 
-def jasper_table(folder: Path) -> None:
-    reference, rows = read(folder / "abundances.tif"), []
-    for method in ("NCLS", "G-RCA+", "G-RCA+, fast"):
-        layers = run(method, folder / "cube.tif", folder / "endmembers.csv")
-        found = layers["abundance"]
-        shares = found / found.sum(axis=1, keepdims=True)
-        errors = (found - reference, shares - reference, layers["residual"])
-        rows.append(row(method, (np.sqrt(np.mean(error**2)) for error in errors), 3))
-    header = ["", "Abundances", "Rescaled", "Reconstruction"]
-    print_table("Jasper Ridge: root mean square differences", header, rows)
-
-
 if __name__ == "__main__":
     synthetic_tables(data_folder() / "synthetic_nonlinear")
     target_table(data_folder() / "dlr_hysu")
-    jasper_table(data_folder() / "jasper_ridge")

@@ -28,10 +28,11 @@ def test_every_output_loads_styled(toolbox, inputs, tmp_path):
 
 def test_options_reach_the_method(toolbox, inputs, tmp_path):
     options = {"METHOD": 1, "ENGINE": 2, "RESCALE": True, "THRESHOLD": 1.5, "COST_RATIO": 3}
+    options |= {"EXACT_ENDMEMBERS": True, "LIBRARY_FIELD": "name"}
     toolbox.run("unmixnonlinear", **inputs, **options, SMOOTHNESS=4, ABUNDANCE=tmp_path / "a.tif")
     used = json.loads(gdal.Open(str(tmp_path / "a.tif")).GetMetadataItem("HYPERBAYES_PARAMETERS"))
-    keys = ("model", "engine", "threshold", "cost_ratio", "smoothness")
-    assert [used[key] for key in keys] == ["G-RCA", "fast", 1.5, 3, 4]
+    keys = ("model", "engine", "threshold", "cost_ratio", "smoothness", "exact_endmembers", "field")
+    assert [used[key] for key in keys] == ["G-RCA", "fast", 1.5, 3, 4, True, "name"]
     np.testing.assert_allclose(read_raster(tmp_path / "a.tif").sum(axis=2), 1, rtol=1e-5)
 
 
@@ -52,9 +53,12 @@ def test_the_synthetic_scene_is_unmixed_as_well_as_by_exact_hmc(toolbox, data, t
     )
 
 
-def test_the_hysu_targets_have_their_area(toolbox, data, tmp_path):
+# Allowing for variation leaves some 0.03 of green fabric in each pixel of grass, which is like it.
+@pytest.mark.parametrize(("exact", "green_error"), [(True, 0.15), (False, 0.3)])
+def test_the_hysu_targets_have_their_area(toolbox, data, tmp_path, exact, green_error):
     library = data / "dlr_hysu" / "DLR_HySU_HS_library_ASCII.txt"
     inputs = {"INPUT": data / "dlr_hysu" / "Large.tif", "ENDMEMBERS": library}
-    toolbox.run("unmixnonlinear", **inputs, ABUNDANCE=tmp_path / "a.tif")
+    toolbox.run("unmixnonlinear", **inputs, EXACT_ENDMEMBERS=exact, ABUNDANCE=tmp_path / "a.tif")
     areas = np.nansum(read_raster(tmp_path / "a.tif"), axis=(0, 1))
-    np.testing.assert_allclose(areas[:5], 18.4, rtol=0.15)
+    np.testing.assert_allclose(areas[:4], 18.4, rtol=0.15)
+    assert areas[4] == pytest.approx(18.4, rel=green_error)

@@ -1,10 +1,11 @@
 """A scene drawn from the G-RCA model itself: linear on the left, nonlinear on the right."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hyperbayes.core.methods.gamma_rca.paper.mixing import Pixels, interaction_basis
+from hyperbayes.core.methods.gamma_rca.settings import CORRELATION_LENGTH
 from hyperbayes.tests.support.files import write_csv_library, write_raster
 from hyperbayes.tests.support.scenes import stripes
 
@@ -46,3 +47,13 @@ def halves(rows=22, cols=28, bands=41, noise=0.005, level=0.02, signed=False, ma
     values = abundances @ plain.endmembers + nonlinear
     values += noise * generator.normal(size=values.shape)
     return Halves(plain.wavelengths, plain.endmembers, abundances, nonlinear, np.float32(values))
+
+
+def varied(scene, size):
+    """`scene` with each material in each pixel times 1 + a random curve of deviation `size`."""
+    bands = len(scene.wavelengths)
+    distance = np.abs(np.subtract.outer(np.arange(bands), np.arange(bands))) / bands
+    white = np.random.default_rng(3).normal(size=(*scene.abundances.shape, bands))
+    curves = size * white @ np.linalg.cholesky(np.exp(-distance / CORRELATION_LENGTH)).T
+    change = np.einsum("rcm,rcmb->rcb", scene.abundances, curves * scene.endmembers)
+    return replace(scene, values=np.float32(scene.values + change))

@@ -11,5 +11,6 @@ residual component analysis".
 | (29) and (30), the variances | `paper/priors.py` |
 | Algorithm 1, and the estimators (19) to (21) | `paper/chain.py` |
 
-`additions/` has the fast engine, by expectation propagation (EP), and the handling of shade.
+`additions/` has the fast engine, by expectation propagation (EP), the handling of shade, and the
+allowance for endmembers that are not exact: `variation.py` measures it and `inexact.py` applies it.
 """

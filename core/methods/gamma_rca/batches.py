@@ -31,12 +31,17 @@ class Batch:
         self.span, self.spectra = span, spectra[span]
         self.count = len(self.spectra)
         self.weights = np.pad(trusted[span].astype(float), (0, -self.count % WIDTH))
-        both = project(self.spectra, np.vstack([model.basis / model.noise_variance, model.basis]))
-        squares = np.einsum("pb,pb->p", self.spectra, self.spectra, dtype=float)
         # Without this, noise-free linear pixels would count as nonlinear: T would be 0/0.
-        squares += spectra.shape[1] * model.least_noise
-        self.products = packed(both[:, : len(model.basis)])
-        self.plain = packed(np.column_stack([both[:, len(model.basis) :], squares]))
+        self.floor = spectra.shape[1] * model.least_noise
+        products, plain, squares = self.reduce(model)
+        self.products = packed(products)
+        self.plain = packed(np.column_stack([plain, squares + self.floor]))
+
+    def reduce(self, model: MixingModel) -> tuple[Array, Array, Array]:
+        """GΣ₀⁻¹y, Gy and ‖y‖², a row a pixel."""
+        both = project(self.spectra, np.vstack([model.basis / model.noise_variance, model.basis]))
+        products, plain = np.hsplit(both, 2)
+        return products, plain, np.einsum("pb,pb->p", self.spectra, self.spectra, dtype=float)
 
     def reweigh(self, model: MixingModel) -> None:
         """Follow a change of the noise variances."""
@@ -60,7 +65,7 @@ class Batch:
         """The root mean square over bands of y − Gᵀ`mean`, for `mean` (pixels, unknowns)."""
         plain = unpacked(self.plain, self.count)
         change = np.einsum("pu,pu->p", mean @ model.gram - 2 * plain[:, :-1], mean)
-        square = (plain[:, -1] + change) / model.basis.shape[1] - model.least_noise
+        square = (plain[:, -1] + change - self.floor) / model.basis.shape[1]
         return np.sqrt(np.maximum(square, 0))
 
 

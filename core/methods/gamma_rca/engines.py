@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from ...arrays import Array
 from ...runtime.progress import Progress
+from .additions.inexact import InexactBatch, InexactMixing
 from .additions.propagation import Approximation, approximate
 from .batches import Batch, each, spans
 from .paper.chain import GammaChain, Walkers
 from .paper.field import GammaField
-from .paper.mixing import MixingModel, Pixels
+from .paper.mixing import MixingModel, PixelPosterior, Pixels
 from .paper.priors import VariancePrior
 from .settings import GammaRCASettings
 
@@ -29,8 +32,10 @@ class Engines:
     ) -> None:
         self.model, self.pixels, self.settings, self.workers = model, pixels, settings, workers
         self.field = GammaField(pixels.rows, pixels.cols)
+        self.inexact = isinstance(model, InexactMixing)
+        kind = InexactBatch if self.inexact else Batch
         self.batches = each(
-            lambda span: Batch(pixels.spectra, span, trusted, model),
+            lambda span: kind(pixels.spectra, span, trusted, model),
             spans(len(pixels), len(model.basis)),
             progress,
             workers,
@@ -45,7 +50,14 @@ class Engines:
     def chain(self, start: Approximation, prior: VariancePrior | None) -> GammaChain:
         state = (self.model, self.pixels, start.posterior.mean, start.levels)
         walkers = [Walkers(batch, *state) for batch in self.batches]
-        return GammaChain(self.model, prior, walkers, self.field, self.settings)
+        return GammaChain(self.model, prior, walkers, self.field, self.settings, self.inexact)
+
+    def restored(self, posterior: PixelPosterior) -> PixelPosterior:
+        """Either engine's `posterior`, in the units of the pixels."""
+        if not isinstance(self.model, InexactMixing):
+            return posterior
+        scales = [batch.scales for batch in self.batches if isinstance(batch, InexactBatch)]
+        return self.model.restored(posterior, np.concatenate(scales))
 
 
 def engine_progress(settings: GammaRCASettings, progress: Progress) -> tuple[Progress, Progress]:

@@ -1,4 +1,4 @@
-"""Learns σ², β and α3, and judges whether they have settled."""
+"""Learns σ², β, α3 and how far the materials vary, and judges whether they have settled."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ from ...arrays import Array
 from ...runtime.pool import default_workers
 from ...runtime.progress import SILENT, Progress
 from ...stats.convergence import Verdict, assess
+from .additions.inexact import InexactMixing
 from .additions.materials import Materials
 from .additions.propagation import learn_variances
+from .additions.variation import Variation, measure_variation
 from .engines import Engines, engine_progress
 from .model import GammaRCA
 from .paper.chain import GammaChain
@@ -29,6 +31,7 @@ from .settings import (
 )
 
 _SMOOTHNESS, _NOISE, _ENERGY = "Smoothness α3", "Noise deviation", "Mean nonlinear energy"
+_SAMPLE_PIXELS = 2048  # Gives each band's noise deviation to about 2 %.
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,8 @@ class GammaRCAFit:
     """A model, the posterior of the pixels that it was learnt on, and how the learning went.
 
     `traces` have a value an iteration, and `verdict` judges them. `unsettled_share` is the share
-    of single abundances on which the chain's two halves disagree.
+    of single abundances on which the chain's two halves disagree. `variation` is measured even
+    where the model makes no allowance for it.
     """
 
     model: GammaRCA
@@ -53,6 +57,7 @@ class GammaRCAFit:
     traces: dict[str, Array]
     burn_in: int
     verdict: Verdict
+    variation: Variation
     unsettled_share: float = 0.0
 
     @property
@@ -69,21 +74,35 @@ def fit(
     pixels, materials, workers = data.pixels, data.materials, workers or default_workers()
     starting, running = engine_progress(settings, progress)
     model, prior, trusted = starting_point(pixels.spectra, materials.endmembers, settings)
-    model, noise = learn_variances(model, prior, pixels.spectra, trusted, starting.part(0, 0.2))
+    sample = _sample(pixels.spectra, trusted)
+    variation = measure_variation(sample, materials, settings.signed)
+    if variation.found and not settings.exact:
+        model, traces = InexactMixing.of(model, variation, materials), {}
+    else:
+        model, noise = learn_variances(model, prior, sample, starting.part(0, 0.2))
+        traces = {_NOISE: np.sqrt(noise)}
     run = Engines(model, pixels, trusted, settings, starting.part(0.2, 0.3), workers)
     start = run.approximate(settings.smoothness is None, starting.part(0.3, 1))
     if settings.fast:
-        traces = {_NOISE: np.sqrt(noise), _SMOOTHNESS: start.smoothness}
         burn_in = ROUNDS // 2
-        checks = assess({_NOISE: traces[_NOISE]}, burn_in, NOISE_TOLERANCE).checks
+        checks = assess(traces, burn_in, NOISE_TOLERANCE).checks
+        traces[_SMOOTHNESS] = start.smoothness
         checks += assess({_SMOOTHNESS: start.smoothness}, burn_in, SMOOTHNESS_TOLERANCE).checks
         fitted = GammaRCA(run.model, materials, settings)
-        return GammaRCAFit(fitted, start.posterior, traces, burn_in, Verdict(checks))
+        posterior = run.restored(start.posterior)
+        return GammaRCAFit(fitted, posterior, traces, burn_in, Verdict(checks), variation)
     chain = run.chain(start, prior)
     posterior, unsettled = chain.run(running, workers)
     traces, verdict = _judged(chain, posterior, [data.names[index] for index in materials.kept])
     fitted = GammaRCA(chain.model, materials, settings)
-    return GammaRCAFit(fitted, posterior, traces, settings.burn_in, verdict, unsettled)
+    posterior = run.restored(posterior)
+    return GammaRCAFit(fitted, posterior, traces, settings.burn_in, verdict, variation, unsettled)
+
+
+def _sample(spectra: Array, trusted: Array) -> Array:
+    chosen = np.flatnonzero(trusted)
+    places = np.linspace(0, len(chosen) - 1, min(len(chosen), _SAMPLE_PIXELS)).astype(int)
+    return spectra[chosen[places]]
 
 
 def _judged(
@@ -93,13 +112,18 @@ def _judged(
     burn_in, deviation = chain.settings.burn_in, np.sqrt(noise)
     abundances = {f"{n + 1}. {name}": mean for n, (name, mean) in enumerate(zip(names, means))}
     error_bar = float(np.sqrt(posterior.variance.mean()))
+    learnt = {} if chain.held else {_NOISE: deviation}
+    # Nonlinear energy far below the noise's and the variation's shows in no map.
+    stray = chain.model.stray if isinstance(chain.model, InexactMixing) else 0.0
     verdicts = [
         # α3 is held after burn-in, so it must have come to rest by then.
         assess({_SMOOTHNESS: smoothness[:burn_in]}, burn_in // 2, SMOOTHNESS_TOLERANCE),
-        assess({_NOISE: deviation}, burn_in, NOISE_TOLERANCE),
-        assess({_ENERGY: energy}, burn_in, ENERGY_TOLERANCE, chain.model.noise_variance.sum()),
+        assess(learnt, burn_in, NOISE_TOLERANCE),
+        assess(
+            {_ENERGY: energy}, burn_in, ENERGY_TOLERANCE, chain.model.noise_variance.sum() + stray
+        ),
         # A drift of a tenth of the error bars is of no account.
         assess(abundances, burn_in, floor=max(ABUNDANCE_FLOOR, 10 * error_bar)),
     ]
-    traces = {_SMOOTHNESS: smoothness, _NOISE: deviation, _ENERGY: energy, **abundances}
+    traces = {_SMOOTHNESS: smoothness, **learnt, _ENERGY: energy, **abundances}
     return traces, Verdict(tuple(check for verdict in verdicts for check in verdict.checks))

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array, as_image
 from ...runtime.progress import SILENT, Progress
 from ...runtime.windows import Tile
+from .additions.inexact import InexactMixing
 from .additions.materials import Materials
 from .engines import Engines, engine_progress
 from .paper.mixing import MixingModel, PixelPosterior, Pixels
@@ -50,11 +51,18 @@ class GammaRCA:
         starting, running = engine_progress(settings, progress)
         run = Engines(self.mixing, pixels, everyone, settings, starting.part(0, 0.2), 1)
         start = run.approximate(False, starting.part(0.2, 1))
-        return start.posterior if settings.fast else run.chain(start, None).run(running, 1)[0]
+        if settings.fast:
+            return run.restored(start.posterior)
+        return run.restored(run.chain(start, None).run(running, 1)[0])
+
+    def abundances(self, posterior: PixelPosterior) -> tuple[Array, Array]:
+        """Means and standard deviations (pixels, library spectra)."""
+        free_sum = self.mixing.free_sum if isinstance(self.mixing, InexactMixing) else 1.0
+        return self.materials.abundances(posterior, self.settings.rescale, free_sum)
 
     def images(self, posterior: PixelPosterior, valid: Array) -> NonlinearPrediction:
         """The `posterior` of the `valid` pixels, laid out."""
-        abundances = self.materials.abundances(posterior, self.settings.rescale)
+        abundances = self.abundances(posterior)
         rest = (posterior.energy, posterior.level, posterior.probability, posterior.residual)
         images = [as_image(values, valid, dtype=np.float32) for values in (*abundances, *rest)]
         cut = self.settings.cost_ratio / (1 + self.settings.cost_ratio)

@@ -21,7 +21,8 @@ class GammaRCASettings:
 
     `threshold` is η, and a false alarm costs `cost_ratio` misses. `smoothness` holds α3, which is
     otherwise estimated. `rescale` makes abundances sum to one. `paper` asks for the chain, with
-    Jeffreys' prior on the noise and every pixel informing it.
+    Jeffreys' prior on the noise and every pixel informing it. `exact_endmembers`, which it implies,
+    makes no allowance for materials that differ from their library spectra.
     """
 
     engine: str = "auto"
@@ -33,6 +34,7 @@ class GammaRCASettings:
     rescale: bool = False
     cost_ratio: float = 1.0
     paper: bool = False
+    exact_endmembers: bool = False
 
     def __post_init__(self) -> None:
         plain_numbers(self)
@@ -55,6 +57,10 @@ class GammaRCASettings:
     @property
     def fast(self) -> bool:
         return self.engine == "fast"
+
+    @property
+    def exact(self) -> bool:
+        return self.exact_endmembers or self.paper
 
     @property
     def burn_in(self) -> int:
@@ -91,3 +97,24 @@ AXES_MEMORY = 10  # The iterations that the start is worth, in a coordinate's ty
 NOISE_SHAPE = 1.0  # Of the noise's prior: two pixels' worth.
 # Times the 99th percentile of the misfit, past which a pixel is corrupt.
 OUTLIER_FACTOR = 5.0
+
+# Endmembers that are not exact. Set while scoring on Jasper Ridge, Berlin, the powders, the USGS
+# mineral mixtures and simulated mixtures of Berlin's spectra; one set serves them all.
+
+CORRELATION_LENGTH = 0.1  # Of variation, as a share of the bands: 200 nm over the solar range.
+EVIDENCE = 4.0  # Standard errors that variation must reach: noise does in 1 scene of 30,000.
+LEAST_NOISE_SHARE = 0.1  # Of a band's misfit, so that no band is taken to be free of noise.
+USUAL_VARIATION = 0.04  # τ where it cannot be measured. Those data have 0.01 to 0.05.
+PRODUCT_RATIO = 9.0  # Variation like the products over τ: the least measured on those data.
+# The share of that variation, in deviation, that the likelihood allows for. All of it would blur
+# pure pixels, which have little; the brightness factors and the detection test take all.
+PRODUCT_WEIGHT = 0.45
+LIKE_MIXING = 0.02  # The share of τ's energy that may hide along each direction of G.
+# A material's unknown factor of brightness, grain size and density: its relative deviation over
+# the variation like the products, and its limit, at which an abundance of 0.5 has ± 0.25.
+BRIGHTNESS_RATIO, MOST_BRIGHTNESS = 2.0, 0.7
+OWN_MISFIT = 0.75  # The weight of a pixel's own misfit beside the scene's, in its variance.
+MOST_MISFIT = 10.0  # Times the median, past which a pixel's misfit energy counts for no more.
+# Times a typical pixel's variation, in energy, that counts as residual in the detection test. The
+# variation of single pixels has a long tail.
+STRAY_MARGIN = 2.0

@@ -46,7 +46,7 @@ class Inspection:
 def inspect_pixel(
     cube: Cube, endmembers: Library | FilePath, row: int, col: int, progress: Progress = SILENT
 ) -> Inspection:
-    """G-RCA+ at one pixel by the fast engine, with the noise learnt from the pixels around it."""
+    """G-RCA+ at one pixel by the fast engine, with noise and variation learnt around it."""
     library, cube = load_endmembers(endmembers, cube, None, progress)
     return interruptible(partial(_inspect, cube, library, Window(row, col, 1, 1)), progress)
 
@@ -61,7 +61,7 @@ def _inspect(cube: Cube, library: Library, pixel: Window, progress: Progress) ->
     data = MixedPixels(pixels, materials, library.names)
     fitted = fit(data, GammaRCASettings("fast"), progress, workers=1)
     [index] = np.flatnonzero((pixels.rows == pixel.row) & (pixels.cols == pixel.col))
-    means, deviations = materials.abundances(fitted.posterior, rescale=False)
+    means, deviations = fitted.model.abundances(fitted.posterior)
     terms = fitted.posterior.mean[index, :, None] * fitted.model.mixing.basis
     return Inspection(
         bands=cube.bands,

@@ -21,13 +21,14 @@ from ...methods.gamma_rca.fit import GammaRCAFit, MixedPixels, fit
 from ...methods.gamma_rca.model import GammaRCA
 from ...methods.gamma_rca.paper.mixing import Pixels
 from ...methods.gamma_rca.settings import DEFAULT_ITERATIONS, GammaRCASettings
-from ...reports.nonlinear import build_report, settling_sentence
+from ...reports.nonlinear import build_report, library_verdict, settling_sentence
+from ...reports.overview import MapOverview
 from ...runtime.pool import interruptible
 from ...runtime.progress import Progress
 from ...runtime.windows import Tile
 from ..endmembers import load_endmembers
 from ..mapping import DEFAULT_RUN, Run, SceneTotals, Step, open_scene, stage, write_layers
-from .inputs import checked_materials
+from .inputs import bundled, checked_materials
 
 ENGINE_NAMES = {False: "Markov chain", True: "expectation propagation"}
 
@@ -42,7 +43,8 @@ class NonlinearUnmixing:
     """The `endmembers` on the bands used, and their mean `abundances` over so many `pixels`.
 
     The share `detected` of those is nonlinear. `noise` is each band's standard deviation,
-    `smoothness` is α3, and `settled` says whether the `engine` converged.
+    `smoothness` is α3, and `settled` says whether the `engine` converged. `variation` is τ: how
+    far the materials stray from the library, as a share of their reflectance.
     """
 
     endmembers: Library
@@ -53,6 +55,7 @@ class NonlinearUnmixing:
     smoothness: float
     engine: str
     settled: bool
+    variation: float = 0.0
 
 
 def unmix_nonlinear(
@@ -67,6 +70,8 @@ def unmix_nonlinear(
     detection: FilePath | None = None,
     residual: FilePath | None = None,
     report: FilePath | None = None,
+    library_field: str = "",
+    exact_endmembers: bool = False,
     signed: bool = False,
     engine: str = "auto",
     rescale: bool = False,
@@ -92,6 +97,8 @@ def unmix_nonlinear(
         detection: A GeoTIFF that is 1 where mixing is found to be nonlinear.
         residual: A GeoTIFF with the root mean square of what the fit leaves, in reflectance.
         report: An HTML report.
+        library_field: Groups the spectra by this field into bundles, a band a class, sorted.
+        exact_endmembers: Makes no allowance for materials that differ from the library.
         signed: Lets nonlinear terms be negative: G-RCA in place of G-RCA+.
         engine: "chain", "fast" (expectation propagation), or "auto" (fast on large scenes).
         rescale: Makes the abundances sum to one.
@@ -99,16 +106,28 @@ def unmix_nonlinear(
         cost_ratio: How many misses a false alarm costs, in `detection`.
         smoothness: The field's α3. None estimates it.
         iterations: The length of the chain.
-        paper: The chain, with Jeffreys' prior on the noise and no pixel screened out.
+        paper: Exact endmembers, the chain, Jeffreys' prior on the noise, and no pixel screened out.
         seed: The same seed gives the same result.
         library_scale: The library's value for reflectance 1. None detects it.
         run: Progress, tile size, workers and Dask scheduler.
     """
     settings = GammaRCASettings(
-        engine, signed, threshold, smoothness, iterations, seed, rescale, cost_ratio, paper
+        engine,
+        signed,
+        threshold,
+        smoothness,
+        iterations,
+        seed,
+        rescale,
+        cost_ratio,
+        paper,
+        exact_endmembers,
     )
     library, cube = load_endmembers(endmembers, open_scene(scene, run), library_scale, run.progress)
-    materials = checked_materials(library, run.progress)
+    bundles: list[Array] = []
+    if library_field:
+        library, bundles = bundled(library, library_field, run.progress)
+    materials = checked_materials(library, run.progress, () if settings.exact else bundles)
     layers: dict[str, Layer] = {
         "abundance": share_layer(abundance, library.names),
         "abundance_sd": ValueLayer(abundance_sd, library.names, "doubt"),
@@ -132,11 +151,12 @@ def unmix_nonlinear(
         del patches
         if len(materials.kept) > _FULL_TILE_ENDMEMBERS:
             run = replace(run, tile_size=run.tile_size or 128)
-        options = _describe(settings, fitted)
+        options = _describe(settings, fitted) | ({"field": library_field} if library_field else {})
         metadata = provenance(
             "unmixnonlinear", **options, endmembers=library.names, scale=cube.divisor
         )
         totals = SceneTotals(["abundance", "abundance_sd", "detection", "residual"])
+        overview = MapOverview(cube.grid, Legend.numbered(library.names), "abundance")
         mapping = run.part(split, 0.99)
         write_layers(
             cube,
@@ -146,15 +166,16 @@ def unmix_nonlinear(
             staging,
             mapping,
             0 if whole else fitted.model.halo,
-            totals.add,
+            overview.observer(totals.add) if report else totals.add,
         )
         if report:
-            draw = partial(build_report, cube.name, library, fitted, settings, options, totals)
+            draw = partial(build_report, cube, library, fitted, options, totals, overview)
             interruptible(lambda _: draw(), run.progress.part(0.99, 1)).write(staging.path(report))
     mixing = fitted.model.mixing
     return NonlinearUnmixing(
         *(library, totals.mean("abundance"), totals.pixels, float(totals.mean("detection"))),
         *(np.sqrt(mixing.noise_variance), mixing.smoothness, settings.engine, fitted.settled),
+        fitted.variation.size,
     )
 
 
@@ -203,9 +224,9 @@ def _fit(
     run.progress.info(
         f"Noise deviation {noise:.3g}; smoothness α3 {fitted.model.mixing.smoothness:.3g}."
     )
-    (run.progress.info if fitted.settled else run.progress.warn)(
-        settling_sentence(fitted, settings)
-    )
+    sentence, explained = library_verdict(fitted)
+    (run.progress.warn if settings.exact and not explained else run.progress.info)(sentence)
+    (run.progress.info if fitted.settled else run.progress.warn)(settling_sentence(fitted))
     return fitted
 
 
@@ -220,6 +241,8 @@ def _describe(settings: GammaRCASettings, fitted: GammaRCAFit) -> dict[str, obje
         "smoothness": round(fitted.model.mixing.smoothness, 4),
         "settled": fitted.settled,
         "paper": settings.paper,
+        "exact_endmembers": settings.exact,
+        "variation": round(fitted.variation.size, 4),
         "rescale": settings.rescale,
         "threshold": settings.threshold,
         "cost_ratio": settings.cost_ratio,

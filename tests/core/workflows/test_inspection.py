@@ -4,7 +4,9 @@ import pytest
 from hyperbayes.core.errors import InputError
 from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.workflows.nonlinear.inspection import inspect_pixel
-from hyperbayes.tests.support.nonlinear import halves
+from hyperbayes.core.workflows.sample_scene import simulation
+from hyperbayes.tests.support.files import write_csv_library, write_raster
+from hyperbayes.tests.support.nonlinear import halves, varied
 
 
 @pytest.mark.parametrize("pixel", [(0, 0), (15, 25)])
@@ -29,3 +31,21 @@ def test_a_pixel_without_data_is_refused(tmp_path, pixel, message):
     cube, library = scene.write(tmp_path)
     with pytest.raises(InputError, match=message):
         inspect_pixel(open_cube(cube), library, *pixel)
+
+
+def test_a_pixel_of_varied_materials_is_linear_and_its_intervals_hold_the_truth(tmp_path):
+    scene = varied(halves(level=0), 0.05)
+    cube, library = scene.write(tmp_path)
+    found = inspect_pixel(open_cube(cube), library, 10, 12)
+    assert found.probability < 0.1 and found.abundances.sum() == pytest.approx(1)
+    assert (np.abs(found.abundances - scene.abundances[10, 12]) < 2 * found.abundance_sd).all()
+
+
+def test_the_sample_scenes_forest_is_nonlinear_and_its_fields_are_not(tmp_path):
+    wavelengths = np.linspace(420, 2400, 100)
+    spectra = simulation.analytic_spectra(wavelengths)
+    land = simulation.simulate_landscape((60, 60), spectra, 0)
+    cube = open_cube(write_raster(tmp_path / "a.tif", np.float32(land.reflectance), wavelengths))
+    library = write_csv_library(tmp_path / "a.csv", spectra, wavelengths)
+    assert inspect_pixel(cube, library, 7, 8).probability > 0.9
+    assert inspect_pixel(cube, library, 45, 30).probability < 0.1

@@ -1,17 +1,20 @@
 import json
+import re
 
 import numpy as np
 import pytest
 from osgeo import gdal
 
 from hyperbayes.core.errors import Cancelled, InputError
+from hyperbayes.core.io.cubes.bands import Bands
 from hyperbayes.core.io.cubes.cube import Scene
+from hyperbayes.core.io.libraries import Library
 from hyperbayes.core.workflows.mapping import Run
 from hyperbayes.core.workflows.nonlinear import mapping as nonlinear_unmixing
 from hyperbayes.core.workflows.nonlinear.mapping import unmix_nonlinear
-from hyperbayes.tests.support.files import read_raster, write_csv_library, write_raster
+from hyperbayes.tests.support.files import band_names, read_raster, write_csv_library, write_raster
 from hyperbayes.tests.support.listeners import Recorder
-from hyperbayes.tests.support.nonlinear import halves
+from hyperbayes.tests.support.nonlinear import halves, varied
 
 LAYERS = ("abundance_sd", "nonlinearity", "level", "probability", "detection", "residual")
 both_engines = pytest.mark.parametrize("engine", ["chain", "fast"])
@@ -126,6 +129,49 @@ def test_log_report_and_metadata_say_whether_the_chain_settled(tmp_path, iterati
     assert any("not settled" in warning for warning in log.warnings) != settled
     assert recorded(tmp_path / "abundance.tif")["settled"] == settled
     assert "&lt;b&gt;oak" in page and "<b>" not in page
+
+
+@pytest.mark.parametrize(
+    ("size", "options", "kind", "words"),
+    [
+        (0, {}, "good", "The library explains the scene:"),
+        (0.05, {}, "warning", "only in part.*about [45].*allow for this"),
+        (0.05, {"exact_endmembers": True}, "warning", "only in part.*too small"),
+    ],
+)
+def test_the_report_says_first_whether_the_library_explains_the_scene(
+    tmp_path, size, options, kind, words
+):
+    log, report = Recorder(), tmp_path / "report.html"
+    inputs = varied(halves(), size).write(tmp_path)
+    unmixed(tmp_path, *inputs, engine="fast", report=report, run=log.run(), **options)
+    assert re.search(f'</h1>\\s*<p class="{kind}">[^<]*{words}', report.read_text(encoding="utf-8"))
+    assert any("only in part" in warning for warning in log.warnings) == bool(options)
+    assert recorded(tmp_path / "level.tif")["variation"] == pytest.approx(size, abs=0.008)
+
+
+def test_a_class_field_makes_bundles_of_more_spectra_than_the_limit(tmp_path):
+    scene = halves(level=0)
+    cube, _ = scene.write(tmp_path)
+    tilts = 1 + np.linspace(-0.02, 0.02, 5)[:, None] * np.linspace(-1, 1, 41)
+    spectra = (tilts[:, None] * scene.endmembers).reshape(15, 41)
+    names, bands = tuple(map(str, range(15))), Bands.all(41, scene.wavelengths)
+    library = Library(names, spectra, bands, attributes={"kind": ("soil", "water", "oak") * 5})
+    layers = unmixed(tmp_path, cube, library, library_field="kind", engine="fast")
+    assert band_names(tmp_path / "abundance.tif") == ["oak", "soil", "water"]
+    assert np.std(layers["abundance"] - scene.abundances[..., [2, 0, 1]]) < 0.015
+    with pytest.raises(InputError, match="no field 'sort'"):
+        unmixed(tmp_path, cube, library, library_field="sort")
+
+
+@both_engines
+def test_tiles_of_a_varied_scene_agree(tmp_path, in_patches, engine):
+    inputs = varied(halves(40, 50), 0.03).write(tmp_path)
+    whole, tiled = (
+        unmixed(tmp_path, *inputs, engine=engine, run=Run(tile_size=size)) for size in (None, 32)
+    )
+    assert np.mean(np.abs(tiled["abundance"] - whole["abundance"]) / whole["abundance_sd"]) < 0.02
+    np.testing.assert_allclose(tiled["abundance"].sum(axis=2), 1, rtol=1e-5)
 
 
 def test_too_few_bands_warn_of_lost_rank(tmp_path):

@@ -19,7 +19,6 @@ from ..settings import FIRST_LEVEL, ROUNDS, SWEEPS_A_ROUND
 from . import sites
 from .levels import Corners, Ladder
 
-_NOISE_PIXELS = 2048  # Gives each band's noise deviation to about 2 %.
 # Gauss-Hermite's three-point rule, carried over to the quantiles of s from the highest down.
 _QUANTILES = ndtr(np.sqrt(3) * np.array([1.0, 0.0, -1.0]))
 _SHARES = np.array([1, 4, 1]) / 6
@@ -55,15 +54,13 @@ class EPSites:
 
 
 def learn_variances(
-    model: MixingModel, prior: VariancePrior, spectra: Array, trusted: Array, progress: Progress
+    model: MixingModel, prior: VariancePrior, spectra: Array, progress: Progress
 ) -> tuple[MixingModel, Array]:
-    """σ² and β by EM on a sample, and the mean σ² after each round.
+    """σ² and β by EM on a sample of sound `spectra`, and the mean σ² after each round.
 
     They hardly depend on the field, so each pixel here has a level of its own.
     """
-    chosen = np.flatnonzero(trusted)
-    chosen = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), _NOISE_PIXELS)).astype(int)]
-    batch = Batch(spectra[chosen], slice(None), trusted[chosen], model)
+    batch = Batch(spectra, slice(None), np.ones(len(spectra), bool), model)
     state, levels, trace = EPSites(batch, model), np.full(batch.count, FIRST_LEVEL), []
     size = len(model.basis)
     for done in range(ROUNDS):

@@ -62,7 +62,8 @@ class Walkers:
 
 
 class GammaChain:
-    """With a `prior` the chain learns σ², β and α3; without one it holds `model`.
+    """With a `prior` the chain learns α3 and, unless they are `held`, σ² and β. Without one it
+    holds all of `model`.
 
     `trace` has a row an iteration: α3, the mean σ², the mean of each abundance and of ‖φ‖².
     """
@@ -74,11 +75,12 @@ class GammaChain:
         walkers: list[Walkers],
         field: GammaField,
         settings: GammaRCASettings,
+        held: bool = False,
     ) -> None:
         self.model, self.prior, self.walkers = model, prior, walkers
-        self.field, self.settings = field, settings
+        self.field, self.settings, self.held = field, settings, held
         self.trace: list[tuple[float, ...]] = []
-        self._trusted = int(sum(walker.batch.weights.sum() for walker in walkers))
+        self._trusted = sum(np.count_nonzero(walker.batch.weights) for walker in walkers)
         self._generator = np.random.default_rng(settings.seed)
 
     def run(self, progress: Progress, workers: int) -> tuple[PixelPosterior, float]:
@@ -111,7 +113,7 @@ class GammaChain:
         tuning = iteration < settings.burn_in and settings.smoothness is None
         if tuning and iteration % SMOOTHNESS_PERIOD == 0:
             self._tune_smoothness(levels, corners, support, iteration)
-        if iteration % VARIANCE_PERIOD == 0:
+        if iteration % VARIANCE_PERIOD == 0 and not self.held:
             self._draw_variances(self.prior, progress, workers)
         self.trace.append((self.model.smoothness, self.model.noise_variance.mean(), *means))
 
