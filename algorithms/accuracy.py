@@ -59,6 +59,7 @@ class Accuracy(ClassMapAlgorithm):
                 ),
             ),
             p.mask(),
+            p.exclude(),
             p.tile_size(),
             p.report_output(tr("Accuracy report"), optional=False),
         ]

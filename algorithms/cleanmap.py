@@ -74,6 +74,7 @@ class CleanMap(ClassMapAlgorithm):
                 tr("Those written with the map. They also give each polygon its uncertainty."),
             ),
             p.mask(),
+            p.exclude(),
             p.tile_size(),
             p.raster_output(p.OUTPUT, tr("Cleaned map"), optional=False),
             QgsProcessingParameterFeatureSink(
@@ -87,7 +88,7 @@ class CleanMap(ClassMapAlgorithm):
 
         scene, wanted = call.scene(), call.given(POLYGONS)
         probability = call.raster(PROBABILITY) if call.given(PROBABILITY) else ""
-        inputs = [call.raster(p.INPUT), probability, *getattr(scene.mask, "files", ())]
+        inputs = [call.raster(p.INPUT), probability, *scene.area_files]
         scratch = tempfile.TemporaryDirectory(dir=QgsProcessingUtils.tempFolder())
         with scratch as folder, sinks.vector_result(call, POLYGONS, filter(None, inputs)) as result:
             traced = Path(folder) / "polygons.gpkg"

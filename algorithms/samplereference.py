@@ -46,6 +46,7 @@ class SampleReference(ClassMapAlgorithm):
                 tr("0.02 gives the accuracy to about ± 4 %. Half of it takes 4 × the points."),
             ),
             p.mask(),
+            p.exclude(),
             p.advanced(
                 p.number(EXPECTED_ACCURACY, tr("Expected accuracy"), 0.8, 0.01, 0.999),
                 tr("A guess at the share of each class that is right. Lower takes more points."),
@@ -63,7 +64,7 @@ class SampleReference(ClassMapAlgorithm):
         from ..core.workflows.assessment.sampling import COLUMNS, sample_reference
 
         scene = call.scene()
-        inputs = [call.raster(p.INPUT), *getattr(scene.mask, "files", ())]
+        inputs = [call.raster(p.INPUT), *scene.area_files]
         with sinks.vector_result(call, p.OUTPUT, inputs) as result:
             sample = sample_reference(
                 scene,

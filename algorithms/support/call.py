@@ -67,6 +67,7 @@ class Call:
         self.results: dict[str, Any] = {}
         self.crs = QgsCoordinateReferenceSystem()
         self._rasters: dict[str, Scene] = {}
+        self._lists: dict[str, list[Scene]] = {}
         self._sources: dict[str, tuple[Snapshot, Areas]] = {}
         for definition in algorithm.parameterDefinitions():
             if self.given(definition.name()):
@@ -111,6 +112,10 @@ class Call:
         if name not in self._rasters:
             raise QgsProcessingException(self.algorithm.invalidRasterError(self.parameters, name))
         return self._rasters[name]
+
+    def images(self, name: str) -> list[Scene]:
+        """The rasters of a parameter that takes several."""
+        return self._lists.get(name, [])
 
     def area(self, name: str) -> Scene | Areas | None:
         """A mask or an exclusion, if it is given."""
@@ -180,6 +185,8 @@ class Call:
         arguments = (self.parameters, name, self.context)
         if kind == "source":
             self._capture_source(name)
+        elif kind == "multilayer":
+            self._capture_list(name)
         elif kind in ("raster", "layer"):
             lookup = self.algorithm.parameterAsRasterLayer
             layer = (lookup if kind == "raster" else self.algorithm.parameterAsLayer)(*arguments)
@@ -191,6 +198,13 @@ class Call:
                 self._capture_vector(name, layer)
             else:
                 self._capture_raster(name, layer)
+
+    def _capture_list(self, name: str) -> None:
+        layers = self.algorithm.parameterAsLayerList(self.parameters, name, self.context)
+        value = self.parameters[name]
+        if isinstance(value, (list, tuple)) and len(layers) < len(value):  # QGIS skips them.
+            raise QgsProcessingException(self.algorithm.invalidRasterError(self.parameters, name))
+        self._lists[name] = [layer_scene(one) for one in layers if isinstance(one, QgsRasterLayer)]
 
     def _capture_source(self, name: str) -> None:
         value, ids = self.parameters[name], None

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
+from ..io.areas.outliers import without_outliers
 from ..io.cubes.cube import Cube
 from ..methods.classification.additions.selection import Selection
 from ..methods.classification.additions.smoothing import FieldTrial
 from ..methods.classification.paper.field import PottsField
 from ..methods.classification.settings import METROPOLIS
-from ..runtime.progress import Progress
+from ..runtime.progress import SILENT, Progress
 from ..stats.metrics import expected_calibration_error
 from . import plots
 from .opening import image_facts, largest_shares, open_report
@@ -53,10 +54,10 @@ def classification_report(
     if trial:
         _validation(report, training, _held_out(training, trial))
     report.heading("Class spectra")
-    pixels = training.pixels
+    pixels, bands = without_outliers(training.pixels, legend.names, SILENT), cube.bands
     means = [pixels.spectra[pixels.labels == label].mean(axis=0) for label in range(len(legend))]
     png = plots.spectra_plot(
-        training.model.sensor.bands, np.array(means), legend.names, legend.colours
+        bands, np.array(means)[:, : len(bands)], legend.names, legend.colours, cube.value_label
     )
     report.figure(png, "The mean training spectrum of each class.")
     if trial:

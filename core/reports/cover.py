@@ -69,7 +69,7 @@ def cover_report(
     means = np.array(
         [bundles.spectra[bundles.labels == c].mean(axis=0) for c in range(len(legend))]
     )
-    plot = spectra_plot(cube.bands, means, legend.names, legend.colours)
+    plot = spectra_plot(cube.bands, means, legend.names, legend.colours, cube.value_label)
     report.figure(plot, "Each class's mean spectrum.")
     report.paragraph(
         f"The best combination of the spectra misses a typical pixel by {percent(fitted.misfit)} "

@@ -57,7 +57,7 @@ def build_report(
     classes = None if shown.training is None else shown.overview.legend
     clusters, verdict = shown.clusters, _verdict(fit, settings)
     report = _opening(summary, shown, verdict)
-    _add_materials(report, summary)
+    _add_materials(report, summary, shown.cube.value_label)
     if classes:
         _add_review(report, summary, classes)
         report.heading("Clusters of each class")
@@ -111,14 +111,14 @@ def _opening(summary: JointSummary, shown: JointMap, settling: Verdict) -> Repor
     )
 
 
-def _add_materials(report: Report, summary: JointSummary) -> None:
+def _add_materials(report: Report, summary: JointSummary, quantity: str) -> None:
     library, pixels = summary.endmembers, summary.cluster_pixels
     legend = Legend.numbered(library.names)
     means = pixels @ np.nan_to_num(summary.cluster_abundances) / pixels.sum()
     report.heading("Materials")
     rows = ([name, f"{100 * mean:.1f}"] for name, mean in zip(library.names, means))
     report.table(["Endmember", "Mean abundance, %"], rows, legend.colours)
-    plot = spectra_plot(library.bands, library.spectra, library.names, legend.colours)
+    plot = spectra_plot(library.bands, library.spectra, library.names, legend.colours, quantity)
     report.figure(plot, "The endmembers.")
 
 

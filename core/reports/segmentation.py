@@ -50,7 +50,7 @@ def segmentation_report(
     report.heading("Classes")
     header = ["Class", "Pixels", "Brightness spread, %", "Most like", "Angle to it, °"]
     report.table(header, _class_rows(model, legend, pixels))
-    plot = spectra_plot(cube.bands, model.spectra, legend.names, legend.colours)
+    plot = spectra_plot(cube.bands, model.spectra, legend.names, legend.colours, cube.value_label)
     report.figure(plot, "Each class's mean spectrum, in its colour on the map.")
     report.diagnostics()
     report.heading("How many classes")

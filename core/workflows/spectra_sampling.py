@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
 from ..io.areas.features import Areas, read_areas
+from ..io.areas.outliers import without_outliers
 from ..io.areas.training import Training, read_training
 from ..io.cubes.cube import Scene
 from ..io.gdal_access import FilePath
@@ -40,7 +42,7 @@ def sample_spectra(
         training: Polygons or points: a vector file, or `Areas`.
         class_field: The field that holds each feature's class.
         output: The library, .csv or .sli.
-        one_per: "class" or "feature" for mean spectra, or "pixel".
+        one_per: "class" or "feature" for mean spectra, which leave out glint, or "pixel".
         pixels_per_class: A class with more is thinned evenly across its features.
         seed: The same seed gives the same result.
         run: Progress, tile size, workers and Dask scheduler.
@@ -56,6 +58,11 @@ def sample_spectra(
         sample = read_training(
             cube, areas, class_field, pixels_per_class, seed, progress, min_classes=1
         )
+        if one_per != "pixel":
+            kept = without_outliers(
+                sample.pixels, sample.legend.names, progress, one_per == "class"
+            )
+            sample = replace(sample, pixels=kept)
         return Library(*_grouped(sample, one_per), cube.bands, 1.0)
 
     with stage(cube.files + areas.files, [], [output]) as staging:

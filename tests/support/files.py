@@ -105,3 +105,9 @@ def write_csv_library(path, spectra, wavelengths=None, names=None):
     table = np.column_stack([axis, spectra.T])
     np.savetxt(path, table, "%.17g", ",", header=header, comments="", encoding="utf-8")
     return path
+
+
+def tag_alpha(path):
+    """Mark the last band as alpha."""
+    dataset = gdal.Open(str(path), 1)
+    dataset.GetRasterBand(dataset.RasterCount).SetColorInterpretation(gdal.GCI_AlphaBand)

@@ -21,7 +21,7 @@ _REACH = 192  # From the middle of a plane, which takes in most of any spectrum 
 _CLEAR_LEAD = 3  # How many times stronger the first axis must be to pass without a warning.
 
 
-def is_bare_array(dataset: gdal.Dataset, declared: Declared) -> bool:
+def _is_bare_array(dataset: gdal.Dataset, declared: Declared) -> bool:
     """Whether nothing in the file says which of three axes is the spectrum."""
     placed = dataset.GetGeoTransform(can_return_null=True) is not None
     described = placed or declared.bands.wavelengths is not None
@@ -32,6 +32,9 @@ def require_bands_first(
     reader: RasterReader, bounds: Window, declared: Declared, progress: Progress
 ) -> None:
     """All pixels share the rough shape of their spectrum, so the mean varies most along it."""
+    with reader.dataset() as dataset:
+        if not _is_bare_array(dataset, declared):
+            return
     count = len(declared.bands)
     indices = np.unique(np.linspace(0, count - 1, _LOOK).astype(int))
     values = reader.read(_middle(bounds), indices + 1)

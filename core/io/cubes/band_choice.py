@@ -46,8 +46,7 @@ def choose_bands(
     """Logs each band that is left out."""
     numbers, flat = declared.bands.numbers, not scene.keep_flat
     rules = Validity(numbers, declared.nodata, scene.nodata_ranges, flat=flat)
-    whole = Surveyor(reader, bounds, rules, Transparency())
-    transparency = Transparency(_true_alpha(whole, declared, progress), declared.masked)
+    transparency = Transparency(true_alpha(reader, bounds, declared, progress), declared.masked)
     wanted = _wanted(declared, scene.bands, transparency.alpha, progress)
     extra = wanted & declared.extra
     if not (wanted & ~extra).any():
@@ -59,7 +58,7 @@ def choose_bands(
         )
 
     def surveyor(indices: Array) -> Surveyor:
-        return replace(whole, validity=rules.subset(indices), transparency=transparency)
+        return Surveyor(reader, bounds, rules.subset(indices), transparency)
 
     keep = np.flatnonzero(wanted & ~extra)
     keep, spectra, validity = _usable(surveyor(keep), keep, progress)
@@ -95,12 +94,14 @@ def _log_left_out(numbers: Array, reason: str, progress: Progress) -> None:
         progress.info(f"Bands left out as {reason}: {describe_numbers(numbers)}.")
 
 
-def _true_alpha(whole: Surveyor, declared: Declared, progress: Progress) -> int | None:
+def true_alpha(
+    reader: RasterReader, bounds: Window, declared: Declared, progress: Progress
+) -> int | None:
     """TIFF tags the last of four bands as alpha by default, so there the values must agree."""
     if declared.alpha is None or len(declared.bands) > 4:
         return declared.alpha
-    pair = whole.validity.subset(np.array([0, declared.alpha - 1]))
-    alpha = np.nan_to_num(replace(whole, validity=pair).spectra(progress)[:, 1])
+    pair = Validity(np.array([1, declared.alpha]), declared.nodata[[0, -1]])
+    alpha = np.nan_to_num(Surveyor(reader, bounds, pair, Transparency()).spectra(progress)[:, 1])
     opaque = np.isin(alpha, _OPAQUE).sum()
     return declared.alpha if 2 * opaque >= (alpha > 0).sum() else None
 

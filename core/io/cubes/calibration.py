@@ -92,7 +92,10 @@ def judge_quantity(
         return Quantity.COMPONENTS, "much of it is negative"
     if stated is Quantity.COMPONENTS:
         return stated, "its bands are named so"
-    if stated is Quantity.REFLECTANCE or ((declared.scale_factor or 1) != 1 and stated is None):
+    scaled = (declared.scale_factor or 1) != 1 or (
+        np.median(declared.gain) < 1 / _FINE_SCALE and not found.guessed
+    )
+    if stated is Quantity.REFLECTANCE or (scaled and stated is None):
         return Quantity.REFLECTANCE, ""
     sunlit, sign = sunlit_shape(bands, values)
     # Headers are copied from radiance to the reflectance made of it, so the shape may overrule.

@@ -18,9 +18,9 @@ from ..areas.colours import colours_for
 from ..areas.legend import Legend
 from ..gdal_access import FilePath, open_raster
 from ..outputs.layers import stored_legend
-from .cube import Scene
 from .grid import Grid
 from .masks import AlignedRaster, Mask
+from .scene import NodataRange, Scene
 
 GROUPS_KEY = "HYPERBAYES_GROUPS"  # `ClassMap.members`, as JSON.
 _NO_CLASS_NAMES = ("unclassified", "unlabelled", "unlabeled", "nodata", "no data")
@@ -43,6 +43,7 @@ class ClassMap:
     mask: Mask | None = None
     files: tuple[str, ...] = ()
     zero_is_class: bool | None = None
+    nodata: tuple[NodataRange, ...] = ()
 
     @property
     def name(self) -> str:
@@ -53,7 +54,8 @@ class ClassMap:
 
     def read(self, window: Window) -> Array:
         """float64 (rows, cols): class values, and NaN on nodata and outside the mask."""
-        values = whole_numbers(AlignedRaster(self.path, self.grid).read(window), self.name)
+        values = AlignedRaster(self.path, self.grid, nodata=self.nodata).read(window)
+        values = whole_numbers(values, self.name)
         if self.zero_is_class is False:
             values[values == 0] = np.nan
         return np.where(self.inside(window), values, np.nan)
@@ -72,7 +74,7 @@ class ClassMap:
 
 
 def open_class_map(source: Scene | FilePath, shown: Legend | None = None) -> ClassMap:
-    """`shown` holds names and colours in place of the file's. A `Scene` adds its mask and CRS."""
+    """`shown` holds names and colours in place of the file's. A `Scene` adds masks, nodata, CRS."""
     scene = source if isinstance(source, Scene) else Scene(source)
     path, dataset = os.fspath(scene.path), open_raster(scene.path)
     if dataset.RasterCount != 1:
@@ -87,10 +89,12 @@ def open_class_map(source: Scene | FilePath, shown: Legend | None = None) -> Cla
             if legend is stored or name not in ("", str(value)):
                 names[value] = name
     grid = Grid.of(dataset, scene.crs)
-    mask = None if scene.mask is None else Mask(scene.mask, grid)
+    mask = Mask.of(scene, grid)
     files = (path, *(dataset.GetFileList() or []), *(mask.files if mask else ()))
     zero = False if stored and 0 not in stored.values else zero_is_class(names)
-    return ClassMap(path, grid, names, colours, _members(dataset), mask, files, zero)
+    return ClassMap(
+        path, grid, names, colours, _members(dataset), mask, files, zero, scene.nodata_ranges
+    )
 
 
 def zero_is_class(names: Mapping[int, str]) -> bool | None:

@@ -19,7 +19,7 @@ from ..areas.features import Areas
 from ..gdal_access import FilePath
 from ..products.dlr import find_metadata
 from ..products.recognition import IMPORTER, refuse_raw_product
-from .array_axes import is_bare_array, require_bands_first
+from .array_axes import require_bands_first
 from .band_choice import choose_bands
 from .bands import Bands
 from .calibration import calibrate, judge_quantity, require_sound_scale
@@ -168,7 +168,8 @@ def open_cube(scene: Scene | FilePath, progress: Progress = SILENT) -> Cube:
     scene = scene if isinstance(scene, Scene) else Scene(scene)
     require_sound_scale(scene.scale, scene.offset)
     reader, grid, declared = open_declared(scene, progress)
-    _require_regular_grid(reader, grid, declared, progress)
+    require_placeable(reader, grid)
+    require_bands_first(reader, grid.bounds, declared, progress)
     name = os.path.basename(reader.path)
     choice = choose_bands(reader, grid.bounds, declared, scene, progress)
     bands = declared.bands.subset(choice.keep)
@@ -240,15 +241,10 @@ def open_declared(scene: Scene, progress: Progress) -> tuple[RasterReader, Grid,
     return reader, grid, replace(declared, files=files, nodata=nodata)
 
 
-def _require_regular_grid(
-    reader: RasterReader, grid: Grid, declared: Declared, progress: Progress
-) -> None:
-    """Refuse what would be mapped sideways, or elsewhere than QGIS draws it."""
+def require_placeable(reader: RasterReader, grid: Grid) -> None:
+    """Refuse an image whose results would not lie where QGIS draws it."""
     with reader.dataset() as dataset:
-        bare, points = is_bare_array(dataset, declared), dataset.GetGCPCount()
-        by_model = bool(dataset.GetMetadata("RPC"))
-    if bare:
-        require_bands_first(reader, grid.bounds, declared, progress)
+        points, by_model = dataset.GetGCPCount(), bool(dataset.GetMetadata("RPC"))
     if grid.transform is None and (points or by_model):
         means = "control points that fit no regular grid" if points else "a sensor model (RPC)"
         raise InputError(
@@ -258,8 +254,6 @@ def _require_regular_grid(
 
 
 def _open_mask(scene: Scene, grid: Grid, progress: Progress) -> Mask | None:
-    if scene.mask is None and scene.exclude is None:
-        return None
     if scene.mask is not None:
         source = scene.mask.path if isinstance(scene.mask, Scene) else scene.mask
         name = source.name if isinstance(source, Areas) else os.path.basename(source)
@@ -268,7 +262,7 @@ def _open_mask(scene: Scene, grid: Grid, progress: Progress) -> Mask | None:
                 f"Only what the mask '{name}' marks is worked on. If it marks the clouds, give it "
                 "as 'Exclude' instead."
             )
-    return Mask(scene.mask, grid, scene.exclude)
+    return Mask.of(scene, grid)
 
 
 def _require_image(dataset: gdal.Dataset, path: str) -> None:

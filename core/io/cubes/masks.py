@@ -14,20 +14,31 @@ from ..areas.features import Areas, areas_or_raster
 from ..areas.footprints import Footprints
 from ..gdal_access import FilePath, gdal_errors, open_raster
 from .grid import Grid, needs_reprojection
-from .scene import Scene
-from .validity import in_ranges
+from .scene import NodataRange, Scene
+from .validity import single_precision
 
 
 @dataclass(frozen=True)
 class AlignedRaster:
-    """One 1-based `band` of a raster, seen on another `grid` by nearest neighbour."""
+    """One 1-based `band` of a raster, seen on another `grid` by nearest neighbour.
+
+    `nodata` adds to the file's own.
+    """
 
     path: str
     grid: Grid
     band: int = 1
+    nodata: tuple[NodataRange, ...] = ()
 
     def read(self, window: Window) -> Array:
         """float64 (rows, cols), NaN on nodata and outside the raster."""
+        values = self._read(window)
+        for low, high, _ in self.nodata:
+            values[(low <= values) & (values <= high)] = np.nan
+            values[values == single_precision(low)] = np.nan
+        return values
+
+    def _read(self, window: Window) -> Array:
         dataset = open_raster(self.path)
         own = Grid.of(dataset)
         problem = f"Cannot read '{self.path}' on the image's grid"
@@ -65,21 +76,17 @@ class _Region:
 
     def __init__(self, source: FilePath | Areas | Scene, grid: Grid) -> None:
         self.source: Footprints | AlignedRaster
-        self.nodata = source.nodata_ranges if isinstance(source, Scene) else ()
+        nodata = source.nodata_ranges if isinstance(source, Scene) else ()
         source = areas_or_raster(source.path if isinstance(source, Scene) else source)
         if isinstance(source, Areas):
             self.source, self.files = Footprints(source, grid), source.files
         else:
-            self.source, self.files = AlignedRaster(source, grid), (source,)
+            self.source, self.files = AlignedRaster(source, grid, nodata=nodata), (source,)
 
     def read(self, window: Window) -> Array:
         if isinstance(self.source, Footprints):
             return self.source.burn(window) >= 0
-        values = np.nan_to_num(self.source.read(window))
-        if self.nodata:
-            stored = values.astype(np.float32)[..., None]
-            values[in_ranges(stored, np.array([1]), self.nodata)[..., 0]] = 0
-        return values != 0
+        return np.nan_to_num(self.source.read(window)) != 0
 
 
 class Mask:
@@ -98,6 +105,11 @@ class Mask:
         self._outside = None if exclude is None else _Region(exclude, grid)
         regions = filter(None, (self._inside, self._outside))
         self.files = tuple(file for region in regions for file in region.files)
+
+    @classmethod
+    def of(cls, scene: Scene, grid: Grid) -> Mask | None:
+        whole = scene.mask is None and scene.exclude is None
+        return None if whole else cls(scene.mask, grid, scene.exclude)
 
     def read(self, window: Window) -> Array:
         kept = self._inside.read(window) if self._inside else np.ones(window.shape, bool)

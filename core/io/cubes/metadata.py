@@ -18,7 +18,7 @@ from .bands import Bands
 from .declared import Declared
 from .envi_header import find_header, number_list, plain_key, read_header
 from .extra_bands import named_as_flags, named_as_other_quantity
-from .presets import landsat_surface_bands, recognise
+from .presets import LANDSAT_SCALING, is_landsat_surface, recognise
 from .quantity import Quantity, stated_quantity
 from .validity import HUGE, UNSIGNED_FILL
 from .vrt_inheritance import with_sources
@@ -33,7 +33,6 @@ _QUANTITY_KEYS = ("quantity", "data units", "units", "unit", "long name", "descr
 # All but the first are Sentinel-2's, as GDAL's driver for it passes them on.
 _FACTOR_KEYS = ("reflectance scale factor", "boa quantification value", "quantification value")
 _ADDED_KEYS = ("boa add offset", "radio add offset")
-_LANDSAT_GAIN, _LANDSAT_OFFSET = 2.75e-5, -0.2  # Of Collection 2 surface reflectance.
 _MAX_VRT_DEPTH = 4  # Stops a VRT that refers to itself.
 
 
@@ -83,14 +82,14 @@ def _with_named_bands(declared: Declared, file_name: str) -> Declared:
         note = f"Its band names are those of {preset.title}, whose wavelengths are taken."
         notes = (*declared.notes, note)
         declared = replace(declared, bands=bands, extra=bands.axis == 0, notes=notes)
-    surface = np.array(landsat_surface_bands(names)) & (declared.gain == 1)
+    surface = np.array([is_landsat_surface(name) for name in names]) & (declared.gain == 1)
     raw = declared.stored == np.uint16 and not declared.scale_factor and not declared.offset.any()
     if raw and 2 * surface.sum() > len(names):
         note = "Its bands are named as Landsat Collection 2's, so they are × 0.0000275 - 0.2."
         declared = replace(
             declared,
-            gain=np.where(surface, _LANDSAT_GAIN, declared.gain),
-            offset=surface * _LANDSAT_OFFSET,
+            gain=np.where(surface, LANDSAT_SCALING[0], declared.gain),
+            offset=surface * LANDSAT_SCALING[1],
             notes=(*declared.notes, note),
         )
     other = named_as_other_quantity(names) | named_as_flags(names)

@@ -44,6 +44,7 @@ def _centres(*pairs: tuple[float, float]) -> dict[str, tuple[float, float]]:
     return {f"B{n + 1}": pair for n, pair in enumerate(pairs)}
 
 
+LANDSAT_SCALING = (2.75e-5, -0.2)  # The gain and offset of Collection 2 surface reflectance.
 _THERMAL = (0, 0)
 # fmt: off
 # Scripts give a preset's index, so new ones go last. Figures are the operators' nominal ones.
@@ -129,7 +130,9 @@ def recognise(names: Sequence[str], file_name: str) -> Preset | None:
     found, text = set(codes), " ".join([*names, file_name]).lower()
     fitting = {key: preset for key, preset in PRESETS.items() if found <= preset.bands.keys()}
     if len(named := [p for p in fitting.values() if re.search(p.mission, text)]) == 1:
-        return named[0]
+        # B1 to B10 may only count the ten bands that this sensor calls otherwise.
+        counted = list(names) == [f"B{n + 1}" for n in range(len(names))]
+        return None if counted and named[0].orders.get(len(names), codes) != codes else named[0]
     # B1 to B12 in a row could be any camera's numbering.
     gapped = "B12" in found and len(found) < 12
     if "B8A" in found or gapped or found == {"B2", "B3", "B4", "B8"}:
@@ -140,6 +143,6 @@ def recognise(names: Sequence[str], file_name: str) -> Preset | None:
     return fitting.get("landsat5") if surface == {"B1", "B2", "B3", "B4", "B5", "B7"} else None
 
 
-def landsat_surface_bands(names: Sequence[str]) -> list[bool]:
-    """Which `names` are of Landsat Collection 2 surface reflectance. Collection 1 spelt `band`."""
-    return [bool(_SURFACE.search(name)) for name in names]
+def is_landsat_surface(name: str) -> bool:
+    """Whether a band is named as Collection 2's surface reflectance. Collection 1 spelt `band`."""
+    return bool(_SURFACE.search(name))

@@ -54,10 +54,10 @@ _WORDS = (
 )
 _COMPONENT = re.compile(r"(?<![a-z])(mnf|pca?|ica?|component)[ _(]*(band)?[ _]*\d", re.IGNORECASE)
 
-_GREEN, _SWIR_1, _SWIR_2 = (450, 650), (1520, 1750), (2050, 2350)  # Clear windows, in nm.
-# Sunlight at 2200 nm is 0.04 of that in the green, and 0.35 of that at 1650 nm, where it is 0.12
-# of the green. Water and snow fall as far, but are already dark at 1650 nm.
-_SUNLIT_FALL, _SUNLIT_STEP, _SUNLIT_MIDDLE = 0.25, 0.45, 0.08
+_WINDOWS = ((450, 650), (780, 900), (1520, 1750), (2050, 2350))  # Clear of absorption, in nm.
+# Against the green, sunlight is 0.6, 0.12 and 0.04 in the other three. The limits allow for the
+# colours of land. Water falls as far but sooner, and snow no further after 1650 nm.
+_SUNLIT_NEAR, _SUNLIT_MIDDLE, _SUNLIT_FALL, _SUNLIT_STEP = 0.3, 0.05, 0.25, 0.6
 _LEVEL_FALL = 0.5  # At 2200 nm against the green: too bright for any surface's radiance.
 # Oxygen and water vapour: a band's range, a clear one on each side, and the most light that
 # passes. No surface has both; the liquid water of leaves absorbs further on, and less.
@@ -91,17 +91,22 @@ def sunlit_shape(bands: Bands, spectra: Array) -> tuple[bool | None, str]:
     """
     if bands.wavelengths is None or not len(spectra):
         return None, ""
-    bright = np.percentile(spectra[:: 1 + len(spectra) // 500], 75, axis=0)
+    spectra = spectra[:: 1 + len(spectra) // 500]
+    bright = np.percentile(spectra, 75, axis=0)
+
+    def within(window: tuple[int, int]) -> Array:
+        return (window[0] <= bands.axis) & (bands.axis <= window[1])
 
     def level(window: tuple[int, int], pick: Callable = np.median) -> float:
-        inside = bright[(window[0] <= bands.axis) & (bands.axis <= window[1])]
-        return float(pick(inside)) if len(inside) else np.nan
+        return float(pick(bright[within(window)])) if within(window).any() else np.nan
 
-    green, first, second = map(level, (_GREEN, _SWIR_1, _SWIR_2))
-    if second > _LEVEL_FALL * green:
-        return False, ""
-    falls = second < _SUNLIT_FALL * green and second < _SUNLIT_STEP * first
-    if falls and first > _SUNLIT_MIDDLE * green > 0:
+    green, near, middle, far = map(level, _WINDOWS)
+    if not np.isnan(green + far):
+        first, last = (np.median(spectra[:, within(_WINDOWS[end])], axis=1) for end in (0, -1))
+        if np.mean(last > _LEVEL_FALL * first) > 0.2:  # Such as the land beside snow or water.
+            return False, ""
+    falls = far < _SUNLIT_FALL * green and far < _SUNLIT_STEP * middle
+    if falls and middle > _SUNLIT_MIDDLE * green > 0 and not near < _SUNLIT_NEAR * green:
         return True, "its spectra fall with wavelength as sunlight does"
     passed = [
         (level(gas, np.min), limit * min(level(before), level(after, np.max)))

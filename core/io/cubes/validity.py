@@ -70,7 +70,7 @@ class Validity:
 
     def missing(self, values: Array) -> Array:
         """Which single `values` (..., bands) are nodata."""
-        return missing_values(values, self.nodata) | in_ranges(values, self.numbers, self.ranges)
+        return missing_values(values, self.nodata) | _in_ranges(values, self.numbers, self.ranges)
 
     def valid(self, values: Array, inside: Array | bool = True) -> Array:
         """The pixels of `values` (..., bands) that are `inside`, complete, and not zero or fill."""
@@ -112,13 +112,13 @@ class Validity:
         if len(fills):
             suspect |= (low <= fills.max()) & (high >= fills.min())
         for entry in self.ranges:
-            suspect |= (low <= _single(entry.high)) & (high >= _single(entry.low))
+            suspect |= (low <= single_precision(entry.high)) & (high >= single_precision(entry.low))
         if (suspect := suspect & valid).any():
             valid[suspect] = ~self.missing(values[suspect]).any(axis=1)
         return valid
 
 
-def in_ranges(values: Array, numbers: Array, ranges: Sequence[NodataRange]) -> Array:
+def _in_ranges(values: Array, numbers: Array, ranges: Sequence[NodataRange]) -> Array:
     """Which `values` (..., bands) of the bands `numbers` lie in one of `ranges`.
 
     A range that is zero alone is passed over, as a declared zero is.
@@ -127,11 +127,13 @@ def in_ranges(values: Array, numbers: Array, ranges: Sequence[NodataRange]) -> A
     for low, high, bands in ranges:
         if low or high:
             applies = np.isin(numbers, bands) if bands else True
-            inside |= (values >= _single(low)) & (values <= _single(high)) & applies
+            inside |= (
+                (values >= single_precision(low)) & (values <= single_precision(high)) & applies
+            )
     return inside
 
 
-def _single(value: float) -> np.float32:
+def single_precision(value: float) -> np.float32:
     """Values are read as float32, in which -0.005 is not the number that the user typed."""
     with np.errstate(over="ignore"):
         return np.float32(value)

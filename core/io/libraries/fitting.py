@@ -11,6 +11,7 @@ from ...runtime.progress import Progress
 from ..cubes.bands import Bands, describe_numbers
 from ..cubes.cube import Cube
 from ..cubes.scale import PLAUSIBLE_RATIO, brightness, ratio_apart
+from .comparison import warn_unless_comparable
 from .library import Library
 from .resampling import resampled
 from .units import in_reflectance
@@ -26,6 +27,7 @@ def fit_to_cube(library: Library, cube: Cube, progress: Progress) -> tuple[Libra
     library = library.on_bands(_complete_bands(library, progress))
     cube = cube.subset(np.isin(cube.bands.numbers, library.bands.numbers))
     library = in_reflectance(library, progress, cube)
+    warn_unless_comparable(library, cube, progress)
     if (ratio := ratio_apart(brightness(library.spectra), cube.brightness)) > PLAUSIBLE_RATIO:
         progress.warn(
             f"'{cube.name}' and {library.label} differ {ratio:.0f}-fold in brightness. If their "

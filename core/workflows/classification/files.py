@@ -96,7 +96,7 @@ def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifie
     legend, sensor = Legend.from_json(header["classes"]), Sensor.from_json(header["sensor"])
     classifier = Classifier(space, ensemble, field)
     _require_possible_numbers(classifier)
-    _require_fitting_parts(classifier, len(sensor.bands), len(legend))
+    _require_fitting_parts(classifier, sensor.columns, len(legend))
     return TrainedClassifier(classifier, legend, sensor, str(header["method"]))
 
 

@@ -68,7 +68,7 @@ def check_labels(
         run: Progress, tile size, workers and Dask scheduler.
     """
     require_seed(seed)
-    cube = scene if isinstance(scene, Cube) else open_scene(scene, run)
+    cube = (scene if isinstance(scene, Cube) else open_scene(scene, run)).with_extras()
     areas = read_areas(training)
     per_class = _PIXELS_A_CLASS + len(areas.features)  # Features take turns, so each gets a pixel.
     read = partial(read_training, cube, areas, class_field, per_class, seed)

@@ -80,7 +80,7 @@ def classify(
         run: Progress, tile size, workers and Dask scheduler.
     """
     settings = ClassifierSettings(method, field, beta, seed, paper)
-    cube, areas = open_scene(scene, run), read_areas(training)
+    cube, areas = open_scene(scene, run).with_extras(), read_areas(training)
     rasters = (output, probability, uncertainty)
     share = max(_FIT_IN_PIXELS / (_FIT_IN_PIXELS + cube.grid.height * cube.grid.width), 0.05)
     with stage(cube.files + areas.files, rasters, [model, report]) as staging:

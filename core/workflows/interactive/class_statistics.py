@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...io.areas.features import Areas
 from ...io.areas.footprints import Footprints
 from ...io.areas.legend import Legend
+from ...io.areas.outliers import without_outliers
 from ...io.areas.training import read_training
 from ...io.cubes.cube import Cube
 from ...runtime.progress import Progress
@@ -41,7 +42,8 @@ def class_statistics(cube: Cube, areas: Areas, field: str, progress: Progress) -
     """Counts cover every pixel; the rest comes from a sample that the features share evenly."""
     training = read_training(cube, areas, field, _PIXELS_PER_CLASS, 0, progress, min_classes=1)
     pixels, count = training.pixels, len(training.legend)
-    groups = [pixels.spectra[pixels.labels == index].astype(float) for index in range(count)]
+    usual = without_outliers(pixels, training.legend.names, progress)
+    groups = [usual.spectra[usual.labels == index].astype(float) for index in range(count)]
     return ClassStatistics(
         training.legend,
         _count_pixels(cube, training.footprints, count, progress),

@@ -12,6 +12,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...io.areas.features import Area, Areas
 from ...io.areas.footprints import Footprints
+from ...io.areas.outliers import without_outliers
 from ...io.areas.training import sample_footprints
 from ...io.cubes.bands import Bands
 from ...io.cubes.cube import Cube
@@ -49,7 +50,7 @@ def polygon_spectrum(cube: Cube, wkb: bytes, progress: Progress) -> Array:
     areas = Areas((Area(0, wkb),), name="the polygon")
     footprints = Footprints(areas, cube.grid)
     pixels = sample_footprints(cube, areas, footprints, _POLYGON_PIXELS, 0, progress)
-    return pixels.spectra.mean(axis=0, dtype=float)
+    return without_outliers(pixels, [areas.name], progress).spectra.mean(axis=0, dtype=float)
 
 
 def picked(cube: Cube, names: Sequence[str], spectra: Array) -> Library:

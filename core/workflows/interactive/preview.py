@@ -51,7 +51,7 @@ class Previewer:
     """
 
     def __init__(self, cube: Cube) -> None:
-        self._cube = cube
+        self._cube = cube.with_extras()
         self._space: FeatureSpace | None = None
         self._fitted: tuple[Areas, str, TrainedClassifier] | None = None
         self._described = Memory(_DESCRIBED_BYTES)
