@@ -45,6 +45,7 @@ _MODULES = {
     ".regression.mapping": ("apply_regression", "ParameterMaps"),
     ".regression.model": ("RegressionModel", "read_regression_model"),
     ".importing": ("import_product", "import_library", "ImportedProduct"),
+    ".preparation.writing": ("prepare_image", "PreparedImage"),
     ".spectra_sampling": ("sample_spectra",),
     ".sample_scene.writing": ("create_sample_scene", "SampleScene"),
 }

@@ -28,7 +28,7 @@ def test_every_algorithm_has_help_and_its_own_icon(qapp):
         picture = algorithm.icon().pixmap(24, 24).toImage()
         assert not picture.isNull(), algorithm.name()
         pictures.add(picture.constBits().asstring(picture.sizeInBytes()))
-    assert len(pictures) == len(own_algorithms()) == 21
+    assert len(pictures) == len(own_algorithms()) == 22
 
 
 def test_loading_the_plugin_imports_no_kernel():

@@ -59,7 +59,7 @@ def _likely_cause(library: Library, spectra: Array, pixels: Array, cube: Cube) -
                 "They fit far better under sunlight, so it seems to hold radiance. Convert it to "
                 "surface reflectance first."
             )
-    if misfit > _HOPELESS:
+    if _misfit(spectra, pixels.mean(axis=0, keepdims=True)) > _HOPELESS:  # Noise averages out.
         return "It may hold radiance or raw counts in place of reflectance, or other materials."
     return ""
 
