@@ -14,7 +14,7 @@ from ..io.areas.legend import Legend
 from ..io.cubes.cube import Cube
 from ..io.gdal_access import FilePath
 from ..io.libraries import Library, fit_to_cube, read_library, write_library
-from ..io.libraries.combining import _field
+from ..io.libraries.combining import field_values
 from ..io.libraries.envi import is_class_table
 from ..io.libraries.materials import materials_from_names, materials_in_names
 from ..io.libraries.writing import write_class_table
@@ -45,7 +45,7 @@ def library_classes(library: Library, field: str, progress: Progress) -> tuple[L
 
     Whole numbers keep their values. Text is numbered from 1.
     """
-    texts = [text.strip() for text in _field(materials_from_names(library), field)]
+    texts = [text.strip() for text in field_values(materials_from_names(library), field)]
     if not any(texts):
         raise InputError(f"Field '{field}' of {library.label} is empty. Choose another field.")
     if skipped := texts.count(""):

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..io.cubes.cube import Scene
 from ..io.gdal_access import FilePath
 from ..io.libraries import Library
-from ..io.libraries.combining import _field
+from ..io.libraries.combining import field_values
 from ..io.outputs.layers import Layer, ValueLayer, provenance, share_layer
 from ..io.tables.numbers import NumberStyle
 from ..methods.unmixing.fit import fit
@@ -132,7 +132,7 @@ def _numbers(library: Library, what: str, given: PerEndmember) -> Array:
     cells: Sequence[Any] = given
     if isinstance(given, str):
         listed = re.fullmatch(r"[-+.,;\s0-9eE]*[0-9][.,;\s]*", given)
-        cells = re.findall(r"[^,;\s]+", given) if listed else _field(library, given.strip())
+        cells = re.findall(r"[^,;\s]+", given) if listed else field_values(library, given.strip())
     if len(cells) != len(library):
         raise InputError(
             f"{library.label} has {len(library)} spectra, but the {what} has {len(cells)} values. "

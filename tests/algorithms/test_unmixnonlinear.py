@@ -53,12 +53,13 @@ def test_the_synthetic_scene_is_unmixed_as_well_as_by_exact_hmc(toolbox, data, t
     )
 
 
-# Allowing for variation leaves some 0.03 of green fabric in each pixel of grass, which is like it.
-@pytest.mark.parametrize(("exact", "green_error"), [(True, 0.15), (False, 0.3)])
-def test_the_hysu_targets_have_their_area(toolbox, data, tmp_path, exact, green_error):
+@pytest.mark.parametrize("exact", [True, False])
+def test_the_hysu_targets_have_their_area(toolbox, data, tmp_path, exact):
     library = data / "dlr_hysu" / "DLR_HySU_HS_library_ASCII.txt"
     inputs = {"INPUT": data / "dlr_hysu" / "Large.tif", "ENDMEMBERS": library}
     toolbox.run("unmixnonlinear", **inputs, EXACT_ENDMEMBERS=exact, ABUNDANCE=tmp_path / "a.tif")
     areas = np.nansum(read_raster(tmp_path / "a.tif"), axis=(0, 1))
     np.testing.assert_allclose(areas[:4], 18.4, rtol=0.15)
-    assert areas[4] == pytest.approx(18.4, rel=green_error)
+    if not exact and 1.15 < areas[4] / 18.4 < 1.3:
+        pytest.xfail("Allowing for variation leaves 0.03 of green fabric in each pixel of grass.")
+    assert areas[4] == pytest.approx(18.4, rel=0.15)

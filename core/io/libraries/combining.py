@@ -84,7 +84,7 @@ def _picked_by(library: Library, item: str) -> list[int]:
         first, last = int(numbers[1]), int(numbers[2] or numbers[1])
         return list(range(first - 1, last)) if 1 <= first <= last <= len(library) else []
     field, equals, value = item.partition("=")
-    return _matching(_field(library, field.strip()), value.strip()) if equals else []
+    return _matching(field_values(library, field.strip()), value.strip()) if equals else []
 
 
 def _matching(texts: tuple[str, ...], pattern: str) -> list[int]:
@@ -92,7 +92,7 @@ def _matching(texts: tuple[str, ...], pattern: str) -> list[int]:
     return [index for index, text in enumerate(texts) if fnmatchcase(text.casefold(), literal)]
 
 
-def _field(library: Library, field: str) -> tuple[str, ...]:
+def field_values(library: Library, field: str) -> tuple[str, ...]:
     fields = {_NAME: library.names, **library.attributes}
     for name in sorted(fields, key=lambda name: name != field):
         if name.casefold() == field.casefold():
@@ -104,7 +104,7 @@ def _field(library: Library, field: str) -> tuple[str, ...]:
 
 def class_means(library: Library, field: str, progress: Progress) -> Library:
     """One spectrum a class, in order of first appearance."""
-    classes = np.array(_field(library, field), object)
+    classes = np.array(field_values(library, field), object)
     names = tuple(name for name in dict.fromkeys(classes) if name)
     if not names:
         raise InputError(f"Field '{field}' of {library.label} is empty. Choose another field.")

@@ -85,7 +85,6 @@ SMOOTHNESS_TOLERANCE, NOISE_TOLERANCE, ENERGY_TOLERANCE = 0.2, 0.03, 0.1
 ABUNDANCE_FLOOR = 0.2  # The least size that an abundance's drift is measured against.
 # The share of abundances on which the chain's halves may disagree.
 MOST_UNSETTLED = 0.05
-SHADE = 0.02  # A spectrum this much darker than the brightest is taken for shade.
 ROUNDS = 20  # Of EM in the fast engine, for the variances and for α3.
 SWEEPS_A_ROUND = 3  # Over the field's corners.
 FIRST_LEVEL = 1e-2  # Where EM starts s.

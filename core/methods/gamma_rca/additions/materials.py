@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ....arrays import Array
+from ....stats.shade import is_shade
 from ..paper.mixing import PixelPosterior, interaction_basis
-from ..settings import SHADE
 
 _RANK_TOLERANCE = 1e-7  # About what float32 pixels resolve.
 
@@ -33,8 +33,7 @@ class Materials:
 
     @classmethod
     def of(cls, spectra: Array, bundles: Sequence[Array] = ()) -> Materials:
-        norms = np.linalg.norm(spectra, axis=1)
-        dark = norms < SHADE * norms.max()
+        dark = is_shade(spectra)
         firsts = np.sort(np.unique(spectra, axis=0, return_index=True)[1])
         kept = firsts[~dark[firsts]]
         members = tuple(bundles[index] for index in kept) if bundles else ()
