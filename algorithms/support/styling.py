@@ -12,6 +12,7 @@ from qgis.core import (
     QgsApplication,
     QgsLayerTreeGroup,
     QgsLayerTreeLayer,
+    QgsLayerTreeNode,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -28,6 +29,7 @@ from .text import tr
 
 # Custom properties of a layer: the run that made it, and as which output.
 RUN, OUTPUT_NAME = "hyperbayes/run", "hyperbayes/output"
+LAYER_BANDS = "hyperbayes/bands"  # Of an image's layer: the bands that runs use, or empty for all.
 MAKE_IMAGES = ("importproduct", "prepareimage", "samplescene")
 _RANK = "hyperbayes/rank"
 _ON_TOP = "TRAINING"  # The sample scene's areas, which are drawn over their image.
@@ -123,12 +125,25 @@ def _home(project: QgsProject) -> QgsLayerTreeGroup:
 def _place_alone(node: QgsLayerTreeLayer, project: QgsProject, is_image: bool) -> None:
     """QGIS puts it above the active layer, which may lie under a map or in another run's group.
 
-    An image only leaves such a group: at the top it would cover the training areas.
+    So it goes to the top. An image would cover the training areas there, and goes above the
+    topmost image instead.
     """
-    if not is_image or not isinstance(node.layer(), QgsRasterLayer):
-        _move(node, _home(project), 0)
-    elif (group := node.parent()).customProperty(RUN):
-        _move(node, group.parent(), group.parent().children().index(group) + 1)
+    home, place = _home(project), 0
+    if is_image and isinstance(node.layer(), QgsRasterLayer):
+        others = [other is not node and _holds_an_image(other) for other in home.children()]
+        place = [*others, True].index(True)
+    _move(node, home, place)
+
+
+def _holds_an_image(node: QgsLayerTreeNode) -> bool:
+    if isinstance(node, QgsLayerTreeGroup):
+        return any(map(_holds_an_image, node.children()))
+    if not isinstance(layer := node.layer(), QgsRasterLayer):
+        return False
+    from ...core.io.outputs.results import describe_result
+
+    made = describe_result(layer.source()) if layer.providerType() == "gdal" else None
+    return made is None or (made.method in MAKE_IMAGES and made.classes is None)
 
 
 def _move(node: QgsLayerTreeLayer, group: QgsLayerTreeGroup, place: int) -> QgsLayerTreeLayer:

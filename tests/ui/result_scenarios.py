@@ -118,7 +118,7 @@ async def reference_points_are_labelled_blind(desk, dock):
 
     await desk.click(checker.start)
     await desk.settle()
-    assert shown(desk) == ["mine", "cube"]
+    assert shown(desk) == ["cube"]
     await label(wrongly=True)
     await desk.keys("BackSpace")
     await label()

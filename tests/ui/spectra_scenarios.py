@@ -131,6 +131,11 @@ async def a_large_library_is_searched_and_identifies(desk, dock):
     await desk.click(dock.endmembers.identify)
     await desk.until(lambda: library.asked.names == ("3",))
     assert table.topLevelItem(0).text(0) == "Kaolinite sample2999"
+    await desk.click(dock.more)
+    await desk.choose_in_menu("Match")
+    dialog = await desk.dialog(PROCESSING_DIALOG)
+    assert dialog.createProcessingParameters()["LIBRARY"] == library.file
+    dialog.close()
 
 
 async def all_of_it_is_kept_in_the_project(desk, dock):

@@ -3,6 +3,7 @@ import pytest
 from hyperbayes.scripts.screenshots import follow_the_tutorial
 from hyperbayes.tests.support.desktop import AVAILABLE, run_in_qgis
 from hyperbayes.tests.ui.guard_scenarios import editing_a_users_shapefile, from_one_step_to_the_next
+from hyperbayes.tests.ui.image_scenarios import an_image_as_it_comes
 from hyperbayes.tests.ui.result_scenarios import seeing_results
 from hyperbayes.tests.ui.scenarios import a_day_of_training, rough_handling
 from hyperbayes.tests.ui.spectra_scenarios import working_with_spectra
@@ -32,6 +33,10 @@ def test_plots_pins_excluded_bands_and_a_large_library(tmp_path):
 
 def test_results_are_seen_cleaned_and_checked(tmp_path):
     run_in_qgis(seeing_results, tmp_path)
+
+
+def test_raw_counts_a_layers_nodata_and_missing_wavelengths(tmp_path):
+    run_in_qgis(an_image_as_it_comes, tmp_path)
 
 
 @pytest.mark.slow

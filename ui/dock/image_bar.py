@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import QLabel, QWidget
 from ...algorithms.support.sources import layers_on_file
 from ...algorithms.support.text import tr
 from ...core.arrays import Array
+from ..results.dialogs import Dialogs
 from ..support.session import Session
 from ..support.widgets import button, layer_chooser, row
 
@@ -27,7 +28,7 @@ _FEWEST_BANDS = 4  # Fewer is a photograph or a result, which is never chosen un
 
 
 class ImageBar(QWidget):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, dialogs: Dialogs) -> None:
         super().__init__()
         self._session = session
         self._lane = session.lane()
@@ -43,7 +44,9 @@ class ImageBar(QWidget):
             name: button(text, tip, partial(self._show, name))
             for name, (text, tip) in self._tips.items()
         }
-        self.setLayout(row(QLabel(tr("Image")), self.layers, *self.buttons.values()))
+        self.prepare = dialogs.button("prepareimage", tr("Add wavelengths…"))
+        self.prepare.setToolTip(tr("Libraries, saved models and composites need them"))
+        self.setLayout(row(QLabel(tr("Image")), self.layers, *self.buttons.values(), self.prepare))
         self.layers.layerChanged.connect(session.set_image)
         session.image_changed.connect(self._refresh)
         self._refresh()
@@ -74,12 +77,16 @@ class ImageBar(QWidget):
             from ...core.workflows.interactive.composites import composite_bands
 
             self._composites = composite_bands(cube.bands)
+        unknown = cube is not None and cube.bands.wavelengths is None
+        self.prepare.hide()  # Beside the composites, even for a moment, it would widen the dock.
         for name, (_, tip) in self._tips.items():
+            self.buttons[name].setHidden(unknown)
             lacking = cube is not None and name not in self._composites
             self.buttons[name].setEnabled(name in self._composites)
             self.buttons[name].setToolTip(
                 tr("The image states no wavelengths for this composite.") if lacking else tip
             )
+        self.prepare.setVisible(unknown)
 
     def _show(self, name: str) -> None:
         from ...core.workflows.interactive.composites import stretched_channels

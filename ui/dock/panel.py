@@ -44,7 +44,7 @@ class TrainingDock(QgsDockWidget):
         self.results = Results(session)
         self.dialogs = Dialogs(session, self.results)
         self._default_class = DefaultClass(session)
-        self.image_bar = ImageBar(session)
+        self.image_bar = ImageBar(session, self.dialogs)
         self.welcome = Welcome(session, self.dialogs)
         self.training_bar = TrainingBar(session)
         self.drawing = DrawingBar(session, self.training_bar.require_training)

@@ -46,7 +46,7 @@ _ZOOM_PIXELS = 40  # Across the map: one pixel is easy to see, and so are its su
 class Checker(QWidget):
     """While it runs, nothing on the screen tells what the map says: that would sway the judge.
 
-    So the results and the points' own layer are switched off, and the points come shuffled.
+    So results, training areas and the points' own layer are switched off, and the order is random.
     """
 
     def __init__(self, session: Session, sample: QToolButton, assess: QToolButton) -> None:
@@ -176,6 +176,8 @@ class Checker(QWidget):
     def _hide_results(self, points: QgsVectorLayer) -> None:
         session = self._session
         telling = {points, *(result.layer for result in results_in(session.project))}
+        if session.training is not None:  # Its areas cover pixels, and tell of their class.
+            telling.add(session.training.layer)
         self._hidden = []
         for node in session.project.layerTreeRoot().findLayers():
             layer = node.layer()

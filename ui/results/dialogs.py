@@ -91,6 +91,8 @@ class Dialogs:
             }
         if name == "importlibrary":
             return {"REFERENCE": image}
+        if name == "prepareimage":
+            return {p.INPUT: image}
         if name == "importproduct":
             return {}
         values = {p.INPUT: image, p.MODEL: self._results.files.get(_MODEL_FROM.get(name, ""))}
@@ -98,9 +100,11 @@ class Dialogs:
             values.update({p.TRAINING: training.layer, p.CLASS_FIELD: training.field})
         file, field = self.catalogue()
         if name == "matchlibrary":
-            values.update({"LIBRARY": file or self.library_file(), "LIBRARY_FIELD": field})
+            values.update({p.LIBRARY: file or self.library_file(), p.LIBRARY_FIELD: field})
+        elif name == "extractendmembers":
+            values.update({p.LIBRARY: file, p.LIBRARY_FIELD: field})
         elif name == "unmixcover" and training is None:
-            values.update({p.ENDMEMBERS: file, "LIBRARY_FIELD": field})
+            values.update({p.ENDMEMBERS: file, p.LIBRARY_FIELD: field})
         return {**values, p.BANDS: self._session.band_selection}
 
 

@@ -30,14 +30,16 @@ from ...algorithms.support.lifetime import keep_alive
 from ...algorithms.support.sources import (
     Snapshot,
     layer_files,
-    raster_path,
+    layer_scene,
     read_source,
     shown_legends,
 )
+from ...algorithms.support.styling import LAYER_BANDS
 from ...algorithms.support.text import tr
 from ...core.arrays import Array
 from ...core.errors import Cancelled, HyperBayesError, InputError, MissingDependency
 from ...core.io.areas.features import Areas
+from ...core.io.cubes.scene import Scene
 from ...core.runtime.progress import Progress
 from ..training.classes import Key, TrainingClass, drawn_classes
 from ..training.layer import Training
@@ -47,12 +49,11 @@ from .widgets import Connections
 if TYPE_CHECKING:
     from ...core.io.cubes.cube import Cube
 
-LAYER_BANDS = "hyperbayes/bands"  # A custom property of an image's layer.
 _HINT_SECONDS = 10
 _UNSAVED = "unsaved edits"
 
 
-def _open_cube(path: str, progress: Progress) -> Cube:
+def _open_cube(scene: Scene, progress: Progress) -> Cube:
     """Also imports the helpers, and scipy with them, so that no later job waits or races for it."""
     from ...core.io.cubes.cube import open_cube
     from ...core.workflows import interactive
@@ -60,7 +61,7 @@ def _open_cube(path: str, progress: Progress) -> Cube:
 
     for helper in ("composites", "regions", "class_statistics"):
         import_module(f".{helper}", interactive.__name__)
-    return remembering(open_cube(path, progress))
+    return remembering(open_cube(scene, progress))
 
 
 class Session(QObject):
@@ -84,6 +85,7 @@ class Session(QObject):
         self.connections = Connections()
         self.image: QgsRasterLayer | None = None
         self.image_problem = ""
+        self._scene: Scene | None = None
         self.cube: Cube | None = None
         self.whole_cube: Cube | None = None
         self.excluded = np.array([], int)
@@ -184,7 +186,7 @@ class Session(QObject):
     @property
     def quantity(self) -> str:
         """What the cube's values measure, for the axis of a plot."""
-        return tr("Reflectance")
+        return "" if self.cube is None else self.cube.value_label
 
     @property
     def band_selection(self) -> str:
@@ -229,6 +231,8 @@ class Session(QObject):
         if layer is not None:
             self._to_image.add(layer.dataSourceChanged, self._open_image)
             self._to_image.add(layer.crsChanged, self._edited)
+            # QGIS has no signal for a change of nodata, but redraws the layer after one.
+            self._to_image.add(layer.repaintRequested, self._check_nodata)
         self._open_image()
 
     def set_training(self, layer: QgsVectorLayer | None, field: str, guessed: bool = False) -> None:
@@ -321,12 +325,18 @@ class Session(QObject):
         if self.image is not None and self.image.id() in removed:
             self.set_image(None)
 
+    def _check_nodata(self) -> None:
+        if self._scene is not None and layer_scene(self.image) != self._scene:
+            self._open_image()
+
     def _open_image(self) -> None:
         self._opening.cancel()
+        self._scene = None
         self.cube, self.whole_cube, self.image_problem = None, None, ""
         if self.image is not None:
             try:
-                self._opening.submit(partial(_open_cube, raster_path(self.image)), self._opened)
+                self._scene = layer_scene(self.image)
+                self._opening.submit(partial(_open_cube, self._scene), self._opened)
             except HyperBayesError as error:
                 self.image_problem = str(error)
         self.image_changed.emit()

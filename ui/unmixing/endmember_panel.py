@@ -58,6 +58,7 @@ class EndmemberPanel(QWidget):
         self._receiving = session.lane()
         self._latest_file, self._awaited = "", False
         self._as_received: Library | None = None
+        self._file_with_fields = ""  # A copy would lack them.
         self.library: Library | None = None
         self.colours: list[str] = []
         self.pixel = button(
@@ -121,6 +122,8 @@ class EndmemberPanel(QWidget):
         """A temporary copy for an algorithm to read; with none listed, the latest run's library."""
         if self.library is None:
             return self._latest_file
+        if self.library is self._as_received and self._file_with_fields:
+            return self._file_with_fields
         file = str(QgsProcessingUtils.generateTempFilename("endmembers.csv"))
         from ...core.io.libraries.colours import write_colours
 
@@ -161,6 +164,7 @@ class EndmemberPanel(QWidget):
     def _replace_with(self, library: Library) -> None:
         self._show(None, [])
         self._join(library, [])
+        self._file_with_fields = self._latest_file if library.attributes else ""
         self._as_received, self._latest_file = self.library, ""
         self.received.emit()
 
