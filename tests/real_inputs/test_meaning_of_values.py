@@ -11,7 +11,7 @@ from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.io.cubes.quantity import Quantity, sunlight
 from hyperbayes.core.io.cubes.sensor import Sensor, as_seen_by
 from hyperbayes.core.runtime.progress import SILENT
-from hyperbayes.core.workflows import Scene, apply_classifier, classify, unmix
+from hyperbayes.core.workflows import Bands, Scene, apply_classifier, classify, unmix
 from hyperbayes.tests.support.envi import write_envi
 from hyperbayes.tests.support.files import (
     TRANSFORM,
@@ -245,6 +245,7 @@ def with_height(path, how, values=VALUES, height=HEIGHT):
         ("wavelengths", 1, HEIGHT),
         ("name", 1000, HEIGHT),
         ("size", 1, HEIGHT),
+        ("size", 10_000, np.sort(HEIGHT, axis=0)),
         ("size", 10_000, HEIGHT / 100),
     ],
 )
@@ -276,6 +277,20 @@ def test_an_earlier_model_still_reads_a_height_as_part_of_the_spectrum(tmp_path)
     sensor = Sensor(replace(cube.declared.bands, names=None), 1.0, cube.brightness)
     read = as_seen_by(cube, sensor, SILENT).read(cube.grid.bounds).values
     assert np.array_equal(read, np.dstack([VALUES, HEIGHT]))
+
+
+def test_landsat_is_scaled_by_name_but_not_for_a_model_that_knew_no_names(tmp_path):
+    stored = np.rint((VALUES[..., ::5] + 0.2) / 2.75e-5).astype(np.uint16)
+    names = ["SR_B2", "SR_B4", "SR_B5", "SR_B6", "QA_PIXEL"]
+    cube = open_cube(named(write_raster(tmp_path / "a.tif", stored), names))
+    np.testing.assert_allclose(cube.read(cube.grid.bounds).values, VALUES[..., :20:5], atol=2e-5)
+    seen = as_seen_by(cube, Sensor(Bands.all(5), 1e5, 0.25), SILENT)
+    np.testing.assert_allclose(seen.read(cube.grid.bounds).values, stored / 1e5, rtol=1e-6)
+
+
+def test_the_near_infrared_of_a_forest_is_no_height(tmp_path):
+    forest = VALUES[..., ::6] * np.float32([0.06, 0.1, 0.06, 1.2])
+    assert len(open_cube(write_raster(tmp_path / "a.tif", forest)).bands) == 4
 
 
 @pytest.mark.parametrize("axes", [(0, 1, 2), (0, 2, 1), (2, 0, 1)])

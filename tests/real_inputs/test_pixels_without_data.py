@@ -59,6 +59,13 @@ def test_a_margin_of_undeclared_fill_is_nodata_unless_kept(tmp_path, values, fil
     assert valid_of(Scene(path, keep_flat=True)).all()
 
 
+def test_a_margin_inside_the_nodata_that_warping_added(tmp_path):
+    outside = np.abs(ROWS / 70 + COLS / 96 - 1) > 0.8
+    outside |= np.abs(ROWS / 70 - COLS / 96) > 0.6
+    counts = filled(filled(COUNTS, MARGIN, 900 + np.arange(21) % 5 * 40), outside, 0)
+    assert np.array_equal(valid_of(write_raster(tmp_path / "a.tif", counts)), ~MARGIN & ~outside)
+
+
 def test_fill_beside_bands_that_are_nodata_throughout(tmp_path):
     counts = filled(COUNTS, MARGIN, 900 + np.arange(21) % 5 * 40)
     counts[..., 9:11] = -9999
@@ -91,11 +98,14 @@ def test_only_the_white_of_a_scan_is_fill_and_not_its_greys(tmp_path):
     assert valid_of(Scene(path, keep_flat=True)).all()
 
 
-@pytest.mark.parametrize("kind", ["pure corner", "enlarged", "components", "decibels", "packed"])
+@pytest.mark.parametrize(
+    "kind", ["pure corner", "target", "enlarged", "components", "decibels", "packed"]
+)
 def test_data_that_resembles_fill_stays(tmp_path, kind):
     centred = VALUES - VALUES.mean(axis=(0, 1))
     values = {
         "pure corner": filled(stripes(70, 96, noise=0).values, COLS < 20, SCENE.endmembers[0]),
+        "target": filled(VALUES, BLOCK, SCENE.endmembers[0]),
         "enlarged": VALUES[:7, :8].repeat(12, axis=0).repeat(12, axis=1),
         "components": centred[..., ::4] / centred[..., ::4].std(axis=(0, 1)),
         "decibels": 10 * np.log10(VALUES),

@@ -86,9 +86,9 @@ class Cube:
     def read(self, window: Window, step: int = 1) -> Tile:
         """Safe from any thread. A `step` above 1 gives about every step-th row and column."""
         extras = self.extras if self.reads_extras else None
-        inside = self.transparency.read(self.reader, window, step)
-        if self.mask is not None:
-            inside &= self.mask.read(window)[::step, ::step]
+        inside = np.array(True) if self.mask is None else self.mask.read(window)[::step, ::step]
+        if inside.any():
+            inside = inside & self.transparency.read(self.reader, window, step)
         if not inside.any():
             count = len(self.bands) + len(extras or ())
             return Tile(window, np.zeros((*inside.shape, count), np.float32), inside)

@@ -16,9 +16,9 @@ class Declared:
     """Arrays have one entry for each band of the file. `nodata` is NaN where none is declared.
 
     `extra` marks bands that are no part of the spectrum, such as a height. `stored` is the type of
-    the first band. `alpha` is the number of a band that is tagged so, and `masked` are those with
-    a GDAL mask. `files` are sidecars that GDAL may not list; `notes` tell the user what had to be
-    guessed, and `warnings` what is amiss.
+    the first band. `scaled_by_name` says that only the bands' names gave their gain. `alpha` is the
+    number of a band that is tagged so, and `masked` are those with a GDAL mask. `files` are
+    sidecars that GDAL may not list; `notes` tell what had to be guessed, `warnings` what is amiss.
     """
 
     bands: Bands
@@ -30,6 +30,7 @@ class Declared:
     extra: Array
     stored: np.dtype
     quantity: Quantity | None = None
+    scaled_by_name: bool = False
     alpha: int | None = None
     masked: tuple[int, ...] = ()
     files: tuple[str, ...] = ()

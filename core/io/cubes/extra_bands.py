@@ -13,7 +13,6 @@ from ...errors import InputError
 from ...limits import MAX_BANDS
 from .bands import Bands
 from .declared import Declared
-from .scale import PLAUSIBLE_RATIO
 
 _OTHER_QUANTITY = re.compile(
     r"(?<![a-z])(height|elev(ation)?|altitude|n?d[est]m|chm|slope|aspect|lidar|temperature|"
@@ -25,8 +24,11 @@ _FLAGS = re.compile(
     re.IGNORECASE,
 )
 _THERMAL_NM = 3000  # Beyond it a band records heat, often in kelvin.
-# Absorption bands are dark too, so a dark band must be further from all the rest than a bright one.
-_DARK_RATIO = 30.0
+# How many times a band's size must differ from that of the nearest other. Absorption bands are
+# dark too, and among a few broad bands the near infrared of a forest stands out tenfold.
+_BRIGHT_RATIO, _CLEAR_RATIO = 8.0, 30.0
+_UNLIKE_RATIO = 3.0  # Enough for a last band that also shows another picture than its neighbour.
+_NARROW_BANDS = 20  # From this many on, every band of a spectrum has others like it.
 
 
 @dataclass(frozen=True)
@@ -105,10 +107,26 @@ def off_scale_bands(bands: Bands, spectra: Array) -> Array:
     sizes = np.abs(spectra[:: 1 + len(spectra) // 1000])
     levels = np.percentile(sizes, 98, axis=0)  # A height may be zero in most places.
     order = np.argsort(levels)
+    bright = _BRIGHT_RATIO if len(bands) >= _NARROW_BANDS else _CLEAR_RATIO
     for count in range(1, max(2, len(bands) // 10) + (len(bands) > 4)):
-        if levels[order[-count]] > PLAUSIBLE_RATIO * levels[order[-count - 1]] > 0:
+        if levels[order[-count]] > bright * levels[order[-count - 1]] > 0:
             apart[order[-count:]] = True
         at_an_end = order[:count].min() >= len(bands) - count or order[:count].max() < count
-        if at_an_end and 0 < _DARK_RATIO * levels[order[count - 1]] < levels[order[count]]:
+        if at_an_end and 0 < _CLEAR_RATIO * levels[order[count - 1]] < levels[order[count]]:
             apart[order[:count]] = True
-    return apart if bands.wavelengths is None else apart & thermal
+    if bands.wavelengths is not None:
+        return apart & thermal
+    last = np.flatnonzero(~apart)[-1]
+    others = levels[~apart][:-1]
+    unlike = not others.min() / _UNLIKE_RATIO < levels[last] < others.max() * _UNLIKE_RATIO
+    if len(bands) >= _NARROW_BANDS and unlike and len(spectra) > len(bands):
+        apart[last] = _is_another_picture(spectra[:, last], spectra[:, last - 1])
+    return apart
+
+
+def _is_another_picture(band: Array, neighbour: Array) -> bool:
+    """Whether a band, in raster order, is neither noise nor a likeness of its `neighbour`."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        smooth = np.corrcoef(band[1:], band[:-1])[0, 1]
+        alike = abs(np.corrcoef(band, neighbour)[0, 1])
+    return bool(smooth > 0.5 > alike)

@@ -24,22 +24,58 @@ _SIGNED_SHARE = 0.05
 
 def survey_without_fill(surveyor: Surveyor, progress: Progress) -> tuple[Array, Validity]:
     """Surveyed spectra that are data, and the surveyor's rules with the border's fill added."""
-    rules = surveyor.validity
-    fills = _border_spectra(surveyor) if rules.flat else []
-    shaped = tuple(fill for fill in fills if np.nanmin(fill) < np.nanmax(fill))
-    around = replace(surveyor, validity=replace(rules, fills=shaped))
-    if shaped and not around.finds_data(_SEARCHED_CELLS):
-        fills = []  # The whole image may be this spectrum, and would be read to its end.
+    if not surveyor.validity.flat:
+        return surveyor.spectra(progress), surveyor.validity
+    cornered = _border_spectra(surveyor)
+    spectra, surveyor = _confirmed(surveyor, cornered, progress)
+    # Warping puts nodata in the corners, and leaves the former margin within.
+    common = _commonest(spectra)
+    if (
+        common is not None
+        and not _among(common, cornered)
+        and surveyor.rim_length(common, _SEARCHED_CELLS) >= _REPEATS
+    ):
+        spectra, surveyor = _confirmed(surveyor, [common], progress)
+    if surveyor.validity.fills:
+        surveyor.validity.met.setdefault(REPEATED, False)
+    return spectra, surveyor.validity
+
+
+def _confirmed(
+    surveyor: Surveyor, suspects: list[Array], progress: Progress
+) -> tuple[Array, Surveyor]:
+    """A survey without those `suspects` that are fill, and the surveyor that knows them."""
+
+    def knowing(fills: list[Array]) -> Surveyor:
+        rules = surveyor.validity
+        return replace(surveyor, validity=replace(rules, fills=(*rules.fills, *fills)))
+
+    shaped = [suspect for suspect in suspects if np.nanmin(suspect) < np.nanmax(suspect)]
+    if shaped and not knowing(shaped).finds_data(_SEARCHED_CELLS):
+        suspects = []  # The whole image may be this spectrum, and would be read to its end.
     while True:
-        rules = replace(rules, fills=tuple(fills))
-        spectra = replace(surveyor, validity=rules).spectra(progress)
-        confirmed = [fill for fill in fills if _is_fill(fill, spectra)]
-        if len(confirmed) == len(fills):
-            break
-        fills = confirmed
-    if fills:
-        rules.met.setdefault(REPEATED, False)
-    return spectra, rules
+        spectra = knowing(suspects).spectra(progress)
+        fills = [suspect for suspect in suspects if _is_fill(suspect, spectra)]
+        if len(fills) == len(suspects):
+            return spectra, knowing(fills)
+        suspects = fills
+
+
+def _fingerprints(spectra: Array) -> Array:
+    """One number a spectrum, which only equal ones share."""
+    some = np.nan_to_num(spectra[:, :: 1 + spectra.shape[1] // 16]).astype(float)
+    return (some * np.sqrt(np.arange(some.shape[1]) + np.pi)).sum(axis=1)
+
+
+def _commonest(spectra: Array) -> Array | None:
+    """The spectrum that repeats far more often than any other."""
+    _, first, counts = np.unique(_fingerprints(spectra), return_index=True, return_counts=True)
+    second, most = np.sort(np.append(counts, [1, 1]))[-2:]
+    return spectra[first[counts.argmax()]].copy() if most >= _REPEATS * second else None
+
+
+def _among(spectrum: Array, others: list[Array]) -> bool:
+    return any(same_spectrum(spectrum[None], other)[0] for other in others)
 
 
 def is_signed(spectra: Array) -> bool:
@@ -61,7 +97,7 @@ def _border_spectra(surveyor: Surveyor) -> list[Array]:
         edges[row] = edges[:, col] = True
         if _repeated(probe, window, edges, (row, col)) is not None:
             spectrum = _repeated(surveyor, window, edges, (row, col))
-            if spectrum is not None and not any(same_spectrum(spectrum[None], f)[0] for f in found):
+            if spectrum is not None and not _among(spectrum, found):
                 found.append(spectrum)
     return found
 
@@ -83,7 +119,7 @@ def _is_fill(spectrum: Array, others: Array) -> bool:
         return False
     if known.sum() >= MIN_BANDS_TO_JUDGE and np.ptp(spectrum[known]) == 0:
         return True
-    distinct = len(np.unique(others @ np.sqrt(np.arange(2, others.shape[1] + 2))))
+    distinct = len(np.unique(_fingerprints(others)))
     if known.sum() < 3 or distinct < _MIN_DISTINCT_SHARE * min(len(others), 32**2):
         return False  # One or two bands cannot tell fill from calm water or level ground.
     return not _is_noiseless_mixture(spectrum[known], others[:: 1 + len(others) // 1000])

@@ -57,8 +57,7 @@ def read_declared(dataset: gdal.Dataset, path: str, depth: int = 0) -> Declared:
         files=source.files,
         notes=notes,
     )
-    complete = dataset.GetMetadataItem(COMPLETE_KEY)
-    if dataset.GetDriver().ShortName == "VRT" and depth < _MAX_VRT_DEPTH and not complete:
+    if dataset.GetDriver().ShortName == "VRT" and depth < _MAX_VRT_DEPTH and not source.complete:
         declared = with_sources(declared, dataset, path, partial(_read_source, depth + 1))
     declared = _with_named_bands(declared, os.path.basename(path))
     if alpha and len(bands) > 4:  # Of four bands, TIFF calls the last one alpha by default.
@@ -82,21 +81,27 @@ def _with_named_bands(declared: Declared, file_name: str) -> Declared:
         note = f"Its band names are those of {preset.title}, whose wavelengths are taken."
         notes = (*declared.notes, note)
         declared = replace(declared, bands=bands, extra=bands.axis == 0, notes=notes)
-    surface = np.array([is_landsat_surface(name) for name in names]) & (declared.gain == 1)
-    raw = declared.stored == np.uint16 and not declared.scale_factor and not declared.offset.any()
-    if raw and 2 * surface.sum() > len(names):
-        note = "Its bands are named as Landsat Collection 2's, so they are × 0.0000275 - 0.2."
-        declared = replace(
-            declared,
-            gain=np.where(surface, LANDSAT_SCALING[0], declared.gain),
-            offset=surface * LANDSAT_SCALING[1],
-            notes=(*declared.notes, note),
-        )
+        declared = _with_landsat_scale(declared)
     other = named_as_other_quantity(names) | named_as_flags(names)
     if bands.wavelengths is not None:
         other &= bands.axis <= 0
     extra = declared.extra | other
     return replace(declared, extra=extra) if 2 * extra.sum() < len(extra) else declared
+
+
+def _with_landsat_scale(declared: Declared) -> Declared:
+    surface = np.array([is_landsat_surface(name) for name in declared.names])
+    stated = declared.scale_factor or declared.offset.any() or np.any(declared.gain != 1)
+    if stated or declared.stored != np.uint16 or not surface.any():
+        return declared
+    note = "Its bands are named as Landsat Collection 2's, so they are × 0.0000275 - 0.2."
+    return replace(
+        declared,
+        gain=np.where(surface, LANDSAT_SCALING[0], 1.0),
+        offset=surface * LANDSAT_SCALING[1],
+        scaled_by_name=True,
+        notes=(*declared.notes, note),
+    )
 
 
 class _Metadata:
@@ -109,6 +114,7 @@ class _Metadata:
     def __init__(self, dataset: gdal.Dataset, path: str) -> None:
         self.bands = [dataset.GetRasterBand(n + 1) for n in range(dataset.RasterCount)]
         self.items = [_plain_keys(band.GetMetadata()) for band in self.bands]
+        self.complete = bool(dataset.GetMetadataItem(COMPLETE_KEY))
         self.native = dataset.GetDriver().ShortName == "ENVI"
         header_file = find_header(Path(path))
         self.header = read_header(header_file) if header_file else {}
@@ -144,7 +150,7 @@ class _Metadata:
 
     def _on_bands(self, key: str, absent: float | None = None) -> Array | None:
         texts = [item.get(key, "") for item in self.items]
-        if absent is not None and 2 * sum(map(bool, texts)) > len(texts):
+        if absent is not None and 2 * sum(map(bool, texts)) > (0 if self.complete else len(texts)):
             texts = [text or str(absent) for text in texts]  # Such as an index stacked on a cube.
         return number_list(" ".join(texts), len(texts))
 
@@ -215,9 +221,10 @@ def _read_bands(source: _Metadata) -> tuple[Bands, Array, tuple[str, ...]]:
 def _read_gains(source: _Metadata) -> tuple[Array, Array]:
     gain = np.array([band.GetScale() or 1.0 for band in source.bands])
     offset = np.array([band.GetOffset() or 0.0 for band in source.bands])
-    if "data gain values" in source.deleted:
+    by_header = {*source.deleted, *(source.header if source.native else ())}
+    if "data gain values" in by_header:
         gain[:] = 1
-    if "data offset values" in source.deleted:
+    if "data offset values" in by_header:
         offset[:] = 0
     # A header's gains are for stored integers, and not for a copy that had them applied.
     converted = _is_float(source) and source.header.get("data type", "4") not in ("4", "5")
@@ -244,7 +251,8 @@ def _read_quantity(source: _Metadata, path: str) -> Quantity | None:
     if any(source.texts("data reflectance gain values")):
         return Quantity.REFLECTANCE
     texts.insert(0, str(source.bands[0].GetUnitType()))
-    return stated_quantity([*texts, source.names[0], os.path.basename(path)], source.names)
+    texts[-1] = " ".join([texts[-1], source.names[0], os.path.basename(path)])
+    return stated_quantity(texts, source.names)
 
 
 def _masked_bands(source: _Metadata) -> tuple[int, ...]:

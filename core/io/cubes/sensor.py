@@ -14,7 +14,7 @@ from .bands import Bands, match_bands, namesakes
 from .cube import Cube
 from .extra_bands import ExtraBands
 from .quantity import Quantity
-from .scale import PLAUSIBLE_RATIO, USUAL_DIVISORS, likeliest_divisor, ratio_apart
+from .scale import PLAUSIBLE_RATIO, USUAL_DIVISORS, brightness, likeliest_divisor, ratio_apart
 
 _MAX_SHARE_FILLED = 0.1  # Of a model's bands, that may be bridged from their neighbours.
 _MAX_COARSENESS = 4  # How many times wider than the model's an image's bands may lie.
@@ -121,17 +121,31 @@ def _compare_quantities(cube: Cube, sensor: Sensor, progress: Progress) -> None:
 
 def _with_extras_of(cube: Cube, sensor: Sensor) -> Cube:
     """`cube` with those bands outside its spectrum that the model reads."""
-    found = cube.extras
     if sensor.extras:
-        numbers = sensor.extras.numbers_in(cube.declared, found, cube.name)
+        numbers = sensor.extras.numbers_in(cube.declared, cube.extras, cube.name)
         cube = cube.subset(~np.isin(cube.numbers, numbers))
         return replace(cube, extras=replace(sensor.extras, numbers=numbers), reads_extras=True)
     cube = replace(cube, reads_extras=False)
     by_number = sensor.bands.wavelengths is None and sensor.bands.total == cube.bands.total
-    if not (found and by_number and np.isin(found.numbers, sensor.bands.numbers).any()):
+    return _as_first_read(cube, sensor) if by_number and not sensor.bands.names else cube
+
+
+def _as_first_read(cube: Cube, sensor: Sensor) -> Cube:
+    """A model of version 1.0 took nothing from band names, and every band for the spectrum."""
+    declared = cube.declared
+    if declared.scaled_by_name and sensor.divisor > 1:
+        ones = np.ones(len(declared.bands))
+        declared = replace(declared, gain=ones, offset=0 * ones)
+        ones = ones[: len(cube.numbers)]
+        level = brightness(cube.typical)
+        cube = replace(cube, gain=ones, offset=0 * ones, divisor=1.0, brightness=level)
+        cube = cube.divided(sensor.divisor)
+    apart = np.append(
+        np.flatnonzero(declared.extra) + 1, cube.extras.numbers if cube.extras else ()
+    )
+    added = np.setdiff1d(np.intersect1d(apart, sensor.bands.numbers), cube.numbers).astype(int) - 1
+    if not len(added):
         return cube
-    # The model took them for part of the spectrum, so they get its scale.
-    declared, added = cube.declared, np.array(found.numbers) - 1
     indices = np.append(cube.numbers - 1, added)
     ratio = np.median(cube.gain / declared.gain[cube.numbers - 1])
     fills = tuple(np.append(fill, added * np.nan) for fill in cube.validity.fills)

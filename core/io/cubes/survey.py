@@ -49,11 +49,21 @@ class Surveyor:
         """Whether a few bands show data in so many widely spread cells."""
         return any(map(self.probe()._patch_on_data, self._cells()[:cells]))
 
+    def rim_length(self, spectrum: Array, cells: int) -> int:
+        """How many pixels of `spectrum` lie next to nodata or the edge, in so many cells."""
+        length = 0
+        for cell in self._cells()[:cells]:
+            window = cell.padded(1, self.bounds)
+            values, holds = self.probe().look(window)
+            around = np.pad(holds, 1)
+            inner = around[2:, 1:-1] & around[:-2, 1:-1] & around[1:-1, 2:] & around[1:-1, :-2]
+            rim = same_spectrum(values, spectrum[self._few()]) & holds & ~inner
+            length += int(rim[cell.slices_in(window)].sum())
+        return length
+
     def probe(self) -> Surveyor:
         """The same on a few bands, which is quicker."""
-        last = len(self.validity.numbers) - 1
-        few = np.unique(np.linspace(0, last, _PROBE_BANDS + 2).astype(int)[1:-1])
-        return replace(self, validity=self.validity.subset(few))
+        return replace(self, validity=self.validity.subset(self._few()))
 
     def look(self, window: Window) -> tuple[Array, Array]:
         """Values (rows, cols, bands), and the pixels that hold something in some band."""
@@ -64,6 +74,10 @@ class Surveyor:
             holds &= ~same_spectrum(values, fill)
         values[missing] = np.nan
         return values, holds
+
+    def _few(self) -> Array:
+        last = len(self.validity.numbers) - 1
+        return np.unique(np.linspace(0, last, _PROBE_BANDS + 2).astype(int)[1:-1])
 
     def _cells(self) -> list[Window]:
         size = int(np.clip(max(self.bounds.shape) // 4, _PATCH, 512))

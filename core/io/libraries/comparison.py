@@ -19,10 +19,8 @@ _SENTINEL_OFFSET = 0.1  # In reflectance, in its products since 2022.
 _SUM_WEIGHT = 100.0  # Of the row that makes fractions sum to one.
 
 
-def warn_unless_comparable(
-    library: Library, cube: Cube, progress: Progress, mixed: bool = True
-) -> None:
-    """`library` is reflectance on the bands of `cube`. `mixed` says that it should explain it all.
+def warn_unless_comparable(library: Library, cube: Cube, progress: Progress) -> None:
+    """`library` is reflectance on the bands of `cube`.
 
     Spectra taken from the image itself compare with it whatever it holds.
     """
@@ -35,8 +33,8 @@ def warn_unless_comparable(
         if not (alike or _misfit(spectra, _few(pixels), whole=True) < _CLOSE):
             cube.warn_unless_reflectance(f"Comparing with {library.label} needs", progress)
         return
-    mixed = mixed and cube.mask is None  # The typical pixels are of the whole image.
-    if mixed and len(spectra) > 1 and (cause := _likely_cause(library, spectra, pixels, cube)):
+    whole = cube.mask is None  # The typical pixels are of the whole image.
+    if whole and len(spectra) > 1 and (cause := _likely_cause(library, spectra, pixels, cube)):
         progress.warn(f"The spectra of {library.label} fit '{cube.name}' poorly. {cause}")
 
 
