@@ -86,7 +86,8 @@ def build_report(
     title = f"Nonlinear unmixing of {cube.name}"
     report = open_report(title, verdicts, overview, inputs, deviations)
     report.heading("Endmembers")
-    report.figure(spectra_plot(library.bands, library.spectra, library.names), "The endmembers.")
+    plot = spectra_plot(library.bands, library.spectra, library.names, quantity=cube.value_label)
+    report.figure(plot, "The endmembers.")
     if not explained:
         report.paragraph(
             "For narrower error bars, take the spectra from the image itself, give several for "

@@ -6,12 +6,20 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
-from hyperbayes.core.errors import InputError
+from hyperbayes.core.errors import Cancelled, InputError
 from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.io.cubes.quantity import Quantity, sunlight
 from hyperbayes.core.io.cubes.sensor import Sensor, as_seen_by
+from hyperbayes.core.reports import plots
 from hyperbayes.core.runtime.progress import SILENT
-from hyperbayes.core.workflows import Bands, Scene, apply_classifier, classify, unmix
+from hyperbayes.core.workflows import (
+    Bands,
+    Scene,
+    apply_classifier,
+    classify,
+    unmix,
+    unmix_nonlinear,
+)
 from hyperbayes.tests.support.envi import write_envi
 from hyperbayes.tests.support.files import (
     TRANSFORM,
@@ -100,6 +108,22 @@ def test_the_real_scenes_are_told_apart(data):
     kinds = {"indian_pines": "counts", "raleigh_landsat": "counts", "pavia_crop": "unknown"}
     kinds |= dict.fromkeys(["enmap_potsdam", "jasper_ridge", "slovenia_sentinel"], "reflectance")
     assert {name: open_cube(data / name / "cube.tif").quantity.value for name in kinds} == kinds
+
+
+def test_a_report_does_not_plot_counts_as_reflectance(tmp_path, monkeypatch):
+    path, labels = write_raster(tmp_path / "a.tif", (RADIANCE * 300).astype(np.int16), NM), []
+    monkeypatch.setattr(plots, "spectra_plot", lambda *given: labels.append(given[4]) or b"")
+    areas, report = SCENE.write_training(tmp_path / "areas.gpkg"), tmp_path / "report.html"
+    classify(path, areas, "class_id", tmp_path / "map.tif", method="quick", report=report)
+    assert labels == ["Counts ÷ 10,000"]
+
+
+def test_nonlinear_unmixing_wants_reflectance_whatever_its_library_holds(tmp_path):
+    path, log = write_raster(tmp_path / "a.tif", RADIANCE[:6], NM), Recorder(cancel_at=1e-9)
+    library = write_csv_library(tmp_path / "l.csv", SCENE.endmembers * sunlight(NM) * 60, NM)
+    with pytest.raises(Cancelled):
+        unmix_nonlinear(path, library, tmp_path / "b.tif", run=log.run(workers=1))
+    assert "nonlinear mixing model needs reflectance" in log.warnings[0]
 
 
 def test_a_model_says_when_it_is_given_another_quantity(tmp_path):

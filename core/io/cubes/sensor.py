@@ -111,7 +111,7 @@ def as_seen_by(cube: Cube, sensor: Sensor, progress: Progress) -> Cube:
 def _compare_quantities(cube: Cube, sensor: Sensor, progress: Progress) -> None:
     kinds = {cube.quantity, sensor.quantity}
     if sensor.quantity is None:
-        cube.warn_unless_reflectance("A model trained on reflectance needs", progress)
+        cube.warn_unless_reflectance("Unless trained on such values, the model needs", progress)
     elif len(kinds - {Quantity.UNKNOWN}) > 1 and kinds != {Quantity.RADIANCE, Quantity.COUNTS}:
         progress.warn(
             f"'{cube.name}' seems to hold {cube.quantity.phrase}, and the model was trained on "

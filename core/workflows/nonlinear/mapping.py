@@ -124,6 +124,7 @@ def unmix_nonlinear(
         exact_endmembers,
     )
     library, cube = load_endmembers(endmembers, open_scene(scene, run), library_scale, run.progress)
+    cube.warn_unless_reflectance("A nonlinear mixing model needs", run.progress)
     bundles: list[Array] = []
     if library_field:
         library, bundles = bundled(library, library_field, run.progress)
