@@ -1,4 +1,7 @@
-"""Times xllim's GLLiM. It runs in xllim's own environment, and prints two numbers of seconds."""
+"""Times xllim's GLLiM. It runs in xllim's own environment, and prints seconds.
+
+They are those of an EM iteration, of predicting one pixel, and of predicting all pixels given.
+"""
 
 from __future__ import annotations
 
@@ -23,9 +26,13 @@ def main(file: str, components: int) -> None:
         start = time.perf_counter()
         model.train(targets, spectra, 1, 0.0, FLOOR, 0)
         iterations.append(time.perf_counter() - start)
-    start = time.perf_counter()
-    model.inverseDensities(tested)
-    print(min(iterations), time.perf_counter() - start)
+    model.inverseDensities(tested[:, :1].copy())  # Warms its caches, as ours are.
+    predictions = []
+    for pixels in (tested[:, :1].copy(), tested):
+        start = time.perf_counter()
+        model.inverseDensities(pixels)
+        predictions.append(time.perf_counter() - start)
+    print(min(iterations), *predictions)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""GLLiM beside xllim, on one thread each: K = 50 with diagonal noise, on the canopy table."""
+"""GLLiM beside xllim, on one thread each: K = 50 with diagonal noise, on the canopy table.
+
+Both predict the same pixels. A call on one pixel measures the set-up, which inverts the model.
+"""
 
 from __future__ import annotations
 
@@ -6,12 +9,14 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from hyperbayes.benchmarks.speed.harness import Comparison, best_time, print_comparisons
 from hyperbayes.benchmarks.support import ROOT, data_folder
+from hyperbayes.core.arrays import Array
 from hyperbayes.core.methods.gllim.paper.em import first_mixture, partition, run_em
 from hyperbayes.core.methods.gllim.paper.forward import ForwardMapping
 from hyperbayes.core.methods.gllim.paper.steps import maximise, normalise
@@ -22,7 +27,7 @@ from hyperbayes.core.runtime.dependencies import cache_root
 XLLIM = "xllim==2.0.11"
 COMPONENTS = 50
 ROWS = 10_000
-PEER_PIXELS = 200
+PIXELS = 2000
 # Without the last two, xllim spends most of its time getting memory from the system.
 PEER_SETTINGS = {
     "OMP_NUM_THREADS": "1",
@@ -43,23 +48,22 @@ def xllim_python() -> Path:
     return python
 
 
-def peer_seconds(file: Path) -> tuple[float, float]:
-    """One iteration, and one pixel."""
+def peer_seconds(file: Path) -> list[float]:
+    """One iteration, a call on one pixel, and a call on all."""
     script = ROOT / "benchmarks" / "baselines" / "xllim_timing.py"
     command = [xllim_python(), "-I", script, file, str(COMPONENTS)]
     environment = {**os.environ, **PEER_SETTINGS}
     done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=environment)
-    iteration, prediction = map(float, done.stdout.split()[-2:])
-    return iteration, prediction / PEER_PIXELS
+    return [float(word) for word in done.stdout.split()[-3:]]
 
 
 def measure(folder: Path) -> list[Comparison]:
     table = np.load(data_folder() / "regression" / "canopy_table.npz")
     spectra, targets = (table[key].astype(float) for key in ("reflectance", "parameters"))
     spectra, targets = ((a - a.mean(axis=0)) / a.std(axis=0) for a in (spectra, targets[:ROWS]))
-    spectra, tested = spectra[:ROWS], spectra[ROWS:]
-    np.savez(folder / "gllim.npz", targets=targets, spectra=spectra, tested=tested[:PEER_PIXELS])
-    peer_iteration, peer_pixel = peer_seconds(folder / "gllim.npz")
+    spectra, tested = spectra[:ROWS], spectra[ROWS : ROWS + PIXELS]
+    np.savez(folder / "gllim.npz", targets=targets, spectra=spectra, tested=tested)
+    peer_iteration, peer_one, peer_all = peer_seconds(folder / "gllim.npz")
     constraint = Constraint("diagonal")
 
     def iterate() -> None:
@@ -67,21 +71,25 @@ def measure(folder: Path) -> list[Comparison]:
         normalise(responsibilities, np.log(mixture.weights))
         maximise(spectra, targets, responsibilities, constraint, mixture)
 
-    def predict() -> None:
+    def predict(pixels: Array) -> None:
         forward = ForwardMapping.of(mixture)
-        responsibilities = forward.log_densities(tested)
+        responsibilities = forward.log_densities(pixels)
         normalise(responsibilities, np.log(mixture.weights))
-        forward.moments(tested, responsibilities)
+        forward.moments(pixels, responsibilities)
 
     with single_threaded_blas():
         start = first_mixture(spectra, targets, partition(targets, COMPONENTS, 0), constraint)
         mixture = run_em(spectra, targets, start, constraint, iterations=2).mixture
-        iteration, pixel = best_time(iterate, 9), best_time(predict, 9) / len(tested)
+        iteration = best_time(iterate, 9)
+        one, every = (best_time(partial(predict, pixels), 9) for pixels in (tested[:1], tested))
     # Each component needs one axis a target, and two more for the distance under diagonal noise.
     flops = 2 * spectra.shape[1] * COMPONENTS * (targets.shape[1] + 2)
+    peer_further, further = (peer_all - peer_one) / (PIXELS - 1), (every - one) / (PIXELS - 1)
     rows = [
         ("GLLiM, K = 50, one EM iteration", peer_iteration, iteration, 3, flops * ROWS),
-        ("GLLiM, K = 50, prediction of one pixel", peer_pixel, pixel, 1000, flops),
+        ("GLLiM, K = 50, set-up of a prediction", peer_one, one, 1, flops),
+        (f"GLLiM, K = 50, {PIXELS:,} pixels with set-up", peer_all, every, 1000, flops * PIXELS),
+        ("GLLiM, K = 50, each further pixel", peer_further, further, 1000, flops),
     ]
     return [
         Comparison(work, "xllim", peer, own, target, threads=1, flops=needed, double_precision=True)
