@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from qgis.core import QgsProcessingParameterString
 
-from ..core.errors import InputError
 from .support import parameters as p
 from .support.base import Algorithm
+from .support.ranges import read_ranges
 from .support.text import tr
 
 if TYPE_CHECKING:
@@ -19,6 +19,8 @@ RANGES = "RANGES"
 ADAPT_NOISE = "ADAPT_NOISE"
 POOL_NEIGHBOURS = "POOL_NEIGHBOURS"
 OUTPUT_SD = "OUTPUT_SD"
+LOWER = "LOWER"
+UPPER = "UPPER"
 COMPONENT = "COMPONENT"
 APPLICABILITY = "APPLICABILITY"
 
@@ -35,7 +37,8 @@ class ApplyRegression(Algorithm):
         return tr(
             "Maps the parameters of a trained regression model, one band each, with their "
             "standard deviations. The true value lies within 1.96 deviations of the map in about "
-            "95 % of the pixels that the model applies to.\n"
+            "95 % of the pixels that the model applies to. For a skewed or bounded parameter, "
+            "ask for the lower and upper limits, which respect its bounds.\n"
             "Applicability is 1 for those pixels, and 0 for pixels unlike anything in the training "
             "data, such as water under a canopy model. Do not use the values there.\n"
             "Neighbouring pixels support each other as far as the scene shows them to be alike.\n"
@@ -68,6 +71,8 @@ class ApplyRegression(Algorithm):
             *p.scene_options(),
             p.raster_output(p.OUTPUT, tr("Predicted values"), optional=False),
             p.raster_output(OUTPUT_SD, tr("Standard deviation of predictions"), ticked=True),
+            p.raster_output(LOWER, tr("Lower limit of the 95 % interval")),
+            p.raster_output(UPPER, tr("Upper limit of the 95 % interval")),
             p.explained(
                 p.raster_output(COMPONENT, tr("Model component")),
                 tr("Which of the model's local linear maps fits each pixel best."),
@@ -86,25 +91,14 @@ class ApplyRegression(Algorithm):
             call.file(p.MODEL),
             call.output(p.OUTPUT),
             sd=call.output(OUTPUT_SD),
+            lower=call.output(LOWER),
+            upper=call.output(UPPER),
             component=call.output(COMPONENT),
             applicability=call.output(APPLICABILITY),
             beta=call.number(p.BETA),
-            clip=_ranges(call.text(RANGES)) or call.flag(CLIP),
+            clip=read_ranges(call.text(RANGES)) or call.flag(CLIP),
             adapt_noise=call.flag(ADAPT_NOISE),
             pool_neighbours=call.flag(POOL_NEIGHBOURS),
             paper=call.flag(p.PAPER),
             run=call.run(),
         )
-
-
-def _ranges(text: str) -> dict[str, tuple[float, float]]:
-    ranges = {}
-    for item in filter(str.strip, text.split(";")):
-        name, _, ends = item.rpartition("=")
-        try:
-            low, high = map(float, ends.replace(",", ".").split("to"))
-        except ValueError as error:
-            message = tr("Cannot read the range '{}'. Write it as in: cover = 0 to 1")
-            raise InputError(message.format(item.strip())) from error
-        ranges[name.strip()] = (low, high)
-    return ranges

@@ -11,10 +11,12 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
 )
 
 from .support import parameters as p
 from .support.base import Algorithm
+from .support.ranges import read_ranges
 from .support.tables import TableSource
 from .support.text import tr
 
@@ -31,7 +33,17 @@ FITS = "FITS"
 NORMALISE = "NORMALISE"
 ADDED_NOISE = "ADDED_NOISE"
 TABLE_SCALE = "TABLE_SCALE"
+TRANSFORM = "TRANSFORM"
+BOUNDS = "BOUNDS"
+DERIVATIVES = "DERIVATIVES"
 
+TRANSFORMS = {
+    "auto": "Automatic, for each parameter",
+    "none": "None",
+    "sqrt": "Square root",
+    "log": "Logarithm",
+    "logit": "Logit",
+}
 NOISE_MODELS = {
     "auto": "Automatic",
     "isotropic": "Isotropic",
@@ -59,7 +71,8 @@ class TrainRegression(Algorithm):
             "Wave_500). Give the image too, and the table is matched to its bands, scale and "
             "noise.\n"
             "Points, polygons or a raster of known values take their spectra from the image.\n"
-            "The model picks its own size. The report shows its error on held-out samples.\n"
+            "The model picks its own size, a transform for skewed or bounded parameters, and "
+            "whether to use derivative spectra. The report shows its error on held-out samples.\n"
             "Method: hybrid Gaussian locally linear mapping (hGLLiM), after Deleforge, Forbes, Ba "
             "and Horaud."
         )
@@ -129,6 +142,9 @@ class TrainRegression(Algorithm):
             noise_model=call.choice(NOISE_MODEL, list(NOISE_MODELS)),
             fits=optional(FITS),
             normalise=call.flag(NORMALISE),
+            transform=call.choice(TRANSFORM, list(TRANSFORMS)),
+            bounds=read_ranges(call.text(BOUNDS)),
+            derivatives=call.flag(DERIVATIVES),
             added_noise=call.number(ADDED_NOISE),
             table_scale=call.number(TABLE_SCALE) or None,
             seed=call.integer(p.SEED),
@@ -168,6 +184,18 @@ def _model_options() -> list[p.Parameter]:
         p.advanced(
             p.flag(NORMALISE, tr("Normalise each band"), False),
             tr("Gives every band the same variance, noisy ones too."),
+        ),
+        p.advanced(
+            p.optional(p.choice(TRANSFORM, tr("Transform"), map(tr, TRANSFORMS.values()))),
+            tr("The scale on which parameters are modelled. Maps are in their own units."),
+        ),
+        p.advanced(
+            QgsProcessingParameterString(BOUNDS, tr("Bounds"), optional=True),
+            tr("As in: cover = 0 to 1; lai = 0 to inf. Guessed from the values if not set."),
+        ),
+        p.advanced(
+            p.optional(p.flag(DERIVATIVES, tr("Try derivative spectra"), True)),
+            tr("They help where scattering shifts or tilts the spectra. Training takes longer."),
         ),
         p.advanced(
             p.number(ADDED_NOISE, tr("Noise to add"), None, 0, 1),

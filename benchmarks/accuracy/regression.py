@@ -1,26 +1,33 @@
-"""Regression accuracy beside scikit-learn. Name sections to run only those."""
+"""Regression accuracy beside scikit-learn.
+
+Name sections to run only those, and any of own, pls, forest and ridge to run only those methods.
+"""
 
 from __future__ import annotations
 
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.cross_decomposition import PLSRegression
-from sklearn.ensemble import RandomForestRegressor
-from sklearn.kernel_ridge import KernelRidge
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
+from sklearn.model_selection import GroupKFold, KFold
 
+from hyperbayes.benchmarks.baselines.regressors import (
+    TUNING_ROWS,
+    random_forest,
+    tuned_kernel_ridge,
+    tuned_pls,
+)
 from hyperbayes.benchmarks.support import data_folder, print_table
 from hyperbayes.core.arrays import Array
 from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.io.tables.table import Table, read_table
 from hyperbayes.core.runtime.progress import SILENT
+from hyperbayes.core.workflows.mapping import Run
 from hyperbayes.core.workflows.regression.mapping import apply_regression
 from hyperbayes.core.workflows.regression.model import RegressionModel
 from hyperbayes.core.workflows.regression.samples import table_samples
@@ -36,56 +43,12 @@ FIELDS: dict[str, dict[str, Any]] = {
     "field and pooling": {},
 }
 
-# Takes training spectra, targets and the folds to tune on, and predicts the test spectra.
-Peer = Callable[[Array, Array, Any, Array], Array]
-
-
-def tuned_pls(spectra: Array, targets: Array, folds: Any, tested: Array) -> Array:
-    """Each target gets its own number of components, up to 25."""
-    predictions = []
-    for target in targets.T:
-        errors = sum(
-            ((_pls_path(spectra[fit], target[fit], spectra[held]) - target[held, None]) ** 2).sum(0)
-            for fit, held in folds
-        )
-        predictions.append(_pls_path(spectra, target, tested)[:, np.argmin(errors)])
-    return np.column_stack(predictions)
-
-
-def _pls_path(spectra: Array, target: Array, tested: Array) -> Array:
-    """Predictions with 1, 2, … components, which are nested for one target."""
-    pls = PLSRegression(25, scale=False).fit(spectra, target)
-    return target.mean() + np.cumsum(pls.transform(tested) * pls.y_loadings_, axis=1)
-
-
-def random_forest(spectra: Array, targets: Array, _: Any, tested: Array) -> Array:
-    forest = RandomForestRegressor(100, max_features="sqrt", random_state=0, n_jobs=-1)
-    return _standardised(forest, spectra, targets, tested)
-
-
-def kernel_ridge(spectra: Array, targets: Array, folds: Any, tested: Array) -> Array:
-    """A large table is tuned on its first 2,000 rows."""
-    mean, scale = spectra.mean(axis=0), np.sqrt(spectra.var(axis=0).sum())
-    spectra, tested = (spectra - mean) / scale, (tested - mean) / scale
-    grid = {"alpha": np.logspace(-6, 0, 7), "gamma": np.logspace(-2, 0.5, 6)}
-    folds = folds if len(spectra) <= 2000 else 2
-    search = GridSearchCV(KernelRidge(kernel="rbf"), grid, scoring="r2", cv=folds, refit=False)
-    standard = (targets - targets.mean(axis=0)) / targets.std(axis=0)
-    best = search.fit(spectra[:2000], standard[:2000]).best_params_
-    return _standardised(KernelRidge(kernel="rbf", **best), spectra, targets, tested)
-
-
-def _standardised(model: Any, spectra: Array, targets: Array, tested: Array) -> Array:
-    mean, scale = targets.mean(axis=0), targets.std(axis=0)
-    model.fit(spectra, np.squeeze((targets - mean) / scale))
-    return mean + scale * model.predict(tested).reshape(len(tested), -1)
-
-
-PEERS: dict[str, Peer] = {
-    "Tuned PLS": tuned_pls,
-    "Random forest": random_forest,
-    "Tuned kernel ridge": kernel_ridge,
+PEERS = {
+    "pls": ("Tuned PLS", tuned_pls),
+    "forest": ("Random forest", random_forest),
+    "ridge": ("Tuned kernel ridge", tuned_kernel_ridge),
 }
+METHODS = [word for word in sys.argv[1:] if word in ("own", *PEERS)] or ["own", *PEERS]
 
 
 @cache
@@ -97,9 +60,11 @@ def canopy() -> tuple[Array, Array, list[str], Array]:
 
 def trained(table: Table, names: list[str], **options: Any) -> RegressionModel:
     with tempfile.TemporaryDirectory() as folder:
-        return train_regression(table, names, Path(folder) / "model.hbm", **options)
+        run = Run(workers=1 if len(table) < TRAINING_ROWS else None)  # Small fits hold the GIL.
+        return train_regression(table, names, Path(folder) / "model.hbm", run=run, **options)
 
 
+@cache
 def canopy_model(known: int = 5, **options: Any) -> RegressionModel:
     table = read_table(data_folder() / "regression" / "canopy_table.npz")
     first = Table(table.names, table.numbers[:TRAINING_ROWS])
@@ -114,18 +79,31 @@ def coverage(mean: Array, sd: Array, truth: Array) -> Array:
     return (np.abs(mean - truth) <= 1.96 * sd).reshape(-1, truth.shape[-1]).mean(axis=0)
 
 
+def own_rows(found: Array, truth: Array, stated: Array) -> list[list[str]]:
+    """`found` stacks the means, deviations, and lower and upper limits."""
+    mean, sd, lower, upper = found
+    inside = ((lower <= truth) & (truth <= upper)).mean(axis=0)
+    return [
+        figures("HyperBayes", nrmse(mean, truth)),
+        figures("HyperBayes, as its report states", stated),
+        figures("Coverage of its 95 % limits", inside),
+        figures("Coverage of its mean ± 1.96 SD", coverage(mean, sd, truth)),
+    ]
+
+
+def predicted(model: RegressionModel, spectra: Array) -> Array:
+    return np.array([*model.predict_parameters(spectra), *model.predict_intervals(spectra)])
+
+
 def canopy_section() -> None:
-    spectra, targets, names, _ = canopy()
-    tested, truth = spectra[TRAINING_ROWS:], targets[TRAINING_ROWS:]
-    model = canopy_model()
-    mean, sd = model.predict_parameters(tested)
-    rows = [figures("HyperBayes", nrmse(mean, truth))]
-    larger, _ = canopy_model(components=250, fits=20).predict_parameters(tested)
-    rows.append(figures("HyperBayes, 20 fits of 250 components", nrmse(larger, truth)))
-    data = spectra[:TRAINING_ROWS], targets[:TRAINING_ROWS], list(KFold(2).split(tested)), tested
-    rows += [figures(name, nrmse(peer(*data), truth)) for name, peer in PEERS.items()]
-    rows.append(figures("HyperBayes, as its report states", model.nrmse))
-    rows.append(figures("Coverage of its 95 % intervals", coverage(mean, sd, truth)))
+    spectra, targets, names, bands = canopy()
+    tested, truth, rows = spectra[TRAINING_ROWS:], targets[TRAINING_ROWS:], []
+    if "own" in METHODS:
+        rows += own_rows(predicted(canopy_model(), tested), truth, canopy_model().nrmse)
+    folds = list(KFold(2).split(range(TUNING_ROWS)))
+    data = spectra[:TRAINING_ROWS], targets[:TRAINING_ROWS], bands, folds, tested
+    for name, peer in (PEERS[key] for key in METHODS if key in PEERS):
+        rows.append(figures(name, nrmse(peer(*data), truth)))
     print_table("Canopy table: NRMSE", ["", *names, "mean"], rows)
 
 
@@ -192,25 +170,33 @@ def field_section() -> None:
 def cross_validate(title: str, table: Table, names: list[str], groups: Array) -> None:
     """Each group is predicted in turn. The peers are tuned on the other groups."""
     columns = table.target_columns(names)
-    spectra, targets = table.numbers[:, table.band_columns(columns)[0]], table.numbers[:, columns]
-    found = {name: np.empty(targets.shape) for name in ("HyperBayes", *PEERS)}
-    sd = np.empty(targets.shape)
+    band_columns, bands = table.band_columns(columns)
+    assert bands is not None
+    spectra, targets = table.numbers[:, band_columns], table.numbers[:, columns]
+    peers = dict(PEERS[key] for key in METHODS if key in PEERS)
+    found = {name: np.empty(targets.shape) for name in peers}
+    own = np.empty((4, *targets.shape))
     for group in np.unique(groups):
         fit, held = np.flatnonzero(groups != group), groups == group
-        texts = {column: [cells[row] for row in fit] for column, cells in table.texts.items()}
-        model = trained(Table(table.names, table.numbers[fit], texts=texts), names)
-        found["HyperBayes"][held], sd[held] = model.predict_parameters(
-            spectra[held] / model.sensor.divisor
-        )
+        if "own" in METHODS:
+            texts = {column: [cells[row] for row in fit] for column, cells in table.texts.items()}
+            model = trained(Table(table.names, table.numbers[fit], texts=texts), names)
+            own[:, held] = predicted(model, spectra[held] / model.sensor.divisor)
         folds = list(GroupKFold(4).split(fit, groups=groups[fit]))
-        for name, peer in PEERS.items():
-            found[name][held] = peer(spectra[fit], targets[fit], folds, spectra[held])
-    rows = [figures(name, nrmse(values, targets)) for name, values in found.items()]
-    rows.append(figures("HyperBayes, as its report states", trained(table, names).nrmse))
-    rows.append(
-        figures("Coverage of its 95 % intervals", coverage(found["HyperBayes"], sd, targets))
-    )
+        for name, peer in peers.items():
+            found[name][held] = peer(spectra[fit], targets[fit], bands.axis, folds, spectra[held])
+    rows = own_rows(own, targets, trained(table, names).nrmse) if "own" in METHODS else []
+    rows += [figures(name, nrmse(values, targets)) for name, values in found.items()]
     print_table(f"{title}: NRMSE", ["", *names, "mean"], rows)
+
+
+def random_folds_section(title: str, file: str, count: int) -> None:
+    """The first `count` columns are the targets. Repeats of one sample share a fold."""
+    table = read_table(data_folder() / "regression" / file)
+    spectra = table.numbers[:, count:]
+    samples = np.unique(spectra, axis=0, return_inverse=True)[1].reshape(-1)
+    folds = np.random.default_rng(0).permutation(samples.max() + 1)[samples] % 5
+    cross_validate(f"{title}, five random folds", table, list(table.names[:count]), folds)
 
 
 def leaf_section() -> None:
@@ -234,20 +220,23 @@ def potsdam_section() -> None:
     points = read_table(folder / "veg-cover-fraction_potsdam_point.gpkg")
     samples = table_samples(points, names, None, open_cube(folder / "cube.tif"), None, 0, SILENT)
     columns = [*names, *(f"{wavelength:.2f}" for wavelength in samples.sensor.bands.axis)]
-    order = np.argsort(samples.units)
+    order = np.argsort(samples.units.ranks)
     table = Table(columns, np.hstack([samples.targets, samples.spectra])[order])
     cross_validate("Potsdam, five areas", table, names, np.arange(len(order)) * 5 // len(order))
 
 
-SECTIONS = {
+SECTIONS: dict[str, Callable[[], None]] = {
     "canopy": canopy_section,
     "latent": latent_section,
     "field": field_section,
     "leaf": leaf_section,
     "soil": soil_section,
     "potsdam": potsdam_section,
+    "ocean": partial(random_folds_section, "Ocean", "ocean_chlorophyll.csv", 1),
+    "meat": partial(random_folds_section, "Meat", "tecator.csv", 3),
+    "wheatbelt": partial(random_folds_section, "Wheatbelt soils", "wheatbelt_soils.csv", 4),
 }
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or SECTIONS:
+    for section in [word for word in sys.argv[1:] if word not in METHODS] or SECTIONS:
         SECTIONS[section]()

@@ -11,6 +11,7 @@ regression and spatial Markov dependencies".
 | (24) and (25), and the M step | `paper/steps.py` |
 | Section III, the field | `paper/field.py` |
 
-`additions/` has PCA features, the stacking of several fits, calibrated intervals, and the
-adaptation to a scene's noise and neighbours.
+`additions/` has PCA and derivative features, transforms of the targets, the stacking of several
+fits and of kernel means, calibrated intervals, and the adaptation to a scene's noise and
+neighbours.
 """

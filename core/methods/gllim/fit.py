@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...arrays import Array
-from ...runtime.pool import interruptible, parallel_map
+from ...runtime.pool import interruptible
 from ...runtime.progress import SILENT, Progress
 from ...stats.folds.rows import Units, row_folds
-from ...stats.folds.split import Fold, Split
-from .additions.basis import PCABasis, band_noise
-from .additions.candidates import Design, Rows, designs, fit_basis
+from ...stats.folds.split import Split
+from .additions.basis import band_noise
+from .additions.candidates import pilot_designs
+from .additions.derivatives import has_derivatives
 from .additions.ensemble import GLLiMEnsemble
+from .additions.kernel_search import KernelChoice, blend_kernels
+from .additions.pilot import choose_derivative, choose_transforms
 from .additions.stacking import HeldOut, stack
+from .additions.transforms import Transform, summaries
+from .additions.trials import Choice, ScaledTargets, Trainer
 from .model import Regressor
-from .paper.forward import ForwardMapping
-from .paper.mixture import GLLiM
-from .paper.steps import normalise
 from .settings import (
     APPLICABILITY_MARGIN,
     LEAST_DISTANCE_LIMIT,
     LEAST_LEFTOVER_LIMIT,
+    MANY_ROWS,
     USUAL_SHARE,
     GLLiMSettings,
 )
@@ -34,7 +38,8 @@ class TrainingRows:
 
     With `places` on a lattice, EM learns with the field. `added_noise` is a variance for each
     band. It is drawn for the held-out spectra only; the fitted models take it exactly, which
-    wastes nothing of a clean table.
+    wastes nothing of a clean table. Derivatives need the bands' `positions`. Targets that have
+    no entry in `bounds`, by column, get those that their values suggest.
     """
 
     spectra: Array
@@ -42,15 +47,8 @@ class TrainingRows:
     units: Units
     places: Array | None = None
     added_noise: Array | None = None
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A candidate in the ensemble, with its weight for each target."""
-
-    design: Design
-    ridge: float
-    weights: Array
+    positions: Array | None = None
+    bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -60,17 +58,8 @@ class GLLiMFit:
     model: Regressor
     split: Split
     choices: tuple[Choice, ...]
+    kernels: tuple[KernelChoice, ...]
     held_out: HeldOut
-
-
-@dataclass(frozen=True)
-class _Trial:
-    """Held-out results of every candidate: (candidates, rows, T), or (candidates, rows)."""
-
-    means: Array
-    variances: Array
-    distances: Array
-    leftovers: Array
 
 
 def fit(
@@ -79,136 +68,91 @@ def fit(
     progress: Progress = SILENT,
     workers: int | None = None,
 ) -> GLLiMFit:
-    spectra, targets, added_noise = training.spectra, training.targets, training.added_noise
-    constant = np.ptp(targets, axis=0) == 0
-    means = np.where(constant, targets[0], targets.mean(axis=0))
-    scales = np.where(constant, 0.0, targets.std(axis=0))
-    data = Rows(spectra, (targets - means) / np.where(constant, 1, scales), training.places)
-    added = np.zeros(spectra.shape[1]) if added_noise is None else added_noise
-    trainer = _Trainer(settings, added, workers)
-    basis, rows = trainer.projected(data, spectra, progress.part(0, 0.02))
-    searched = 0.4 if trainer.needs_bic else 0.02
-    tried = trainer.designs(basis, rows, progress.part(0.02, searched))
+    spectra, added = training.spectra, training.added_noise
+    added = np.zeros(spectra.shape[1]) if added is None else added
     split, blocks = row_folds(training.units)
-    folds = split.folds
-    edges = np.linspace(searched, 1, len(folds) + 2)
-    trials = [
-        trainer.trial(data, fold, tried, progress.part(start, stop))
-        for fold, start, stop in zip(folds, edges, edges[1:])
-    ]
-    trial = _Trial(*(np.hstack(parts) for parts in zip(*(vars(t).values() for t in trials))))
-    tested = np.concatenate([np.flatnonzero(fold.held_out) for fold in folds])
-    stacked = stack(
-        data.targets[tested], trial.means, trial.variances, blocks[tested], settings.paper
-    )
+    trainer = Trainer(spectra, training.places, training.positions, added, split, settings, workers)
+    blocks, default = blocks[trainer.tested], settings.noise is None
+    transforms, derivatives, derivative = _given_transforms(training, settings), [0], 0
+    if default:
+        pilots = pilot_designs(
+            settings, trainer.project(None, progress.part(0, 0)).basis, len(spectra)
+        )
+        if settings.transform == "auto":
+            part = progress.part(0, 0.1)
+            transforms = choose_transforms(trainer, pilots, training.targets, transforms, part)
+    targets = ScaledTargets.of(training.targets, transforms)
+    if default and settings.derivatives and has_derivatives(training.positions):
+        derivative = choose_derivative(trainer, pilots, targets, progress.part(0.1, 0.2))
+        derivatives = sorted({0, derivative}) if len(spectra) > MANY_ROWS else [0, 1, 2]
+
+    blending = default and settings.components is None
+    part = progress.part(0.2 * default, 0.8 if blending else 1)
+    ensemble, choices, held = _mixtures(trainer, targets, derivative, blocks, part)
+    ensemble = replace(ensemble, transforms=transforms)
+    kernels: tuple[KernelChoice, ...] = ()
+    if blending:
+        part = progress.part(0.8, 1)
+        if found := blend_kernels(trainer, targets, derivatives, held, blocks, part):
+            blend, kernels, held = found
+            ensemble = replace(ensemble, blend=blend)
+    if not (ensemble.views or ensemble.blend):
+        widest = max(member.feature_count for member in ensemble.members)
+        ensemble = replace(ensemble, basis=ensemble.basis.leading(widest))
+
+    means, scales = targets.means, targets.scales
+    scaled = HeldOut(means + scales * held.truth, means + scales * held.mean, scales * held.sd)
+    mean, sd, *_ = summaries(transforms, scaled.mean, scaled.sd)
+    held_out = HeldOut(training.targets[trainer.tested], mean, sd, scaled)
+    return GLLiMFit(Regressor.of(ensemble), split, choices, kernels, held_out)
+
+
+def _mixtures(
+    trainer: Trainer, targets: ScaledTargets, derivative: int, blocks: Array, progress: Progress
+) -> tuple[GLLiMEnsemble, tuple[Choice, ...], HeldOut]:
+    """The stack of mixtures on the plain spectra and on their `derivative`, if that is not 0."""
+    whole = trainer.project(None, progress.part(0, 0.02))
+    searched = 0.4 if trainer.needs_bic else 0.02
+    tried = trainer.designs(whole, targets, progress.part(0.02, searched))
+    tried += [replace(design, derivative=derivative) for design in tried if derivative]
+    tried.sort(key=lambda design: -design.components)
+    last = 1 - (1 - searched) / (len(trainer.split.folds) + 1)
+    trial = trainer.trial(targets, tried, progress.part(searched, last))
+    truth = targets.standard[trainer.tested]
+    stacked = stack(truth, trial.means, trial.variances, blocks, trainer.settings.paper)
     pairs = [(design, ridge) for design in tried for ridge in design.ridges]
     picked = np.flatnonzero(stacked.weights.any(axis=1))
     choices = tuple(Choice(pairs[i][0], pairs[i][1], stacked.weights[i]) for i in picked)
-    members, weights = trainer.members(basis, rows, choices, progress.part(edges[-2], 1))
+    members, weights, views = trainer.members(whole, targets, choices, progress.part(last, 1))
+    noise = interruptible(lambda _: band_noise(trainer.spectra), progress.part(1, 1))
     ensemble = GLLiMEnsemble(
-        basis=basis.leading(max(member.feature_count for member in members)),
+        basis=whole.basis,
         members=members,
         weights=weights,
-        target_means=means,
-        target_scales=scales,
+        target_means=targets.means,
+        target_scales=targets.scales,
         sd_factors=stacked.sd_factors,
-        noise=interruptible(lambda _: band_noise(spectra), progress.part(1, 1)) + added,
+        noise=noise + trainer.added_noise,
         distance_limit=_limit(trial.distances[picked[0]], LEAST_DISTANCE_LIMIT),
         leftover_limit=_limit(trial.leftovers[picked[0]], LEAST_LEFTOVER_LIMIT),
+        views=views,
+        screens_scene=True,
     )
-    held = stacked.held_out
-    held_out = HeldOut(targets[tested], means + scales * held.mean, scales * held.sd)
-    return GLLiMFit(Regressor.of(ensemble), split, choices, held_out)
+    return ensemble, choices, stacked.held_out
+
+
+def _given_transforms(training: TrainingRows, settings: GLLiMSettings) -> tuple[Transform, ...]:
+    """Bounds are guessed unless a published model, or no transform, is asked for."""
+    kind = "none" if settings.transform == "auto" else settings.transform
+    guessed = kind != "none" or (settings.transform == "auto" and settings.noise is None)
+    if not guessed and not training.bounds:
+        return ()
+    fallback = None if guessed else (-np.inf, np.inf)
+    return tuple(
+        Transform.within(values, training.bounds.get(index, fallback)).as_kind(kind, values)
+        for index, values in enumerate(training.targets.T)
+    )
 
 
 def _limit(held_out: Array, least: float) -> float:
     return max(APPLICABILITY_MARGIN * float(np.quantile(held_out, USUAL_SHARE)), least)
-
-
-def _noisier(mixture: GLLiM, added: Array, ridge: float) -> GLLiM:
-    return mixture.with_more_noise(added).with_more_noise(np.full(mixture.feature_count, ridge))
-
-
-def _posterior(mixture: GLLiM, features: Array) -> tuple[Array, ...]:
-    """Mean, variance and least distance."""
-    forward, own = ForwardMapping.of(mixture), features[:, : mixture.feature_count]
-    responsibilities = forward.log_densities(own)
-    distances = forward.least_distances(responsibilities)
-    normalise(responsibilities, np.log(mixture.weights))
-    return *forward.moments(own, responsibilities), distances
-
-
-@dataclass(frozen=True)
-class _Trainer:
-    """Each step runs on the pool."""
-
-    settings: GLLiMSettings
-    added_noise: Array
-    workers: int | None
-
-    @property
-    def needs_bic(self) -> bool:
-        """A full covariance of its own already holds whatever latent dimensions would add."""
-        noise = self.settings.noise
-        if noise is None or self.settings.latent is not None:
-            return False
-        return noise.shared or noise.shape != "full"
-
-    def projected(self, data: Rows, seen: Array, progress: Progress) -> tuple[PCABasis, Rows]:
-        """The basis of the spectra `seen`, and all of `data` on it."""
-
-        def project(_: Progress) -> tuple[PCABasis, Rows]:
-            basis = fit_basis(seen, self.settings)
-            return basis, replace(data, features=basis.features(data.features))
-
-        return interruptible(project, progress)
-
-    def designs(self, basis: PCABasis, rows: Rows, progress: Progress) -> list[Design]:
-        def search(design: Design, inner: Progress) -> Design:
-            return design.with_latent_by_bic(rows, self.settings.seed, inner)
-
-        found = designs(self.settings, basis, len(rows))
-        return (
-            list(parallel_map(search, found, progress, self.workers)) if self.needs_bic else found
-        )
-
-    def trial(self, data: Rows, fold: Fold, tried: list[Design], progress: Progress) -> _Trial:
-        basis, rows = self.projected(data, data.features[fold.used], progress.part(0, 0))
-        training, spectra = rows.subset(fold.used), data.features[fold.held_out]
-        generator = np.random.default_rng([self.settings.seed, int(fold.held_out.argmax())])
-        spectra = spectra + np.sqrt(self.added_noise) * generator.standard_normal(spectra.shape)
-        features, added = basis.features(spectra), basis.feature_noise(self.added_noise)
-
-        def judge(job: tuple[Design, int], inner: Progress) -> list[tuple[Array, ...]]:
-            mixture = job[0].fit(training, job[1], inner)
-            return [_posterior(_noisier(mixture, added, r), features) for r in job[0].ridges]
-
-        jobs = [job for design in tried for job in self._jobs(design)]
-        results = iter(list(parallel_map(judge, jobs, progress, self.workers)))
-        candidates = []
-        for design in tried:
-            leftover = basis.leftover(spectra, features[:, : design.features])
-            for views in zip(*(next(results) for _ in range(design.fits))):
-                means, variances, distances = map(np.array, zip(*views))
-                variance = variances.mean(axis=0) + means.var(axis=0)
-                candidates.append((means.mean(axis=0), variance, distances[0], leftover))
-        return _Trial(*map(np.array, zip(*candidates)))
-
-    def members(
-        self, basis: PCABasis, rows: Rows, choices: tuple[Choice, ...], progress: Progress
-    ) -> tuple[tuple[GLLiM, ...], Array]:
-        """The chosen candidates' mixtures, and the weights of each."""
-
-        def fit_one(job: tuple[Design, int], inner: Progress) -> GLLiM:
-            return job[0].fit(rows, job[1], inner)
-
-        jobs = list(dict.fromkeys(job for choice in choices for job in self._jobs(choice.design)))
-        fitted = dict(zip(jobs, list(parallel_map(fit_one, jobs, progress, self.workers))))
-        parts = [(choice, job) for choice in choices for job in self._jobs(choice.design)]
-        added = basis.feature_noise(self.added_noise)
-        members = tuple(_noisier(fitted[job], added, choice.ridge) for choice, job in parts)
-        return members, np.array([choice.weights / choice.design.fits for choice, _ in parts])
-
-    def _jobs(self, design: Design) -> list[tuple[Design, int]]:
-        """The design with the seed of each of its fits."""
-        return [(design, 1000 * self.settings.seed + index) for index in range(design.fits)]

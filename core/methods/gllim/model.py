@@ -13,6 +13,7 @@ from ...stats.potts.estimation import PottsParameters
 from ...stats.potts.lattice import Lattice
 from .additions.ensemble import GLLiMEnsemble
 from .additions.neighbours import NeighbourPooling
+from .additions.transforms import summaries
 from .paper.field import smoothed_responsibilities
 from .paper.forward import ForwardMapping
 from .paper.steps import normalise
@@ -23,10 +24,15 @@ _CHUNK = 8192  # Rows at a time, which bounds the memory of the responsibilities
 
 @dataclass(frozen=True)
 class ParameterPrediction:
-    """`mean` and `sd` end in an axis of targets. `applicable` is 0 if unlike any training row."""
+    """`mean`, `sd` and the 95 % limits `lower` and `upper` end in an axis of targets.
+
+    `applicable` is 0 for a spectrum unlike any training row.
+    """
 
     mean: Array
     sd: Array
+    lower: Array
+    upper: Array
     component: Array
     applicable: Array
 
@@ -48,7 +54,10 @@ class Regressor:
     @classmethod
     def of(cls, ensemble: GLLiMEnsemble, pooling: NeighbourPooling | None = None) -> Regressor:
         """With the prior of equation 5, and so no field."""
-        members = tuple(map(pooling.quieter, ensemble.members)) if pooling else ensemble.members
+        members = tuple(
+            pooling.quieter(member, ensemble.views.get(index)) if pooling else member
+            for index, member in enumerate(ensemble.members)
+        )
         fields = tuple(PottsParameters(0.0, np.log(member.weights)) for member in members)
         trust = np.ones(len(ensemble.target_means))
         return cls(ensemble, tuple(map(ForwardMapping.of, members)), fields, trust, pooling)
@@ -79,17 +88,19 @@ class Regressor:
             )
         ensemble = self.ensemble
         features = ensemble.basis.features(spectra)
-        leading = features[:, : ensemble.members[0].feature_count]
+        leading = features if 0 in ensemble.views else ensemble.seen_by(0, features)
         inside = ensemble.basis.leftover(spectra, leading) <= ensemble.leftover_limit
         if self.pooling and lattice:
             features = self.pooling.apply(features, lattice.valid)
         mean, variance, (component, distance) = self.moments(features, lattice, progress)
-        return ParameterPrediction(
-            mean=ensemble.target_means + ensemble.target_scales * mean,
-            sd=ensemble.target_scales * np.sqrt(variance),
-            component=component,
-            applicable=inside & (distance <= ensemble.distance_limit),
+        if ensemble.blend:
+            mean, variance = ensemble.blend.moments(features, mean, variance)
+        scales = ensemble.target_scales
+        mean, sd, lower, upper = summaries(
+            ensemble.transforms, ensemble.target_means + scales * mean, scales * np.sqrt(variance)
         )
+        applicable = inside & (distance <= ensemble.distance_limit)
+        return ParameterPrediction(mean, sd, lower, upper, component, applicable)
 
     def features(self, spectra: Array, lattice: Lattice) -> Array:
         features = self.ensemble.basis.features(spectra)
@@ -112,7 +123,7 @@ class Regressor:
         for index, (forward, field) in enumerate(zip(self.forwards, self.fields)):
             progress.update(index / len(self.forwards))
             member, weights = self.ensemble.members[index], self.ensemble.weights[index]
-            own = np.ascontiguousarray(features[:, : member.feature_count])
+            own = self.ensemble.seen_by(index, features)
             responsibilities = forward.log_densities(own)
             if index == 0:
                 distance = forward.least_distances(responsibilities)

@@ -12,6 +12,8 @@ MAX_COMPONENTS, MAX_LATENT, MAX_FITS = 250, 50, 50
 MAX_BETA = 500.0  # The strongest field in the paper's experiments.
 NOISE_SHAPES = ("isotropic", "diagonal", "full")
 NOISE_MODELS = ("auto", *NOISE_SHAPES, *(f"shared_{shape}" for shape in NOISE_SHAPES))
+TRANSFORM_KINDS = ("none", "sqrt", "log", "logit")
+TRANSFORMS = ("auto", *TRANSFORM_KINDS)
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class GLLiMSettings:
     """None leaves a choice to the data. `latent`, or a `noise_model`, asks for plain EM.
 
     `paper` asks for one hGLLiM, by default with the paper's isotropic noise, whose posterior is
-    neither averaged nor calibrated.
+    neither averaged nor calibrated. The automatic `transform`, and `derivatives`, belong to the
+    default model alone.
     """
 
     components: int | None = None
@@ -44,9 +47,14 @@ class GLLiMSettings:
     normalise: bool = False
     seed: int = 0
     paper: bool = False
+    transform: str = "auto"
+    derivatives: bool = True
 
     def __post_init__(self) -> None:
         plain_numbers(self)
+        require_choice(self.transform, TRANSFORMS, "transform")
+        if self.paper and self.transform != "none":
+            require_unset(self, transform="auto")
         require_choice(self.noise_model, NOISE_MODELS, "noise model")
         require_seed(self.seed)
         require_whole(self.components, 1, MAX_COMPONENTS, "number of components")
@@ -114,3 +122,17 @@ QUIET = 1e-3  # Noise below this share of the signal's deviation never costs a b
 FIELD_SWEEPS = 6  # Of mean field, in the map.
 FIELD_ROUNDS = 3  # Between the marginals and α and β, on a scene's patches.
 WEAK_BETA = 0.05  # Less than this is chance, and not worth the sweeps.
+
+# These were set while also scoring on the ocean, meat and wheatbelt soil tables.
+NEAR_BOUND = 0.9  # Values that come this near to 1 or 100, and never pass it, are shares.
+SMALL_SHARE = 0.02  # The quantile of positive values whose half is added before taking logs.
+LOGIT_MARGIN = 0.02  # Of the range, which leaves values on a bound about four logits out.
+DEFAULT_FITS, TRIED_FITS = 6, 3  # Of a candidate in the model, and on each fold to save time.
+FEWEST_DERIVATIVE_BANDS = 20  # Broad bands have no derivative to speak of.
+DERIVATIVE_WINDOWS, NARROWEST_WINDOW = 30, 5  # Windows to a spectrum, and their fewest bands.
+GAP_STEPS = 3  # A step between bands of so many usual ones is a gap.
+KERNEL_GAMMAS = (0.003, 0.03, 0.15, 0.75)  # From nearly quadratic to local.
+KERNEL_RIDGES = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0)  # Of the kernel's variance.
+KERNEL_ANCHORS, KERNEL_ROWS = 1200, 10_000  # Bound the time, and the memory to 200 MB a fit.
+KERNEL_REACH = 3.0  # In the mixtures' deviations: how far a kernel's mean may lie from theirs.
+MANY_ROWS = 2000  # Past this, kernels try only the derivative that helped the mixtures.

@@ -22,7 +22,8 @@ from ...runtime.progress import Progress
 
 # Set with the constants of the cover method. Validation on mixtures cannot choose them: it favours
 # fine models that recognise the library's own spectra, which no real pixel holds.
-_FITS, _AXES, _ITERATIONS = 8, 64, 4
+_AXES, _ITERATIONS = 64, 4
+_ALL_COMPONENTS = 128  # Of all fits together, which sets the time that a pixel takes.
 _FEWEST_COMPONENTS, _MOST_COMPONENTS = 12, 32  # Between these, two for each class.
 _ROWS_A_COMPONENT, _POOLING = 400, 10.0  # Enough for a full covariance of all axes.
 _RIDGE = 1e-5  # Of the mixtures' total variance.
@@ -44,11 +45,12 @@ def fraction_model(ensemble: GLLiMEnsemble) -> FractionModel:
 
 
 def train(
-    mixer: Mixer, seed: int, progress: Progress, workers: int | None, fits: int = _FITS
+    mixer: Mixer, seed: int, progress: Progress, workers: int | None, fits: int | None = None
 ) -> GLLiMEnsemble:
     """An average of `fits` mixtures of regressions, each on synthetic pixels of its own."""
     classes, bands = len(mixer.shares), len(mixer.bundles.positions)
     components = min(max(2 * classes, _FEWEST_COMPONENTS), _MOST_COMPONENTS)
+    fits = fits or _ALL_COMPONENTS // components
     constraint = Constraint("full", pooling=_POOLING, ridge=_RIDGE * bands)
     design = Design(components, constraint, None, 0, fits, _ITERATIONS)
 
@@ -102,7 +104,8 @@ def validate(mixer: Mixer, seed: int, progress: Progress, workers: int | None) -
         drawn = mixer.limited_to(held).draw(_TESTED, np.random.default_rng([seed, 4, fold]))
         found = fraction_model(ensemble).posterior(drawn.spectra)
         parts.append((drawn.fractions, found.fractions, found.sd))
-    return Validation(HeldOut(*map(np.concatenate, zip(*parts))), tested)
+    truth, mean, sd = map(np.concatenate, zip(*parts))
+    return Validation(HeldOut(truth, mean, sd), tested)
 
 
 def _source_turns(bundles: Bundles, seed: int) -> Array:

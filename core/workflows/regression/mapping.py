@@ -51,6 +51,8 @@ def apply_regression(
     output: FilePath,
     *,
     sd: FilePath | None = None,
+    lower: FilePath | None = None,
+    upper: FilePath | None = None,
     component: FilePath | None = None,
     applicability: FilePath | None = None,
     beta: float | None = None,
@@ -67,10 +69,12 @@ def apply_regression(
         model: A model file or a `RegressionModel`.
         output: A GeoTIFF with each parameter's posterior mean.
         sd: A GeoTIFF with their standard deviations.
+        lower: A GeoTIFF with the lower limits of the 95 % intervals, which respect the bounds.
+        upper: A GeoTIFF with their upper limits.
         component: A GeoTIFF with the most probable component.
         applicability: A GeoTIFF that is 1 where a pixel is like the training data, else 0.
         beta: The strength of the Markov field, 0 to 500. None estimates it on the scene.
-        clip: Holds the means to the training ranges, or to given ranges of named parameters.
+        clip: Holds means and limits to the training ranges, or to given ranges of named parameters.
         adapt_noise: Allows for noise that the training spectra lacked.
         pool_neighbours: Lets noisy pixels borrow their neighbours' spectra, unless `beta` is 0.
         paper: MRF-hGLLiM as published: the field at full weight, and neither of those two.
@@ -80,7 +84,7 @@ def apply_regression(
     model = interruptible(partial(_opened, model), run.progress.part(0, 0))
     limits = _limits(model, clip)
     cube, completion = on_model_bands(open_scene(scene, run), model, run.progress)
-    rasters = [output, sd, component, applicability]
+    rasters = [output, sd, lower, upper, component, applicability]
     with stage(cube.files + model.files, rasters) as staging:
         regressor = scene_regressor(cube, model.ensemble, completion, adaptation, run.part(0, 0.15))
         metadata = provenance(
@@ -116,11 +120,13 @@ def _opened(model: RegressionModel | FilePath, _: Progress) -> RegressionModel:
 
 def _layers(model: RegressionModel, *paths: FilePath | None) -> dict[str, Layer]:
     """Keyed as the fields of a `ParameterPrediction`."""
-    mean, sd, component, applicability = paths
+    mean, sd, lower, upper, component, applicability = paths
     components = [f"Component {k + 1}" for k in range(len(model.ensemble.members[0]))]
     return {
         "mean": ValueLayer(mean, model.names),
         "sd": ValueLayer(sd, [f"{name} (SD)" for name in model.names], "doubt"),
+        "lower": ValueLayer(lower, [f"{name} (2.5 %)" for name in model.names]),
+        "upper": ValueLayer(upper, [f"{name} (97.5 %)" for name in model.names]),
         "component": ClassLayer(component, Legend.numbered(components), "Component"),
         "applicable": ClassLayer(applicability, _APPLICABILITY, "Applicability"),
     }
@@ -145,4 +151,6 @@ def _map_tile(
     regressor: Regressor, completion: Completion, limits: Array, tile: Tile, progress: Progress
 ) -> dict[str, Array]:
     found = regressor.predict(completion.complete(tile), progress)
-    return vars(replace(found, mean=found.mean.clip(*limits.T).astype(np.float32)))
+    arrays = vars(found)
+    held = {key: arrays[key].clip(*limits.T).astype("f4") for key in ("mean", "lower", "upper")}
+    return {**arrays, **held}

@@ -14,7 +14,7 @@ from ...io.cubes.sensor import Sensor
 from ...io.gdal_access import FilePath
 from ...io.outputs.models import read_model, require_between, write_model
 from ...methods.gllim.additions.ensemble import GLLiMEnsemble
-from ...methods.gllim.model import Regressor
+from ...methods.gllim.model import ParameterPrediction, Regressor
 from .ensemble_file import read_ensemble, stored_ensemble
 
 _KIND = "regression"
@@ -48,9 +48,17 @@ class RegressionModel:
 
     def predict_parameters(self, spectra: Any) -> tuple[Array, Array]:
         """Posterior mean and deviation (..., parameters) for reflectance (..., bands)."""
+        found, shape = self._posterior(spectra)
+        return found.mean.reshape(*shape, -1), found.sd.reshape(*shape, -1)
+
+    def predict_intervals(self, spectra: Any) -> tuple[Array, Array]:
+        """Lower and upper 95 % limits (..., parameters) for reflectance (..., bands)."""
+        found, shape = self._posterior(spectra)
+        return found.lower.reshape(*shape, -1), found.upper.reshape(*shape, -1)
+
+    def _posterior(self, spectra: Any) -> tuple[ParameterPrediction, tuple[int, ...]]:
         rows, shape = _as_rows(spectra, len(self.sensor.bands), "band")
-        prediction = Regressor.of(self.ensemble).posterior(rows.astype(np.float32, copy=False))
-        return prediction.mean.reshape(*shape, -1), prediction.sd.reshape(*shape, -1)
+        return Regressor.of(self.ensemble).posterior(rows.astype(np.float32, copy=False)), shape
 
 
 def _as_rows(values: Any, width: int, what: str) -> tuple[Array, tuple[int, ...]]:

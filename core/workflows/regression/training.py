@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 
@@ -18,12 +18,14 @@ from ...io.gdal_access import FilePath
 from ...io.tables.table import Table, read_table
 from ...limits import MAX_MODEL_BYTES, require_at_most
 from ...methods.gllim.additions.basis import band_noise, excess_noise
+from ...methods.gllim.additions.transforms import Transform
 from ...methods.gllim.fit import TrainingRows, fit
 from ...methods.gllim.settings import GLLiMSettings
 from ...reports.regression import training_report
 from ...runtime.pool import interruptible
 from ...runtime.progress import Progress
 from ..mapping import DEFAULT_RUN, Run, open_scene, stage
+from .bounds import known_bounds
 from .model import RegressionModel, write_regression_model
 from .raster_samples import raster_samples
 from .samples import RegressionSamples, require_usable, table_samples
@@ -46,6 +48,9 @@ def train_regression(
     noise_model: str = "auto",
     fits: int | None = None,
     normalise: bool = False,
+    transform: str = "auto",
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    derivatives: bool = True,
     added_noise: float | None = None,
     table_scale: float | None = None,
     paper: bool = False,
@@ -68,6 +73,10 @@ def train_regression(
             prefix "shared_".
         fits: How many fits are averaged. None chooses.
         normalise: Gives every band unit variance.
+        transform: "auto" chooses a scale for each parameter; or "none", "sqrt", "log" or "logit".
+        bounds: The least and greatest possible value of named parameters; a side may be infinite.
+            The others get those that their values suggest, unless `transform` is "none".
+        derivatives: Also tries first and second derivatives of the spectra.
         added_noise: A standard deviation in reflectance. With None a table gets the noise that it
             lacks beside `scene`.
         table_scale: The table's value for reflectance 1. None detects it.
@@ -75,7 +84,11 @@ def train_regression(
         seed: The same seed gives the same result.
         run: Progress, tile size, workers and Dask scheduler.
     """
-    settings = GLLiMSettings(components, latent, noise_model, fits, normalise, seed, paper)
+    settings = GLLiMSettings(
+        components, latent, noise_model, fits, normalise, seed, paper, transform, derivatives
+    )
+    if paper and bounds:
+        raise InputError("The paper's model has no bounds. Clip its map, or switch it off.")
     if paper and added_noise is None:
         added_noise = 0.0
     _check_options(training, scene, value_raster, added_noise, table_scale)
@@ -99,7 +112,15 @@ def train_regression(
         _require_room(samples, settings)
         count, bands = samples.spectra.shape
         progress.info(f"Training on {count:,} spectra of {bands} bands from {samples.source}.")
-        rows = TrainingRows(samples.spectra, samples.targets, samples.units, samples.places, noise)
+        rows = TrainingRows(
+            samples.spectra,
+            samples.targets,
+            samples.units,
+            samples.places,
+            noise,
+            samples.sensor.bands.axis,
+            known_bounds(samples, bounds or {}, transform),
+        )
         trained = fit(rows, settings, progress.part(0.1, 0.95), run.workers)
         ranges = np.column_stack([samples.targets.min(axis=0), samples.targets.max(axis=0)])
         figures = (trained.held_out.nrmse, trained.held_out.coverage())
@@ -108,6 +129,9 @@ def train_regression(
         )
         for name, error, coverage in zip(result.names, *figures):
             progress.info(f"{name}: held-out NRMSE {error:.3f}, interval coverage {coverage:.0%}.")
+        for name, scale in zip(result.names, result.ensemble.transforms):
+            if scale != Transform():
+                progress.info(f"{name}: {scale.description}.")
         recorded = {**asdict(settings), "added_noise": float(np.sqrt(np.median(noise)))}
         write_regression_model(staging.path(model), result, recorded)
         size = staging.path(model).stat().st_size

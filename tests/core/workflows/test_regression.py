@@ -1,6 +1,7 @@
 import io
 import zipfile
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -125,10 +126,49 @@ def test_a_cube_on_other_bands_or_another_scale_is_matched(model, cube_of, mappe
         mapped(cube_of(values[..., :15], WAVELENGTHS[:15]), model)
 
 
+def test_a_fraction_and_its_limits_keep_their_bounds_unless_told_not_to(
+    model, train, cube_of, mapped, tmp_path
+):
+    cube, limits = (
+        cube_of(spectra_of(TRUTH * [1, 1.2])),
+        {k: tmp_path / f"{k}.tif" for k in ("lower", "upper")},
+    )
+    mean = mapped(cube, model, beta=0, **limits)[0]
+    lower, upper = map(read_raster, limits.values())
+    assert mean[..., 1].max() <= upper[..., 1].max() == 1 and (lower <= upper).all()
+    assert mapped(cube, train(canopies.table(300), transform="none"), beta=0)[0][..., 1].max() > 1
+
+
+def test_a_skewed_target_gets_a_log_and_positive_intervals_that_hold(train):
+    source = canopies.table(400)
+    source.numbers[:, 1] = np.exp(8 * source.numbers[:, 1])
+    truth, spectra = np.exp(8 * TRUTH[..., 1:]), spectra_of(TRUTH)
+    plain = train(source, "cover", transform="none", components=2).predict_parameters(spectra)[0]
+    stored = read_regression_model(train(source, "cover", components=2).files[0])
+    lower, upper = stored.predict_intervals(spectra)
+    assert stored.ensemble.transforms[0].kind == "log" and lower.min() > 0 > plain.min()
+    assert 0.9 < np.mean((lower <= truth) & (truth <= upper)) < 0.99
+    assert nrmse(stored.predict_parameters(spectra)[0], truth) < 0.6 * nrmse(plain, truth)
+
+
+def test_kernels_and_derivatives_survive_the_file_and_yield_to_a_noisy_image(
+    train, cube_of, mapped
+):
+    trained = train(canopies.table(120, noise=1e-4), components=None)
+    stored, spectra = read_regression_model(trained.files[0]), spectra_of(TRUTH, noise=1e-4)
+    assert stored.ensemble.blend is not None
+    mean = stored.predict_parameters(spectra)[0]
+    np.testing.assert_allclose(mean, trained.predict_parameters(spectra)[0], rtol=1e-5)
+    alone = replace(stored, ensemble=replace(stored.ensemble, blend=None))
+    assert (nrmse(mean, TRUTH) < 0.9 * nrmse(alone.predict_parameters(spectra)[0], TRUTH)).all()
+    noisy, sd, *_ = mapped(cube_of(spectra_of(TRUTH, noise=0.01)), stored, beta=0)
+    assert covered(noisy, sd, TRUTH) > 0.88
+
+
 def test_clipping_holds_the_means_in_range(model, cube_of, mapped):
-    cube = cube_of(spectra_of(TRUTH * 1.2))
-    assert mapped(cube, model, beta=0)[0][..., 1].max() > 1
-    assert mapped(cube, model, beta=0, clip=True)[0][..., 1].max() <= 1
+    cube = cube_of(spectra_of(TRUTH * [1.2, 1]))
+    assert mapped(cube, model, beta=0)[0][..., 0].max() > 70
+    assert mapped(cube, model, beta=0, clip=True)[0][..., 0].max() <= 70
     with pytest.raises(InputError, match="no parameter 'lai'"):
         mapped(cube, model, clip={"lai": (0, 1)})
 
@@ -217,6 +257,10 @@ def test_a_constant_target_is_repeated_or_refused(train, tmp_path):
         (30, {"latent": 40}, "Ask for fewer"),
         (30, {"components": 0}, "from 1 to 250"),
         (30, {"noise_model": "pink"}, "Unknown noise model"),
+        (30, {"bounds": {"lai": (0, 1)}}, "no parameter 'lai'"),
+        (30, {"bounds": {"pigment": (0, 1)}}, "past its bounds"),
+        (30, {"transform": "logit"}, "both bounds of 'pigment'"),
+        (30, {"transform": "log", "paper": True}, "no setting 'transform'"),
         (30, {"added_noise": 20}, "in reflectance"),
     ],
 )

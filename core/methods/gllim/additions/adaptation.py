@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, as_image
 from ....runtime.pool import interruptible, parallel_map
 from ....runtime.progress import Progress
 from ....stats.potts.estimation import PottsParameters
@@ -55,7 +55,9 @@ def spatial_regressor(
         member = regressor.ensemble.members[index]
         if len(member) == 1:
             return regressor.fields[index]
-        scores = regressor.forwards[index].log_densities(features[:, : member.feature_count])
+        scores = regressor.forwards[index].log_densities(
+            regressor.ensemble.seen_by(index, features)
+        )
         return scene_field(scores, sample.lattice, member.weights, beta, inner)
 
     regressor, features = interruptible(prepare, progress.part(0, 0.1))
@@ -73,7 +75,12 @@ def _pooled(ensemble: GLLiMEnsemble, sample: ScenePatches) -> Regressor | None:
     """Pooling blurs edges a little, so it must clearly narrow some parameter's posterior."""
     ensemble = ensemble.on_principal_axes()
     features, valid = ensemble.basis.features(sample.spectra), sample.lattice.valid
-    pooling = learn_pooling(features, valid, ensemble.basis.feature_noise(sample.noise))
+    usual = np.ones(len(features), bool)
+    if ensemble.screens_scene:
+        # A lake or a cloud is smooth in itself, which says nothing of the pixels to be mapped.
+        usual = Regressor.of(replace(ensemble, blend=None)).posterior(sample.spectra).applicable
+    noise = ensemble.basis.feature_noise(sample.noise)
+    pooling = learn_pooling(features[usual], as_image(usual, valid), noise) if usual.any() else None
     if pooling is None:
         return None
     pooled = Regressor.of(ensemble, pooling)

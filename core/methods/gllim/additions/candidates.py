@@ -15,6 +15,7 @@ from ..paper.mixture import GLLiM
 from ..settings import (
     BIC_LATENT,
     BIC_PATIENCE,
+    DEFAULT_FITS,
     FULL_NOISE_AXES,
     LINEAR_AXES,
     LOCAL_AXES,
@@ -49,7 +50,8 @@ class Rows:
 class Design:
     """A model size: `fits` mixtures on the first `features`, or on all, to be averaged.
 
-    Each of the `ridges` is a variance added to the fitted noise, and makes one candidate.
+    Each of the `ridges` is a variance added to the fitted noise, and makes one candidate. The
+    features are those of the spectra's `derivative` of that order.
     """
 
     components: int
@@ -59,6 +61,7 @@ class Design:
     fits: int
     iterations: int
     ridges: tuple[float, ...] = (0.0,)
+    derivative: int = 0
 
     def fit(self, rows: Rows, seed: int, progress: Progress = SILENT) -> GLLiM:
         """One fit, without the components that have collapsed onto a row or two."""
@@ -125,6 +128,12 @@ def designs(settings: GLLiMSettings, basis: PCABasis, rows: int) -> list[Design]
     return sorted(dict.fromkeys(found), key=lambda design: -design.components)
 
 
+def pilot_designs(settings: GLLiMSettings, basis: PCABasis, rows: int) -> list[Design]:
+    """A quick stand-in for `designs`: the linear model, and one fit of a middling one."""
+    found = designs(replace(settings, fits=1), basis, rows)
+    return list(dict.fromkeys([found[min(1, len(found) - 1)], found[-1]]))
+
+
 def _default(settings: GLLiMSettings, basis: PCABasis, size: int, pooling: float) -> Design:
     bands = len(basis.mean)
     if size == 1:
@@ -133,7 +142,7 @@ def _default(settings: GLLiMSettings, basis: PCABasis, size: int, pooling: float
     ridges = _ridges(bands, -7)
     constraint = Constraint("full", False, pooling, ridges[1] / 10)
     features = min(basis.rank, LOCAL_AXES)
-    return Design(size, constraint, features, 0, settings.fits or 6, 8, ridges)
+    return Design(size, constraint, features, 0, settings.fits or DEFAULT_FITS, 8, ridges)
 
 
 def _plain(settings: GLLiMSettings, constraint: Constraint, basis: PCABasis, size: int) -> Design:

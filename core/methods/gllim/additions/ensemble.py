@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from ....arrays import Array
 from ..paper.forward import ForwardMapping
 from ..paper.mixture import GLLiM
 from .basis import PCABasis
+from .derivatives import covariance_through, seen_through
+from .kernel import KernelBlend
+from .transforms import Transform, transformed
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,10 @@ class GLLiMEnsemble:
     component, and judges what is unlike the training data: a spectrum beyond `distance_limit`
     from every component, or with more than `leftover_limit` outside the features.
     `sd_factors` calibrate the deviations, and `noise` is the training bands' noise variance.
+
+    A member in `views` sees the features through that matrix. With `transforms`, one for each
+    target, the members work on their scales. A `blend` refines their mean with kernels.
+    `screens_scene` learns neighbour pooling from applicable pixels only; format 1 did not.
     """
 
     basis: PCABasis
@@ -31,13 +39,27 @@ class GLLiMEnsemble:
     noise: Array
     distance_limit: float
     leftover_limit: float
+    views: Mapping[int, Array] = field(default_factory=dict)
+    transforms: tuple[Transform, ...] = ()
+    blend: KernelBlend | None = None
+    screens_scene: bool = False
+
+    def seen_by(self, index: int, features: Array) -> Array:
+        """The features that a member models."""
+        return seen_through(self.views.get(index), features, self.members[index].feature_count)
 
     def with_more_noise(self, variances: Array) -> GLLiMEnsemble:
-        """The ensemble for spectra that carry this much more noise in each band."""
+        """The ensemble for spectra that carry this much more noise in each band.
+
+        A kernel cannot allow for noise that it was not trained on, so the blend is dropped.
+        """
         added = self.basis.feature_noise(variances)
-        members = tuple(member.with_more_noise(added) for member in self.members)
+        members = tuple(
+            member.with_more_noise(covariance_through(self.views.get(index), added))
+            for index, member in enumerate(self.members)
+        )
         leftover = self.leftover_limit + 2 * float(np.mean(variances / self.basis.scales**2))
-        noisier = replace(self, members=members, leftover_limit=leftover)
+        noisier = replace(self, members=members, leftover_limit=leftover, blend=None)
         # Calibration mends the model's own error. What the noise adds is exact.
         own_share = self._typical_variances() / noisier._typical_variances()
         return replace(noisier, sd_factors=np.sqrt(1 + own_share * (self.sd_factors**2 - 1)))
@@ -59,10 +81,15 @@ class GLLiMEnsemble:
 
     def expected_spectra(self, targets: Array) -> Array:
         """The mean spectrum (rows, bands) for `targets` (rows, T), from equation 6."""
-        standard = (targets - self.target_means) / np.where(
+        standard = (transformed(self.transforms, targets) - self.target_means) / np.where(
             self.target_scales, self.target_scales, 1
         )
-        return sum(  # type: ignore[return-value]
-            weight * self.basis.spectra(member.expected_features(standard))
-            for member, weight in zip(self.members, self.weights.mean(axis=1))
-        )
+        spectra = np.zeros((len(targets), len(self.basis.mean)))
+        for index, weight in enumerate(self.weights.mean(axis=1)):
+            features = self.members[index].expected_features(standard)
+            if (view := self.views.get(index)) is not None:
+                # The regression of the plain features on the viewed ones, which are uncorrelated.
+                cross = view.T * self.basis.variances
+                features = features / np.maximum((cross * view.T).sum(axis=1), 1e-12) @ cross
+            spectra += weight * self.basis.spectra(features)
+        return spectra

@@ -18,6 +18,7 @@ from ..paper.field import NEIGHBOURS
 from ..paper.mixture import GLLiM
 from ..paper.steps import floored
 from ..settings import FAINT, FEWEST_SURROUNDED, SURROUNDED_SHARE
+from .derivatives import covariance_through
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,11 @@ class NeighbourPooling:
         weights = self.weights.astype(np.float32)
         return np.hstack([features, means]) @ weights[:-1] + weights[-1]
 
-    def quieter(self, mixture: GLLiM) -> GLLiM:
+    def quieter(self, mixture: GLLiM, view: Array | None = None) -> GLLiM:
         """The model of pooled features, from one with full noise of the features as they are."""
         own = (slice(mixture.feature_count),) * 2
-        return replace(
-            mixture, noise=floored(mixture.noise - self.noise[own], 0) + self.remaining[own]
-        )
+        before, after = (covariance_through(view, c)[own] for c in (self.noise, self.remaining))
+        return replace(mixture, noise=floored(mixture.noise - before, 0) + after)
 
 
 def learn_pooling(features: Array, valid: Array, noise: Array) -> NeighbourPooling | None:

@@ -16,11 +16,15 @@ NORMAL_QUANTILE = 1.959964  # Their half-width, in deviations.
 
 @dataclass(frozen=True)
 class HeldOut:
-    """True values, predictions and deviations (rows, T) of rows that had no say in them."""
+    """True values, predictions and deviations (rows, T) of rows that had no say in them.
+
+    `scaled` holds the same on the scale of the intervals, where that is another.
+    """
 
     truth: Array
     mean: Array
     sd: Array
+    scaled: HeldOut | None = None
 
     @property
     def rmse(self) -> Array:
@@ -33,7 +37,11 @@ class HeldOut:
 
     def coverage(self, deviations: float = NORMAL_QUANTILE) -> Array:
         """The share of true values within so many deviations of the prediction."""
-        return (np.abs(self.mean - self.truth) <= deviations * self.sd).mean(axis=0)
+        return self.inside(deviations).mean(axis=0)
+
+    def inside(self, deviations: float = NORMAL_QUANTILE) -> Array:
+        own = self.scaled or self
+        return np.abs(own.mean - own.truth) <= deviations * own.sd
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ def stack(
     picks = 1 if plain else MOST_PICKS
     mean, sd = np.empty((2, *truth.shape))
     for own, gram in zip(members, grams):
-        mean[own], sd[own] = _mixed(
+        mean[own], sd[own] = mixed(
             _greedy_weights(total - gram, picks), means[:, own], variances[:, own]
         )
     if plain:
@@ -94,7 +102,8 @@ def _greedy_weights(grams: Array, picks: int) -> Array:
     return weights.T
 
 
-def _mixed(weights: Array, means: Array, variances: Array) -> tuple[Array, Array]:
+def mixed(weights: Array, means: Array, variances: Array) -> tuple[Array, Array]:
+    """The mean and deviation (rows, T) of the candidates' weighted mixture."""
     mean = np.einsum("ct,cnt->nt", weights, means)
     variance = np.einsum("ct,cnt->nt", weights, variances + (means - mean) ** 2)
     return mean, np.sqrt(np.maximum(variance, 1e-18))
