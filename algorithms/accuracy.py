@@ -78,7 +78,7 @@ class Accuracy(ClassMapAlgorithm):
 
         result = assess_accuracy(
             call.scene(),
-            call.layer(REFERENCE),
+            call.image(REFERENCE) if call.is_raster(REFERENCE) else call.areas(REFERENCE),
             None if call.is_raster(REFERENCE) else call.text(p.CLASS_FIELD),
             report=call.output(p.REPORT),
             pairing=class_rows(call, PAIRING),

@@ -11,18 +11,15 @@ import numpy as np
 from hyperbayes.benchmarks.support import print_table
 from hyperbayes.core import workflows as hb
 from hyperbayes.core.arrays import Array
-from hyperbayes.core.stats.area_estimates import (
-    Z_95,
-    Estimate,
-    StratifiedEstimates,
-    stratified_estimates,
-)
+from hyperbayes.core.stats.area_estimates import Z_95, Estimate, StratifiedEstimates
+from hyperbayes.core.stats.score_intervals import ratio_limits, sum_limits
 from hyperbayes.tests.support.class_maps import write_class_map
 from hyperbayes.tests.support.files import TRANSFORM, write_raster
 
-SIDE = 200  # Pixels of a simulated map.
+SIDE = 150  # Pixels of a simulated map.
 SAMPLES = 200  # Through files, as a user draws and assesses them.
-MANY_SAMPLES = 2000  # From the counts alone, to take chance out of the figure.
+MANY_SAMPLES = 20_000  # From the counts alone, to take chance out of the figure.
+LARGER = 5  # Times the default sample.
 # Each class's share of the map, and its user's accuracy.
 MAPS = {
     "Ordinary": ((0.4, 0.3, 0.2, 0.1), (0.88, 0.82, 0.78, 0.7)),
@@ -42,13 +39,17 @@ def population(shares: tuple[float, ...], users: tuple[float, ...]) -> Array:
     return counts
 
 
-def hits(counts: Array, estimates: StratifiedEstimates, pixel_area: float) -> Array:
+def true_figures(counts: Array, pixel_area: float) -> Array:
+    """Overall accuracy; then each class's area, user's accuracy and producer's accuracy."""
+    right, areas = counts.diagonal(), counts.sum(axis=0)
+    overall = right.sum() / counts.sum()
+    return np.hstack([overall, pixel_area * areas, right / counts.sum(axis=1), right / areas])
+
+
+def hits(true: Array, estimates: StratifiedEstimates) -> Array:
     """Whether the score interval, and ± 1.96 errors, hold each true figure: (2, figures)."""
-    right = counts.diagonal()
-    truth = [[right.sum() / counts.sum()], pixel_area * counts.sum(0)]
-    truth += [right / counts.sum(1), right / counts.sum(0)]
     found: list[Estimate] = [getattr(estimates, kind) for kind in KINDS]
-    true, value, error = map(np.hstack, (truth, [e.value for e in found], [e.error for e in found]))
+    value, error = np.hstack([e.value for e in found]), np.hstack([e.error for e in found])
     low, high = (np.hstack([estimate.interval[side] for estimate in found]) for side in (0, 1))
     return np.array([(low <= true) & (true <= high), abs(value - true) <= Z_95 * error])
 
@@ -66,18 +67,24 @@ def through_files(counts: Array, folder: Path) -> tuple[Array, Array]:
         labels = np.zeros((SIDE, SIDE), np.uint8)
         labels[rows, cols] = true[rows, cols] + 1
         result = hb.assess_accuracy(class_map, write_raster(folder / "t.tif", labels, nodata=0))
-        held.append(hits(counts, result.estimates, TRANSFORM[1] ** 2 / 1e4))
+        held.append(hits(true_figures(counts, TRANSFORM[1] ** 2 / 1e4), result.estimates))
     return np.mean(held, axis=0), sample.sizes
 
 
 def from_counts(counts: Array, sizes: Array) -> Array:
-    generator, pixels = np.random.default_rng(0), counts.sum(axis=1)
-    draws = [
-        generator.multivariate_hypergeometric(*row, MANY_SAMPLES) for row in zip(counts, sizes)
+    """The coverage of the score intervals alone, with all samples along a last axis."""
+    draw, pixels = np.random.default_rng(0).multivariate_hypergeometric, counts.sum(axis=1)
+    shares = np.array([draw(row, size, MANY_SAMPLES).T / size for row, size in zip(counts, sizes)])
+    inverse = ((1 - sizes / pixels) / sizes)[:, None, None]
+    own, areas = np.eye(len(counts))[..., None], pixels[:, None, None] * np.ones(shares.shape)
+    limits = [
+        sum_limits((own * shares).sum(1, keepdims=True), inverse, areas[:, :1] / pixels.sum()),
+        sum_limits(shares, inverse, areas),
+        sum_limits(shares, inverse, own * np.ones(shares.shape)),
+        ratio_limits(shares, inverse, own * areas, areas),
     ]
-    tables, repeats = np.unique(np.stack(draws, axis=1), axis=0, return_counts=True)
-    held = [hits(counts, stratified_estimates(t, pixels, pixels=pixels), 1) for t in tables]
-    return np.average(held, axis=0, weights=repeats)
+    (low, high), true = map(np.vstack, zip(*limits)), true_figures(counts, 1)[:, None]
+    return ((low <= true) & (true <= high)).mean(axis=1)[None]
 
 
 def rows_of(name: str, coverage: Array) -> Iterator[list[str]]:
@@ -94,7 +101,9 @@ def main() -> None:
             coverage, sizes = through_files(counts, Path(folder))
             label = f"{name}, {100 * np.trace(counts) / counts.sum():.1f} % right"
             few += rows_of(f"{label}, {sizes.sum()} points", coverage)
-            many += rows_of(name, from_counts(counts, sizes))
+            many += rows_of(f"{name}, {sizes.sum()} points", from_counts(counts, sizes))
+    # The last map leaves about three errors in a sample. A larger one shows what that costs.
+    many += rows_of(f"{name}, {LARGER * sizes.sum()} points", from_counts(counts, LARGER * sizes))
     header = ["Map", "Interval", "Overall", "Areas", "User's", "Producer's"]
     print_table(f"Coverage in %, over {SAMPLES} samples", header, few)
     print_table(f"Coverage in %, over {MANY_SAMPLES} samples of the counts", header, many)

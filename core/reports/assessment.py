@@ -57,7 +57,7 @@ def assessment_report(
     ]
     areas, area = result.estimates.areas, _area_format(result)
     columns = {
-        f"Estimated true area, {result.area_unit}": list(map(area, areas.value)),
+        f"Estimated, {result.area_unit}": list(map(area, areas.value)),
         "95 % interval": _intervals(areas, area),
     }
     overview = _overview(result, mapped, picture)

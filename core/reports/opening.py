@@ -79,8 +79,9 @@ def grid_fact(grid: Grid) -> tuple[str, str]:
 def largest_shares(overview: MapOverview) -> str:
     """A sentence for the verdict: the area mapped, and what covers most of it."""
     order = np.argsort(-overview.areas, kind="stable")[:_NAMED_SHARES]
+    names = [f"class {name}" if name.isdecimal() else name for name in overview.legend.names]
     parts = [
-        f"{overview.legend.names[index]} ({percent(overview.areas[index] / overview.total)})"
+        f"{names[index]} ({percent(overview.areas[index] / overview.total)})"
         for index in order
         if overview.areas[index] > 0
     ]
@@ -106,9 +107,10 @@ def _add_map(report: Report, overview: MapOverview, columns: Mapping[str, Sequen
         for name, area, *more in zip(overview.legend.names, overview.areas, *columns.values())
     ]
     caption = "Each pixel blends the colours of its materials. " if overview.of_fractions else ""
-    caption += "White has no data."
+    if not overview.thumbnail.assemble(3)[1].all():
+        caption += "White has no data. "
     if (step := overview.thumbnail.step) > 1:
-        caption += f" The picture shows one row and column in {step}; the areas count every pixel."
+        caption += f"The picture shows one row and column in {step}; the areas count every pixel."
     with report.side_by_side():
-        report.figure(map_plot(overview), caption)
+        report.figure(map_plot(overview), caption.strip() or "The map.")
         report.table(header, rows, overview.legend.colours)

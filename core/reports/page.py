@@ -42,7 +42,8 @@ h1, p, .facts td { overflow-wrap: anywhere } .facts th { vertical-align: top }
   body { font-size: 9.5pt; line-height: 1.4; max-width: none; margin: 0; padding: 0;
          -webkit-print-color-adjust: exact; print-color-adjust: exact }
   h1 { margin-top: 0 } h2, h3 { break-after: avoid; margin: 1.2em 0 .4em }
-  figure, tr, .good, .warning, .short { break-inside: avoid }
+  h2 + p, h3 + p { break-after: avoid }
+  p, figure, tr, .short { break-inside: avoid }
   img { max-height: 200mm } .beside img { max-height: 115mm }
   .scroll { overflow: visible } .scroll td:not(.number) { white-space: normal }
   th, td { padding: .2em .5em } footer { margin-top: 1em; break-before: avoid }

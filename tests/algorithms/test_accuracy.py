@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingException
+from qgis.core import QgsProcessingException, QgsRasterLayer, QgsRasterRange
 
 from hyperbayes.core.io.areas.legend import Legend
 from hyperbayes.core.io.cubes.grid import Grid
@@ -127,3 +127,13 @@ def test_classes_are_paired_by_hand(toolbox, tmp_path, named_map):
     results, report = assess(toolbox, tmp_path, named_map, reference, PAIRING=[1, 3, "water", "1"])
     assert results["OVERALL_ACCURACY"] == results["WEIGHTED_ACCURACY"] == 1
     assert "<td>hand</td>" in report and not toolbox.log.warnings
+
+
+def test_an_exclusion_and_the_references_nodata_in_qgis_are_left_out(toolbox, tmp_path, named_map):
+    truth = CLASSES.copy()
+    truth[:2], truth[-2:] = 99, 1
+    reference = QgsRasterLayer(str(write_raster(tmp_path / "truth.tif", truth)), "truth")
+    reference.dataProvider().setUserNoDataValue(1, [QgsRasterRange(99, 99)])
+    cloud = write_vector(tmp_path / "cloud.gpkg", [(box(10, 0, 2, 30), {"id": 1})])
+    results, report = assess(toolbox, tmp_path, named_map, reference, EXCLUDE=cloud)
+    assert results["WEIGHTED_ACCURACY"] == pytest.approx(1) and "240 reference pixels" in report

@@ -11,6 +11,7 @@ from ...arrays import Array, rank_within
 from ...errors import InputError
 from ...runtime.progress import Progress
 from ...runtime.windows import Window, spread_order
+from ...stats.hashing import position_hash
 from ..cubes.cube import Cube
 from .features import Areas
 from .footprints import CONTESTED, Footprints
@@ -158,14 +159,6 @@ class _Sampler:
         """Features take turns to give a pixel, in random order, until their label is full."""
         columns = ([getattr(b, item.name) for b in self.batches] for item in fields(TrainingPixels))
         pixels = TrainingPixels(*map(np.concatenate, columns))
-        luck = _position_hash(pixels.rows, pixels.cols, self.seed)
+        luck = position_hash(pixels.rows, pixels.cols, self.seed)
         turn = rank_within(pixels.features, luck)
         return pixels.subset(rank_within(pixels.labels, turn, luck) < self.per_label)
-
-
-def _position_hash(rows: Array, cols: Array, seed: int) -> Array:
-    key = np.uint64((int(seed) + 1) * 0x9E3779B97F4A7C15 % 2**64)
-    bits = ((rows.astype(np.uint64) << np.uint64(32)) + cols.astype(np.uint64)) ^ key
-    for _ in range(3):
-        bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xD6E8FEB86659FD93)
-    return bits

@@ -33,7 +33,7 @@ from .zeros import settle_zero
 
 def assess_accuracy(
     class_map: Scene | FilePath,
-    reference: Areas | FilePath,
+    reference: Areas | Scene | FilePath,
     class_field: str | None = None,
     *,
     report: FilePath | None = None,

@@ -15,6 +15,7 @@ from ...io.areas.legend import class_key, read_classes
 from ...io.cubes.class_maps import open_class_map, whole_numbers
 from ...io.cubes.grid import Grid
 from ...io.cubes.masks import AlignedRaster
+from ...io.cubes.scene import Scene
 from ...io.gdal_access import FilePath
 from ...runtime.progress import Progress
 from ...runtime.windows import Window
@@ -63,12 +64,13 @@ class Reference:
 
 
 def open_reference(
-    source: Areas | FilePath, class_field: str | None, grid: Grid, progress: Progress
+    source: Areas | Scene | FilePath, class_field: str | None, grid: Grid, progress: Progress
 ) -> Reference:
-    areas = areas_or_raster(source)
+    areas = source if isinstance(source, Scene) else areas_or_raster(source)
     if not isinstance(areas, Areas):
         raster = open_class_map(areas)
-        return Reference(AlignedRaster(raster.path, grid), raster.name, raster.names, raster.files)
+        aligned = AlignedRaster(raster.path, grid, nodata=raster.nodata)
+        return Reference(aligned, raster.name, raster.names, raster.files)
     class_field = class_field or _usual_class_field(areas, progress)
     legend, labels = read_classes(areas, class_field)
     keys = [class_key(value) for value in areas.values(class_field)]

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from hyperbayes.core import workflows as hb
 from hyperbayes.core.io.cubes.class_maps import open_class_map
+from hyperbayes.core.runtime.progress import LogListener
 from hyperbayes.core.stats.hashing import position_hash
 from hyperbayes.tests.support.class_maps import write_class_map
 from hyperbayes.tests.support.files import read_raster, write_raster
@@ -150,3 +151,21 @@ def test_bad_input_is_refused_with_its_cause(tmp_path, options, message):
     with pytest.raises(hb.InputError, match=message):
         hb.clean_map(source, tmp_path / "clean.tif", **options)
     assert not (tmp_path / "clean.tif").exists()
+
+
+@pytest.mark.parametrize("fraction", [0.2, 0.65, 0.9])
+def test_a_cancelled_run_leaves_no_file(tmp_path, fraction):
+    class Impatient(LogListener):
+        done = 0.0
+
+        def set_fraction(self, done):
+            self.done = done
+
+        def is_cancelled(self):
+            return self.done > fraction
+
+    source, folder = write_class_map(tmp_path / "map.tif", speckled(0)[0], NAMES), tmp_path / "out"
+    options = {"polygons": folder / "p.gpkg", "run": hb.Run(hb.Progress(Impatient()), 8)}
+    with pytest.raises(hb.Cancelled):
+        hb.clean_map(source, folder / "clean.tif", minimum_pixels=3, **options)
+    assert not list(folder.glob("*"))
