@@ -136,6 +136,21 @@ async def reference_points_are_labelled_blind(desk, dock):
     assert (await run(desk, checker.assess))["OVERALL_ACCURACY"] == 1
 
 
+async def many_classes_take_two_digits(desk, dock):
+    from qgis.core import QgsPalettedRasterRenderer as Palette
+    from qgis.PyQt.QtGui import QColor
+
+    [layer], tab = desk.project.mapLayersByName("Cleaned map"), dock.results_tab
+    classes = [Palette.Class(10 * n, QColor("red"), f"Kind {n}") for n in range(1, 13)]
+    layer.setRenderer(Palette(layer.dataProvider(), 1, classes))
+    for view in (0, 2):
+        await desk.click_tab(tab.views, view)
+    await desk.click(tab.checker.start)
+    await desk.keys("1", "2")
+    await desk.settle()
+    assert stored(desk.folder / "cube_reference.gpkg")[0] == 120
+
+
 async def open_named_scene(desk):
     features = nine_areas(lambda i: {"class_id": i % 3 + 1, "class_name": NAMES[i % 3]})
     return await open_scene(desk, desk.folder / "mine.gpkg", features)
@@ -147,5 +162,6 @@ async def seeing_results(desk):
     await cover_is_one_click_from_the_polygons(desk, dock)
     await classes_are_grouped_for_cleaning(desk, dock)
     await reference_points_are_labelled_blind(desk, dock)
+    await many_classes_take_two_digits(desk, dock)
     desk.project.clear()
     await desk.settle()

@@ -140,3 +140,11 @@ def test_a_new_layer_never_replaces_a_file(project, tmp_path):
         with pytest.raises(OutputError, match="Choose another file"):
             create_training_layer(unusable, crs)
     assert (tmp_path / "notes.gpkg").read_text() == "not a GeoPackage"
+
+
+def test_a_class_turns_blue_as_water_unless_its_colour_was_chosen(training):
+    training.recolour(training.classes[0].key, "#123456")
+    training.rename(training.classes[0].key, "Lake")
+    training.rename(training.add_class(), "Water")
+    colours = {entry.name: entry.colour for entry in training.classes}
+    assert (colours["Lake"], colours["Water"]) == ("#123456", "#3b75c4")
