@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hyperbayes.benchmarks.support import print_table
+from hyperbayes.benchmarks.support import LABELLED_SCENES, data_folder, print_table
 from hyperbayes.core import workflows as hb
 from hyperbayes.core.arrays import Array
 from hyperbayes.core.stats.area_estimates import Z_95, Estimate, StratifiedEstimates
@@ -19,6 +19,8 @@ from hyperbayes.tests.support.files import TRANSFORM, write_raster
 SIDE = 150  # Pixels of a simulated map.
 SAMPLES = 200  # Through files, as a user draws and assesses them.
 MANY_SAMPLES = 20_000  # From the counts alone, to take chance out of the figure.
+REAL_SAMPLES = 2000  # Fewer, since these maps have more classes.
+ROUNDING = 1e-9  # A class that is sampled whole has an interval of no width.
 LARGER = 5  # Times the default sample.
 # Each class's share of the map, and its user's accuracy.
 MAPS = {
@@ -71,10 +73,10 @@ def through_files(counts: Array, folder: Path) -> tuple[Array, Array]:
     return np.mean(held, axis=0), sample.sizes
 
 
-def from_counts(counts: Array, sizes: Array) -> Array:
+def from_counts(counts: Array, sizes: Array, samples: int = MANY_SAMPLES) -> Array:
     """The coverage of the score intervals alone, with all samples along a last axis."""
     draw, pixels = np.random.default_rng(0).multivariate_hypergeometric, counts.sum(axis=1)
-    shares = np.array([draw(row, size, MANY_SAMPLES).T / size for row, size in zip(counts, sizes)])
+    shares = np.array([draw(row, size, samples).T / size for row, size in zip(counts, sizes)])
     inverse = ((1 - sizes / pixels) / sizes)[:, None, None]
     own, areas = np.eye(len(counts))[..., None], pixels[:, None, None] * np.ones(shares.shape)
     limits = [
@@ -84,13 +86,25 @@ def from_counts(counts: Array, sizes: Array) -> Array:
         ratio_limits(shares, inverse, own * areas, areas),
     ]
     (low, high), true = map(np.vstack, zip(*limits)), true_figures(counts, 1)[:, None]
-    return ((low <= true) & (true <= high)).mean(axis=1)[None]
+    return ((low - ROUNDING <= true) & (true <= high + ROUNDING)).mean(axis=1)[None]
 
 
 def rows_of(name: str, coverage: Array) -> Iterator[list[str]]:
     for method, shares in zip(("score", "± 1.96 errors"), 100 * coverage):
         ranges = [f"{part.min():.1f}–{part.max():.1f}" for part in np.split(shares[1:], 3)]
         yield [name, method, f"{shares[0]:.1f}", *ranges]
+
+
+def real_maps(folder: Path) -> Iterator[list[str]]:
+    """The labelled part of a scene is the population, and its published labels the truth."""
+    for name in LABELLED_SCENES:
+        scene, class_map = data_folder() / name, folder / "real.tif"
+        training, labels = scene / "random_train.gpkg", scene / "labels.tif"
+        hb.classify(scene / "cube.tif", training, "class_id", class_map, method="quick")
+        counts = hb.assess_accuracy(class_map, labels, mask=labels).confusion
+        sizes = hb.sample_reference(hb.Scene(class_map, labels)).sizes
+        label = f"{name}, {100 * np.trace(counts) / counts.sum():.1f} % right, {sizes.sum()} points"
+        yield from rows_of(label, from_counts(counts, sizes, REAL_SAMPLES))
 
 
 def main() -> None:
@@ -107,6 +121,9 @@ def main() -> None:
     header = ["Map", "Interval", "Overall", "Areas", "User's", "Producer's"]
     print_table(f"Coverage in %, over {SAMPLES} samples", header, few)
     print_table(f"Coverage in %, over {MANY_SAMPLES} samples of the counts", header, many)
+    with tempfile.TemporaryDirectory() as folder:
+        title = f"Coverage in %, over {REAL_SAMPLES} samples of real maps"
+        print_table(title, header, real_maps(Path(folder)))
 
 
 if __name__ == "__main__":
