@@ -150,10 +150,11 @@ def _add_pairing(report: Report, result: Assessment) -> None:
 def _add_unweighted(report: Report, result: Assessment) -> None:
     report.heading("Pixel counts, unweighted")
     report.paragraph(
-        f"Overall accuracy is {100 * result.overall_accuracy:.2f} % and kappa {result.kappa:.4f}. "
         "These figures describe the reference pixels and not the map, since a stratified sample "
         "holds more of the rare classes than the ground does."
     )
+    overall = f"{100 * result.overall_accuracy:.2f} %"
+    report.facts([("Overall accuracy", overall), ("Kappa", f"{result.kappa:.4f}")])
     scores = zip(result.classes, result.users_accuracy, result.producers_accuracy, result.f1)
     report.table(
         ["Class", "User's, %", "Producer's, %", "F1, %"],
