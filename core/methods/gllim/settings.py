@@ -135,4 +135,5 @@ KERNEL_GAMMAS = (0.003, 0.03, 0.15, 0.75)  # From nearly quadratic to local.
 KERNEL_RIDGES = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0)  # Of the kernel's variance.
 KERNEL_ANCHORS, KERNEL_ROWS = 1200, 10_000  # Bound the time, and the memory to 200 MB a fit.
 KERNEL_REACH = 3.0  # In the mixtures' deviations: how far a kernel's mean may lie from theirs.
+CLEAR_GAIN = 0.25  # Kernels get their full weight if they lower the error by this share.
 MANY_ROWS = 2000  # Past this, kernels try only the derivative that helped the mixtures.

@@ -11,9 +11,9 @@ import numpy as np
 from ....arrays import Array
 from ....runtime.pool import parallel_map
 from ....runtime.progress import Progress
-from ..settings import KERNEL_ANCHORS, KERNEL_GAMMAS, KERNEL_RIDGES, KERNEL_ROWS
+from ..settings import CLEAR_GAIN, KERNEL_ANCHORS, KERNEL_GAMMAS, KERNEL_RIDGES, KERNEL_ROWS
 from .kernel import KernelBlend, KernelMean, beside_mixtures, fit_kernel
-from .stacking import HeldOut, stack
+from .stacking import HeldOut, Stack, stack
 from .trials import Projection, ScaledTargets, Trainer
 
 
@@ -67,6 +67,7 @@ def blend_kernels(
     kinds = list(product(derivatives, KERNEL_GAMMAS))
     found = np.vstack(list(parallel_map(judge, kinds, progress.part(0, 0.9), trainer.workers)))
     stacked = stack(mixtures.truth, *beside_mixtures(found, mixtures.mean, mixtures.sd**2), blocks)
+    stacked = _tempered(stacked, mixtures)
     choices = tuple(
         KernelChoice(*kind, ridge, weights)
         for (kind, ridge), weights in zip(product(kinds, KERNEL_RIDGES), stacked.weights[1:])
@@ -77,3 +78,21 @@ def blend_kernels(
     kernels = tuple(parallel_map(refit, choices, progress.part(0.9, 1), trainer.workers))
     weights = np.array([stacked.weights[0], *(choice.weights for choice in choices)])
     return KernelBlend(kernels, weights, stacked.sd_factors), choices, stacked.held_out
+
+
+def _tempered(blend: Stack, mixtures: HeldOut) -> Stack:
+    """Draws the `blend` back to the mixtures, unless its gain is large.
+
+    Kernels do worse than the mixtures on new ground, which held-out rows of one site understate.
+    """
+    truth, held = mixtures.truth, blend.held_out
+    trust = np.clip((1 - held.rmse / np.maximum(mixtures.rmse, 1e-30)) / CLEAR_GAIN, 0, 1)
+
+    def between(plain: Array | float, blended: Array) -> Array:
+        return (1 - trust) * plain + trust * blended
+
+    return Stack(
+        between(np.eye(len(blend.weights), 1), blend.weights),
+        between(1.0, blend.sd_factors),
+        HeldOut(truth, between(mixtures.mean, held.mean), between(mixtures.sd, held.sd)),
+    )
