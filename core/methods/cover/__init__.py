@@ -1,8 +1,7 @@
 """Class fractions from several spectra a class, by regression on synthetic mixtures.
 
-The idea is that of Okujeni, van der Linden, Tits, Somers and Hostert, "Support vector regression
-and synthetically mixed training data for quantifying urban land cover" (2013). Here the mixtures
-are first matched to the scene, and the regression is Bayesian.
+The idea is that of Okujeni and others (2013), known from synthMix-SVR and the EnMAP-Box. Here the
+mixtures are first matched to the scene, and the regression is Bayesian.
 
 | What | Is in |
 |---|---|

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...arrays import Array, one_hot
-from .settings import LIGHTING, MOST_PATCHES, SCATTERING, SHADE, TILT, TILT_TERMS
+from .settings import LIGHTING, MOST_PATCHES, OVERSHOOT, SCATTERING, SHADE, TILT, TILT_TERMS
 
 
 @dataclass(frozen=True)
@@ -76,10 +76,11 @@ class Mixer:
         sizes /= sizes.sum(axis=1, keepdims=True)
         classes = generator.choice(len(self.shares), shape, p=self.shares)
         picks = self._pick_pairs(classes, generator)
-        # Half of the patches hold one spectrum alone.
-        blend = generator.uniform(-0.5, 1.5, shape).clip(0, 1)
-        areas = sizes[..., None] * np.stack([blend, 1 - blend], axis=2)
-        lit = areas * np.exp(LIGHTING * generator.standard_normal((*shape, 1)))
+        # A class reaches beyond the examples of it that were measured.
+        blend = generator.uniform(-OVERSHOOT, 1 + OVERSHOOT, shape)
+        blends = np.stack([blend, 1 - blend], axis=2)
+        areas = sizes[..., None] * blends.clip(0, 1)
+        lit = sizes[..., None] * blends * np.exp(LIGHTING * generator.standard_normal((*shape, 1)))
         spectra = _by_spectrum(lit, picks, len(library)) @ library
 
         bounces = SCATTERING * generator.random(count) * 4 * sizes[:, 0] * sizes[:, 1]

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Array, rank_within
 from ...errors import InputError
 from ...io.areas.features import Areas
 from ...io.areas.legend import Legend
 from ...io.areas.training import read_training
 from ...io.cubes.cube import Cube
 from ...io.libraries import Library, fit_to_cube
-from ...limits import require_at_most
+from ...limits import MAX_ENDMEMBERS, require_at_most
 from ...methods.cover.mixtures import Bundles
 from ...methods.cover.settings import MAX_COVER_CLASSES
 from ...runtime.progress import Progress
@@ -62,11 +63,19 @@ def from_library(cube: Cube, library: Library, field: str, progress: Progress) -
         )
     if fields and not field:
         progress.warn(f"Each name in {library.label} counts as a class. To group them: {remedy}")
-    library, cube = fit_to_cube(library.subset(np.flatnonzero(labels >= 0)), cube, progress)
+    kept = _even_subset(labels)
+    if len(kept) < (count := int((labels >= 0).sum())):
+        progress.info(f"Of the {count:,} spectra, {len(kept)} are used, spread over the classes.")
+    library, cube = fit_to_cube(library.subset(kept), cube, progress)
     if not library.spectra.any():
         raise InputError("Every spectrum is zero on the image's bands. Choose another library.")
-    bundles = Bundles(
-        library.spectra, labels[labels >= 0], np.arange(len(library)), cube.bands.axis
-    )
+    bundles = Bundles(library.spectra, labels[kept], np.arange(len(library)), cube.bands.axis)
     origin = f"{library.label}, field '{field}'" if field else library.label
     return ClassSpectra(legend, bundles, cube, origin, "spectra")
+
+
+def _even_subset(labels: Array) -> Array:
+    """The indices of as many spectra with a class as unmixing takes; classes give one in turn."""
+    known = np.flatnonzero(labels >= 0)
+    turns = rank_within(labels[known], np.random.default_rng(0).random(len(known)))
+    return np.sort(known[np.argsort(turns, kind="stable")[:MAX_ENDMEMBERS]])

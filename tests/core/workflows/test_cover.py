@@ -63,6 +63,15 @@ def test_a_material_that_the_library_lacks_is_flagged_and_nodata_stays(tmp_path)
     assert "No mixture of the classes explains 2" in log.warnings[0]
 
 
+def test_a_large_library_is_thinned_and_spectra_without_a_class_are_left_out(tmp_path):
+    library, log = cover.library(200), Recorder()
+    library.spectra[:9] = 0.9
+    classes = {"cover": ("",) * 9 + library.attributes["cover"][9:]}
+    found = unmixed(tmp_path, endmembers=replace(library, attributes=classes), run=log.run())[1]
+    assert (found - TRUTH).std() < 0.12
+    assert any("591 spectra, 500 are used" in line for line in log.infos)
+
+
 def test_a_library_of_other_things_explains_nothing(tmp_path):
     spectra = np.random.default_rng(0).random((3, 24)) ** 4
     library = replace(cover.library(1), spectra=spectra)
