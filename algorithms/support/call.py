@@ -45,7 +45,7 @@ from .sources import (
     read_source,
     shown_legends,
 )
-from .styling import style_on_load
+from .styling import LAYER_BANDS, style_on_load
 
 Option = TypeVar("Option")
 
@@ -66,6 +66,7 @@ class Call:
         self.progress = Progress()
         self.results: dict[str, Any] = {}
         self.crs = QgsCoordinateReferenceSystem()
+        self._layer_bands = ""  # Those that the dock has not excluded.
         self._rasters: dict[str, Scene] = {}
         self._lists: dict[str, list[Scene]] = {}
         self._sources: dict[str, tuple[Snapshot, Areas]] = {}
@@ -86,7 +87,7 @@ class Call:
             self.image(INPUT),
             mask=self.area(MASK),
             exclude=self.area(EXCLUDE),
-            bands=self.text(BANDS),
+            bands=self.text(BANDS) or self._layer_bands,
             scale=self.number(SCALE) or None,
             offset=self.number(OFFSET),
             keep_flat=self.flag(KEEP_FLAT),
@@ -228,3 +229,5 @@ class Call:
         self._rasters[name] = layer_scene(layer)
         if name == INPUT:
             self.crs = layer.crs()
+            if self.algorithm.parameterDefinition(BANDS) is not None:
+                self._layer_bands = str(layer.customProperty(LAYER_BANDS, ""))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..io.areas.legend import Legend
 from ..io.cubes.cube import Cube
+from ..io.libraries.colours import library_colours
 from ..methods.joint.additions.selection import best_by_space
 from ..methods.joint.fit import JointFit
 from ..methods.joint.settings import JointSettings
@@ -113,7 +114,7 @@ def _opening(summary: JointSummary, shown: JointMap, settling: Verdict) -> Repor
 
 def _add_materials(report: Report, summary: JointSummary, quantity: str) -> None:
     library, pixels = summary.endmembers, summary.cluster_pixels
-    legend = Legend.numbered(library.names)
+    legend = Legend.numbered(library.names, library_colours(library))
     means = pixels @ np.nan_to_num(summary.cluster_abundances) / pixels.sum()
     report.heading("Materials")
     rows = ([name, f"{100 * mean:.1f}"] for name, mean in zip(library.names, means))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..io.cubes.cube import Cube
 from ..io.libraries import Library
+from ..io.libraries.colours import library_colours
 from ..methods.gamma_rca.fit import GammaRCAFit
 from ..methods.gamma_rca.settings import GammaRCASettings
 from .opening import image_facts, largest_shares, open_report
@@ -86,7 +87,8 @@ def build_report(
     title = f"Nonlinear unmixing of {cube.name}"
     report = open_report(title, verdicts, overview, inputs, deviations)
     report.heading("Endmembers")
-    plot = spectra_plot(library.bands, library.spectra, library.names, quantity=cube.value_label)
+    colours = library_colours(library)
+    plot = spectra_plot(library.bands, library.spectra, library.names, colours, cube.value_label)
     report.figure(plot, "The endmembers.")
     if not explained:
         report.paragraph(

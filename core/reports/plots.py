@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..io.areas.legend import class_colour
+from ..io.areas.colours import colours_for
 from ..io.cubes.bands import Bands
 from ..io.outputs.xml_text import xml_text
 from .fonts import choose_fonts
@@ -75,8 +75,7 @@ def spectra_plot(
 ) -> bytes:
     def draw(axes: Any, _: int) -> None:
         axis, lines = broken_at_gaps(bands, spectra)
-        for index, (name, line) in enumerate(zip(names, lines)):
-            colour = colours[index] if colours else class_colour(index)
+        for name, line, colour in zip(names, lines, colours_for(names, colours)):
             axes.plot(axis, line, color=colour, label=plain(name), linewidth=1.2)
         axes.set(xlabel=bands.axis_label, ylabel=quantity)
         axes.update_datalim([(axis[0], 0)])  # Or a level line would look like a wild one.

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..io.cubes.cube import Scene
 from ..io.gdal_access import FilePath
 from ..io.libraries import Library
+from ..io.libraries.colours import library_colours
 from ..io.libraries.combining import field_values
 from ..io.outputs.layers import Layer, ValueLayer, provenance, share_layer
 from ..io.tables.numbers import NumberStyle
@@ -106,7 +107,9 @@ def unmix(
             f"'{library.names[index]}' is nearly black and is taken for shade: it gets {gets}."
         )
     layers: dict[str, Layer] = {
-        "abundances": share_layer(abundance, names),
+        "abundances": share_layer(
+            abundance, names, () if library_field else library_colours(library)
+        ),
         "residual": ValueLayer(residual, ["Residual (RMS reflectance)"], "doubt"),
     }
     step = partial(_unmix_tile, model, membership)

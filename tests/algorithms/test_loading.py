@@ -7,10 +7,15 @@ from qgis.core import (
     QgsMapSettings,
     QgsProcessingOutputLayerDefinition,
     QgsProject,
+    QgsRasterLayer,
 )
 from qgis.PyQt.QtCore import QSize
 
+from hyperbayes.algorithms.support.styling import LAYER_BANDS
 from hyperbayes.core.io.areas.colours import channels, colours_for
+from hyperbayes.core.io.areas.legend import Legend
+from hyperbayes.core.io.libraries.colours import write_colours
+from hyperbayes.core.io.outputs.results import describe_result
 from hyperbayes.tests.support.files import band_names, read_raster
 from hyperbayes.tests.support.scenes import stripes
 
@@ -79,3 +84,17 @@ def test_the_blend_follows_a_run_that_replaces_its_file(toolbox, tmp_path):
     drawn(toolbox.project)
     unmix(toolbox, tmp_path, 3, load=False)
     assert_blended(toolbox.project, tmp_path / "abundance.tif")
+
+
+def test_a_run_takes_the_colours_and_the_bands_that_the_dock_has_set(toolbox, tmp_path):
+    scene = stripes()
+    image = QgsRasterLayer(str(scene.write_cube(tmp_path / "cube.tif")))
+    image.setCustomProperty(LAYER_BANDS, "1-15")
+    library = scene.write_library(tmp_path / "library.csv")
+    names, colours = [f"material {n}" for n in (1, 2, 3)], ("#102030", "#a0b0c0", "#ff00ff")
+    write_colours(library, Legend.numbered(names, colours))
+    toolbox.run("unmix", INPUT=image, ENDMEMBERS=library, ABUNDANCE=tmp_path / "a.tif")
+    assert describe_result(tmp_path / "a.tif").shares.colours == colours
+    areas = {"TRAINING": scene.write_training(tmp_path / "a.gpkg"), "CLASS_FIELD": "class_id"}
+    toolbox.run("samplespectra", INPUT=image, **areas, OUTPUT=tmp_path / "means.csv")
+    assert len(np.loadtxt(tmp_path / "means.csv", delimiter=",", skiprows=1)) == 15

@@ -14,7 +14,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...limits import MAX_CLASSES, require_at_most
 from ...runtime.progress import SILENT, Progress
-from .colours import class_colour as class_colour, colours_for
+from .colours import colours_for
 from .features import Areas
 
 _NAME_FIELDS = ("class_name", "classname", "name", "label")

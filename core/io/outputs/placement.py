@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ...runtime.progress import Progress
 from ..cubes.envi_header import read_header
-from ..libraries.envi import is_class_table
 from ..sidecars import sidecars_of
 from ..vrt_sources import source_names
 from . import style_files
@@ -54,6 +53,8 @@ def departures(target: Path, arriving: Collection[Path]) -> list[Path]:
 def _library_sidecars(target: Path) -> list[Path]:
     if target.suffix.lower() != ".sli":
         return []
+    from ..libraries.envi import is_class_table  # It brings scipy, which QGIS starts without.
+
     header, table = target.with_suffix(".hdr"), target.with_suffix(".csv")
     found = [table] if table.is_file() and is_class_table(table) else []
     if header.is_file() and "library" in read_header(header).get("file type", "").lower():

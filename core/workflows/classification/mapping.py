@@ -143,7 +143,7 @@ def _write_maps(
     classifier, field = model.classifier, model.classifier.field
     layers: dict[str, Layer] = {
         "class": ClassLayer(rasters[0], model.legend),
-        "probability": share_layer(rasters[1], model.legend.names),
+        "probability": share_layer(rasters[1], model.legend.names, model.legend.colours),
         "uncertainty": ValueLayer(rasters[2], ["Uncertainty"], "doubt", (0.0, 1.0)),
     }
     metadata = provenance(

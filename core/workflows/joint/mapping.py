@@ -15,6 +15,7 @@ from ...io.areas.training import read_training
 from ...io.cubes.cube import Cube, Scene
 from ...io.gdal_access import FilePath
 from ...io.libraries import Library
+from ...io.libraries.colours import library_colours
 from ...io.outputs.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
 from ...methods.joint.fit import JointFit, fit
 from ...methods.joint.model import JointModel
@@ -146,9 +147,9 @@ def unmix_classify(
         legend = fitted.classes or fitted.clusters
         layers: dict[str, Layer] = {
             "class": ClassLayer(output, legend, "Class" if labels else "Cluster"),
-            "abundance": share_layer(abundance, library.names),
+            "abundance": share_layer(abundance, library.names, library_colours(library)),
             "cluster": ClassLayer(clusters, fitted.clusters, "Cluster"),
-            "probability": share_layer(probability, legend.names),
+            "probability": share_layer(probability, legend.names, legend.colours),
             "review": ValueLayer(label_review, REVIEW_BANDS, "doubt", (0.0, 1.0)),
         }
         metadata = _metadata(fitted.fit, settings, confidence, library, cube)

@@ -15,6 +15,7 @@ from ...io.cubes.cube import Cube, Scene
 from ...io.cubes.patches import sample_patches
 from ...io.gdal_access import FilePath
 from ...io.libraries import Library
+from ...io.libraries.colours import library_colours
 from ...io.outputs.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
 from ...methods.gamma_rca.additions.materials import Materials
 from ...methods.gamma_rca.fit import GammaRCAFit, MixedPixels, fit
@@ -130,7 +131,7 @@ def unmix_nonlinear(
         library, bundles = bundled(library, library_field, run.progress)
     materials = checked_materials(library, run.progress, () if settings.exact else bundles)
     layers: dict[str, Layer] = {
-        "abundance": share_layer(abundance, library.names),
+        "abundance": share_layer(abundance, library.names, library_colours(library)),
         "abundance_sd": ValueLayer(abundance_sd, library.names, "doubt"),
         "nonlinearity": ValueLayer(nonlinearity, ["Nonlinear energy"], "energy"),
         "level": ValueLayer(level, ["Nonlinearity level s"], "energy"),
@@ -157,7 +158,9 @@ def unmix_nonlinear(
             "unmixnonlinear", **options, endmembers=library.names, scale=cube.divisor
         )
         totals = SceneTotals(["abundance", "abundance_sd", "detection", "residual"])
-        overview = MapOverview(cube.grid, Legend.numbered(library.names), "abundance")
+        overview = MapOverview(
+            cube.grid, Legend.numbered(library.names, library_colours(library)), "abundance"
+        )
         mapping = run.part(split, 0.99)
         write_layers(
             cube,
