@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingAlgorithm,
+    QgsProcessing,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
@@ -186,7 +187,7 @@ class Call:
         arguments = (self.parameters, name, self.context)
         if kind == "source":
             self._capture_source(name)
-        elif kind == "multilayer":
+        elif kind == "multilayer" and definition.layerType() == QgsProcessing.SourceType.TypeRaster:
             self._capture_list(name)
         elif kind in ("raster", "layer"):
             lookup = self.algorithm.parameterAsRasterLayer

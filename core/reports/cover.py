@@ -52,7 +52,7 @@ def cover_report(
     verdicts += [(text, False) for text in _cautions(known, validation)]
     inputs = [
         *image_facts(cube),
-        ("Spectra", f"{len(bundles.spectra):,} of {len(legend)} classes, from {known.origin}"),
+        ("Spectra", f"{len(bundles.spectra):,} in {len(legend)} classes, from {known.origin}"),
         ("Method", f"GLLiM on synthetic mixtures, seed {settings.seed}"),
         ("Class shares", "learnt from the image" if settings.adapt else "from the spectra alone"),
     ]

@@ -45,7 +45,7 @@ def _centres(*pairs: tuple[float, float]) -> dict[str, tuple[float, float]]:
 
 
 LANDSAT_SCALING = (2.75e-5, -0.2)  # The gain and offset of Collection 2 surface reflectance.
-_THERMAL = (0, 0)
+_THERMAL = (0, 0)  # A wavelength of 0 marks a band as bad.
 # fmt: off
 # Scripts give a preset's index, so new ones go last. Figures are the operators' nominal ones.
 PRESETS = {

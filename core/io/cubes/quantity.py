@@ -65,7 +65,7 @@ _GAS_BANDS = (
     ((757, 767), (740, 755), (772, 790), 0.9),
     ((925, 960), (850, 890), (985, 1060), 0.75),
 )
-_SUN_KELVIN = 5772
+_SUN_KELVIN = 5772  # Its effective temperature.
 _SECOND_RADIATION_CONSTANT = 1.4388e7  # nm K
 
 

@@ -94,6 +94,7 @@ def classify(
         if report and overview:
             page = partial(classification_report, fit, cube, areas.name, overview)
             interruptible(page, run.progress.part(0.98, 1)).write(staging.path(report))
+        run.progress.update(1)
     return result
 
 

@@ -83,6 +83,7 @@ def test_foreign_pixels_are_flagged_and_nodata_stays_nodata(model, cube_of, mapp
     values = spectra_of(TRUTH)
     values[0] = np.nan
     values[1] = 0.2 + 0.1 * np.sin(WAVELENGTHS / 40)
+    values[1] *= np.linspace(0.99, 1.01, 41)[:, None]  # Exact repeats on a border would be fill.
     values[2] = spectra_of(np.tile([40, 1.5], (41, 1)))
     mean, _, component, applicable = mapped(cube_of(values), model)
     assert np.isnan(mean[0]).all() and not component[0].any() and (applicable[0] == 255).all()
