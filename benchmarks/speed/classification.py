@@ -31,7 +31,7 @@ from hyperbayes.core.workflows.classification.mapping import apply_classifier
 from hyperbayes.core.workflows.classification.training import ClassifierTraining, train_classifier
 
 _PIXELS = 1000 * 1000
-_ORFEO_PEERS = {"libsvm": ("Orfeo ToolBox SVM", 10), "rf": ("Orfeo ToolBox random forest", 1.5)}
+_ORFEO_PEERS = {"libsvm": "Orfeo ToolBox SVM", "rf": "Orfeo ToolBox random forest"}
 
 
 def measure(folder: Path) -> list[Comparison]:
@@ -50,11 +50,9 @@ def measure(folder: Path) -> list[Comparison]:
     flops = _PIXELS * _flops_a_pixel(trained.model.classifier)
     work = "`applyclassifier` with the field and `UNCERTAINTY`, 1000×1000×200, file to file"
     comparisons = []
-    for kind, (peer, target) in _ORFEO_PEERS.items():
+    for kind, peer in _ORFEO_PEERS.items():
         peer_seconds = _orfeo_seconds(kind, image, training, cube, folder)
-        comparisons.append(
-            Comparison(work, peer, peer_seconds, seconds, target, flops=flops, file=cube)
-        )
+        comparisons.append(Comparison(work, peer, peer_seconds, seconds, flops=flops, file=cube))
     # libsvm releases the GIL, and threads spare the peer the start of worker processes.
     with parallel_backend("threading"):
         search = best_time(
@@ -64,7 +62,7 @@ def measure(folder: Path) -> list[Comparison]:
     flops = _training_flops(trained)
     return [
         *comparisons,
-        Comparison(work, peer, search, best_time(train), 1, flops=flops, double_precision=True),
+        Comparison(work, peer, search, best_time(train), flops=flops, double_precision=True),
     ]
 
 

@@ -30,7 +30,6 @@ class Comparison:
     peer: str
     peer_seconds: float
     seconds: float
-    target: float
     threads: int = THREADS
     flops: float = 0.0
     double_precision: bool = False
@@ -61,7 +60,7 @@ def read_seconds(file: Path) -> float:
 
 
 def print_comparisons(comparisons: Iterable[Comparison]) -> None:
-    header = ["Work", "Beside", "Peer, s", "HyperBayes, s", "Times faster", "Target", "Bound"]
+    header = ["Work", "Beside", "Peer, s", "HyperBayes, s", "Times faster", "Bound"]
     print_table(f"Speed on {THREADS} cores", header, map(_row, comparisons))
 
 
@@ -70,7 +69,7 @@ def _row(c: Comparison) -> list[object]:
     bound, name = max((product, "matrix-product"), (read_seconds(c.file) if c.file else 0, "read"))
     ratio = np.floor(100 * c.peer_seconds / c.seconds) / 100
     share = f"{int(100 * bound / c.seconds)} % of {name} rate"
-    return [c.work, c.peer, c.peer_seconds, c.seconds, f"{ratio:g}", f"{c.target:g}", share]
+    return [c.work, c.peer, c.peer_seconds, c.seconds, f"{ratio:g}", share]
 
 
 def large_cube(

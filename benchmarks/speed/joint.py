@@ -50,9 +50,7 @@ def measure(folder: Path) -> list[Comparison]:
     work = f"Joint model, {SIDE}×{SIDE}×{BANDS}, {ENDMEMBERS} endmembers, {ITERATIONS} iterations"
     products = CLUSTERS * (ENDMEMBERS * (ENDMEMBERS + 3) // 2 + 2 * CLASSES)
     flops = 2 * products * SIDE**2 * ITERATIONS
-    return [
-        Comparison(f"{work}, {n} thread(s)", _PEER, peers[n], ours[n], 10, n, flops) for n in ours
-    ]
+    return [Comparison(f"{work}, {n} thread(s)", _PEER, peers[n], ours[n], n, flops) for n in ours]
 
 
 def _started_chain(scene: Simulated) -> JointChain:

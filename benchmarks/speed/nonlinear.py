@@ -71,7 +71,7 @@ def _beside_exact_hmc(count: int, regions: int, size: int = 40) -> Comparison:
     unknowns = count * (count + 3) // 2
     # A sweep factorises, and solves for its axes.
     flops = size**2 * ITERATIONS * (2 * unknowns**3 / 3 + 9 * unknowns**2)
-    return Comparison(work, "exact HMC in numba", *times, 25, 1, flops, double_precision=True)
+    return Comparison(work, "exact HMC in numba", *times, 1, flops, double_precision=True)
 
 
 def _beside_the_chain(folder: Path, size: int = 240) -> Comparison:
@@ -90,7 +90,7 @@ def _beside_the_chain(folder: Path, size: int = 240) -> Comparison:
     _print_accuracy(work, scene, estimates)
     flops = size**2 * (SITE_UPDATES * SITE_FLOPS + 4 * UNKNOWNS * len(WAVELENGTHS))
     peer = "the default chain"
-    return Comparison(work, peer, *times, 10, flops=flops, double_precision=True, file=cube)
+    return Comparison(work, peer, *times, flops=flops, double_precision=True, file=cube)
 
 
 def _print_accuracy(work: str, scene: Simulated, estimates: dict[str, tuple[Array, ...]]) -> None:

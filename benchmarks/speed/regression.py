@@ -86,14 +86,14 @@ def measure(folder: Path) -> list[Comparison]:
     flops = 2 * spectra.shape[1] * COMPONENTS * (targets.shape[1] + 2)
     peer_further, further = (peer_all - peer_one) / (PIXELS - 1), (every - one) / (PIXELS - 1)
     rows = [
-        ("GLLiM, K = 50, one EM iteration", peer_iteration, iteration, 3, flops * ROWS),
-        ("GLLiM, K = 50, set-up of a prediction", peer_one, one, 1, flops),
-        (f"GLLiM, K = 50, {PIXELS:,} pixels with set-up", peer_all, every, 1000, flops * PIXELS),
-        ("GLLiM, K = 50, each further pixel", peer_further, further, 1000, flops),
+        ("GLLiM, K = 50, one EM iteration", peer_iteration, iteration, flops * ROWS),
+        ("GLLiM, K = 50, set-up of a prediction", peer_one, one, flops),
+        (f"GLLiM, K = 50, {PIXELS:,} pixels with set-up", peer_all, every, flops * PIXELS),
+        ("GLLiM, K = 50, each further pixel", peer_further, further, flops),
     ]
     return [
-        Comparison(work, "xllim", peer, own, target, threads=1, flops=needed, double_precision=True)
-        for work, peer, own, target, needed in rows
+        Comparison(work, "xllim", peer, own, threads=1, flops=needed, double_precision=True)
+        for work, peer, own, needed in rows
     ]
 
 

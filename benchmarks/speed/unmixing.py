@@ -31,7 +31,6 @@ from hyperbayes.tests.support.solvers import scipy_fcls
 
 BANDS = 200
 PIXELS = 100_000
-TARGET = 3
 
 
 def measure(folder: Path) -> list[Comparison]:
@@ -52,7 +51,7 @@ def in_memory(count: int) -> Comparison:
     np.testing.assert_allclose(fcls(spectra[:1000], endmembers), exact, atol=1e-6)
     work = f"FCLS in memory, {PIXELS:,} pixels, {BANDS} bands, {count} endmembers"
     flops = 2 * PIXELS * count * (BANDS + count)
-    return Comparison(work, "SPAMS decompSimplex", theirs, ours, TARGET, 1, flops, True)
+    return Comparison(work, "SPAMS decompSimplex", theirs, ours, 1, flops, True)
 
 
 def file_to_file(folder: Path) -> Comparison:
@@ -70,7 +69,7 @@ def file_to_file(folder: Path) -> Comparison:
     ours = best_time(partial(unmix, image, folder / "endmembers.csv", folder / "abundances.tif"))
     work = "`unmix` FCLS, 1000×1000×200, 6 endmembers, file to file"
     peer, flops = "Orfeo ToolBox unconstrained least squares", 2e6 * 6 * (BANDS + 6)
-    return Comparison(work, peer, theirs, ours, TARGET, THREADS, flops, True, image)
+    return Comparison(work, peer, theirs, ours, THREADS, flops, True, image)
 
 
 if __name__ == "__main__":
