@@ -19,6 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
+from ...core.errors import InputError
 from ...core.io.areas.legend import Legend
 from ...core.io.outputs.blend import blend_path, write_blend
 from ...core.io.outputs.results import ResultFile, describe_result
@@ -40,7 +41,8 @@ def add_blend(
     layer: QgsMapLayer, result: ResultFile, project: QgsProject, group: QgsLayerTreeGroup
 ) -> QgsMapLayer:
     """Put the blend and its legend above `layer` in its `group`, switched on as it was."""
-    assert result.shares is not None
+    if result.shares is None:
+        raise InputError(tr("'{}' holds no fractions to blend.").format(layer.name()))
     file = str(write_blend(Path(result.path), result.grid, result.shares.colours))
     blend = QgsRasterLayer(file, tr("{} in colour").format(layer.name()))
     legend = QgsRasterLayer(file, tr("Legend"))

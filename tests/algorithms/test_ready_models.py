@@ -36,7 +36,7 @@ def test_classify_and_assess(run, tmp_path):
         REFERENCE_FIELD="truth",
     )
     assert (read_raster(files["Classes"]) == stripes().labels).mean() > 0.98
-    assert "Overall accuracy is 100.00 %" in files["Accuracy"].read_text(encoding="utf-8")
+    assert "Overall accuracy</th><td>100.00 %" in files["Accuracy"].read_text(encoding="utf-8")
 
 
 def test_extract_unmix_and_detect(run):

@@ -164,6 +164,9 @@ def test_kernels_and_derivatives_survive_the_file_and_yield_to_a_noisy_image(
     assert (nrmse(mean, TRUTH) < 0.9 * nrmse(alone.predict_parameters(spectra)[0], TRUTH)).all()
     noisy, sd, *_ = mapped(cube_of(spectra_of(TRUTH, noise=0.01)), stored, beta=0)
     assert covered(noisy, sd, TRUTH) > 0.88
+    plain = replace(stored.ensemble, views={})
+    noisier = plain.with_more_noise(np.full(len(plain.noise), 1e-4))
+    assert noisier.basis.axes.shape[1] == max(member.feature_count for member in plain.members)
 
 
 def test_clipping_holds_the_means_in_range(model, cube_of, mapped):

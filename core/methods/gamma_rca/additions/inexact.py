@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -102,7 +103,7 @@ class InexactBatch(Batch):
         self.weights *= self.padded(self.scales)  # So that the chain traces means of x, not x/c.
 
     def reduce(self, model: MixingModel) -> tuple[Array, Array, Array]:
-        assert isinstance(model, InexactMixing)
+        model = cast(InexactMixing, model)
         self.scales = model.scale.of(self.spectra)
         # Variation counts as residual in the test (17), though the fit can absorb most of it.
         self.floor += STRAY_MARGIN * model.stray

@@ -112,7 +112,8 @@ def _tabulate(model: MixingModel, ladder: Ladder, likelihood: Array, batch: Batc
     """Going down the ladder, the sites of one rung are a close enough start for the next."""
     state = EPSites(batch, model)
     state.refine(np.full(batch.count, MAX_LEVEL))
-    squares = [state.refine(np.full(batch.count, level)) for level in np.exp(ladder.rungs[::-1])]
+    # Reversed afterwards: on a reversed view, numpy's rounding depends on where the array lies.
+    squares = [state.refine(np.full(batch.count, level)) for level in np.exp(ladder.rungs)[::-1]]
     likelihood[batch.span] = ladder.likelihood(np.column_stack(squares[::-1]))
 
 

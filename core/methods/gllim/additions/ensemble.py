@@ -60,6 +60,10 @@ class GLLiMEnsemble:
         )
         leftover = self.leftover_limit + 2 * float(np.mean(variances / self.basis.scales**2))
         noisier = replace(self, members=members, leftover_limit=leftover, blend=None)
+        if self.blend and self.basis.reduced and not self.views:
+            # The further features served only the kernels, and would blunt neighbour pooling.
+            used = max(member.feature_count for member in members)
+            noisier = replace(noisier, basis=self.basis.leading(used))
         # Calibration mends the model's own error. What the noise adds is exact.
         own_share = self._typical_variances() / noisier._typical_variances()
         return replace(noisier, sd_factors=np.sqrt(1 + own_share * (self.sd_factors**2 - 1)))
