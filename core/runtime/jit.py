@@ -16,6 +16,7 @@ require_numba()
 
 import numba  # noqa: E402
 from numba.core import event  # noqa: E402
+from numba.extending import register_jitable  # noqa: E402
 
 from .kernel_cache import enable_cache  # noqa: E402
 
@@ -25,7 +26,7 @@ _SAFE_FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile with strict floating-point order."""
-    return _compile(function)
+    return _compile(function, fastmath=False)  # Unset, it would be that of the first caller.
 
 
 def fast_kernel(function: Callable[..., Any]) -> Any:
@@ -34,8 +35,11 @@ def fast_kernel(function: Callable[..., Any]) -> Any:
 
 
 def inline_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a small helper into its callers, under their floating-point rules."""
-    return _compile(function, inline="always")
+    """Compile a small helper into each kernel that calls it, under its floating-point rules.
+
+    LLVM does the inlining. numba's own copies Python objects, for up to a second a call.
+    """
+    return register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function)
 
 
 class _CompileNotice(event.Listener):
@@ -55,6 +59,16 @@ event.register("numba:compile", _CompileNotice())
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    compiled = numba.njit(**options)(function)
     enable_cache(compiled, function)
+    _ignore_constants(compiled)
     return compiled
+
+
+def _ignore_constants(compiled: Any) -> None:
+    """numba would compile a callee again for each constant argument, and for a counter's start."""
+    if typed := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda arguments, keywords: typed(
+            tuple(map(numba.types.unliteral, arguments)), keywords
+        )

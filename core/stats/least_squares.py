@@ -51,7 +51,8 @@ def nonnegative_least_squares(gram: Array, products: Array, sum_to_one: bool) ->
     inverse, offset = _unbounded_solver(gram, sum_to_one)
     solutions = products @ (inverse / scale)
     unsolved = _from_the_unbounded(inverse, offset, solutions)
-    solutions[unsolved] = _from_a_corner(gram, products[unsolved] / scale, sum_to_one)
+    if unsolved.any():  # Seldom, so that most first runs need not compile it.
+        solutions[unsolved] = _from_a_corner(gram, products[unsolved] / scale, sum_to_one)
     return solutions
 
 
