@@ -12,6 +12,7 @@ from ..io.areas.colours import channels
 from ..io.areas.legend import Legend
 from ..io.cubes.grid import Grid
 from ..io.cubes.ground import pixel_areas
+from ..runtime.products import matmul
 from ..runtime.windows import Window
 
 if TYPE_CHECKING:
@@ -122,7 +123,7 @@ class MapOverview:
         shares = np.nan_to_num(values, posinf=0).clip(0)
         # Fractions that sum to less than one, as in shade, come out darker.
         shares /= np.maximum(shares.sum(axis=2, keepdims=True), 1)
-        return np.rint(shares @ self._colours).astype(np.uint8)
+        return np.rint(matmul(shares, self._colours)).astype(np.uint8)
 
 
 def colour_values(legend: Legend) -> Array:

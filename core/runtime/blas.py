@@ -13,8 +13,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .blas_binding import restore_numpy_blas
-
 _SYMBOLS = [
     (f"{prefix}openblas_get_num_threads{suffix}", f"{prefix}openblas_set_num_threads{suffix}")
     for prefix in ("", "scipy_")
@@ -29,7 +27,6 @@ _saved: list[int] = []
 @cache
 def _controls() -> list[tuple[Any, Any]]:
     """The thread-count getter and setter of each BLAS that numpy and scipy have loaded."""
-    restore_numpy_blas()
     from numpy.linalg import _umath_linalg  # type: ignore[attr-defined]
     from scipy.linalg import cython_blas
 

@@ -9,12 +9,10 @@ import numpy as np
 from ..arrays import Array
 from .routines import references, routine
 
-# Multiplications that plain loops do in the time that we need to prepare a call, and to repeat it
-# for the next matrix of a stack.
-_LEAST_WORK = 30_000
-_LEAST_WORK_IN_STACK = 3_000
-_INDEX_LIMIT = 2**31
-_STRIP = 64
+_LEAST_WORK = 30_000  # Multiplications that plain loops do while we prepare a call.
+_LEAST_WORK_IN_STACK = 3_000  # Likewise, while we repeat it for the next matrix of a stack.
+_INDEX_LIMIT = 2**31  # Of a BLAS with 32-bit integers.
+_STRIP = 64  # Rows whose transpose stays in the processor's cache.
 _BELOW_DIAGONAL = np.tri(_STRIP, k=-1, dtype=bool)
 
 
@@ -118,7 +116,7 @@ def _multiply(a: Array, b: Array, out: Array) -> None:
 
 
 def _fill_lower_triangle(out: Array) -> None:
-    """From the upper one, by strips that stay in the processor's cache."""
+    """From the upper one, which is all that `syrk` writes."""
     for start in range(0, out.shape[-1], _STRIP):
         strip = slice(start, start + _STRIP)
         out[..., strip, :start] = _flipped(out[..., :start, strip])

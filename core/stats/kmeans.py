@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
+from ..runtime.products import matmul
 from ..runtime.progress import SILENT, Progress
 
 # Lloyd's iteration stops once a pass lowers the inertia by less than this share.
@@ -58,7 +59,7 @@ def nearest_centres(points: Array, centres: Array) -> Array:
 
 def _scores(points: Array, centres: Array) -> Array:
     """Squared distances (points, centres), less each point's squared norm."""
-    scores = points @ (-2 * centres.T)
+    scores = matmul(points, -2 * centres.T)
     scores += np.einsum("cf,cf->c", centres, centres)
     return scores
 

@@ -8,8 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..runtime.factorisations import eigvalsh, inv
 from ..runtime.jit import fast_kernel, inline_kernel, kernel
 from ..runtime.narrow_products import project_planes, project_rows
+from ..runtime.products import matmul
 from .active_set import minimise, workspace
 
 _CHUNK = 256  # Pixels whose float64 copy stays in the processor's cache.
@@ -34,7 +36,7 @@ def project(spectra: Array, basis: Array) -> Array:
     else:
         for start in range(0, len(spectra), _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            np.matmul(spectra[chunk].astype(np.float64), basis.T, out=products[chunk])
+            matmul(spectra[chunk].astype(np.float64), basis.T, out=products[chunk])
     return products
 
 
@@ -45,11 +47,11 @@ def nonnegative_least_squares(gram: Array, products: Array, sum_to_one: bool) ->
     # definite when an endmember is zero (shade).
     gram = np.asarray(gram, np.float64) / scale + float(sum_to_one)
     products = np.asarray(products, np.float64)
-    eigenvalues = np.linalg.eigvalsh(gram)
+    eigenvalues = eigvalsh(gram)
     if len(gram) == 1 or eigenvalues[0] <= eigenvalues[-1] / _LARGEST_CONDITION:
         return _from_a_corner(gram, np.ascontiguousarray(products / scale), sum_to_one)
     inverse, offset = _unbounded_solver(gram, sum_to_one)
-    solutions = products @ (inverse / scale)
+    solutions = matmul(products, inverse / scale)
     unsolved = _from_the_unbounded(inverse, offset, solutions)
     if unsolved.any():  # Seldom, so that most first runs need not compile it.
         solutions[unsolved] = _from_a_corner(gram, products[unsolved] / scale, sum_to_one)
@@ -58,7 +60,7 @@ def nonnegative_least_squares(gram: Array, products: Array, sum_to_one: bool) ->
 
 def _unbounded_solver(gram: Array, sum_to_one: bool) -> tuple[Array, Array]:
     """H and h such that H product + h is the solution when signs are free."""
-    inverse = np.linalg.inv(gram)
+    inverse = inv(gram)
     inverse = (inverse + inverse.T) / 2
     if not sum_to_one:
         return inverse, np.zeros(len(gram))
@@ -160,13 +162,13 @@ def _keep_pushing_pins(factor: Array, pivots: Array, pushes: Array, pins: Array,
 
 def fcls(spectra: Array, endmembers: Array) -> Array:
     """Fully constrained least squares: abundances (pixels, endmembers) ≥ 0 that sum to one."""
-    gram = endmembers @ endmembers.T
+    gram = matmul(endmembers, endmembers.T)
     return nonnegative_least_squares(gram, project(spectra, endmembers), sum_to_one=True)
 
 
 def ncls(spectra: Array, endmembers: Array) -> Array:
     """Non-negative abundances (pixels, endmembers), whose sum follows the pixel's brightness."""
-    gram = endmembers @ endmembers.T
+    gram = matmul(endmembers, endmembers.T)
     return nonnegative_least_squares(gram, project(spectra, endmembers), sum_to_one=False)
 
 
@@ -184,7 +186,7 @@ def residual_rms(spectra: Array, coefficients: Array, basis: Array) -> Array:
         chunk = slice(start, start + _RESIDUAL_CHUNK)
         # In the memory order of `spectra`, or the subtraction would stride.
         difference = np.empty_like(spectra[chunk], np.float32)
-        np.matmul(coefficients[chunk].astype(np.float32), basis, out=difference)
+        matmul(coefficients[chunk].astype(np.float32), basis, out=difference)
         difference -= spectra[chunk]
         squares[chunk] = np.einsum("pb,pb->p", difference, difference)
     return np.sqrt(squares / spectra.shape[1])

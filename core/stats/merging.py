@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..runtime.products import matmul
 
 
 @dataclass
@@ -44,7 +45,7 @@ def cluster_moments(features: Array, clusters: Array, count: int) -> Array:
     """`Clusters.moments` of `features` (pixels, features) under the labels `clusters`."""
     extended = np.column_stack([features, np.ones(len(features))])
     members = (extended[clusters == k] for k in range(count))
-    return np.array([rows.T @ rows for rows in members])
+    return np.array([matmul(rows.T, rows) for rows in members])
 
 
 def scatter_matrices(moments: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..runtime.products import matmul
 
 
 def confusion_matrix(mapped: Array, reference: Array) -> Array:
@@ -35,7 +36,7 @@ def expected_calibration_error(confidence: Array, correct: Array, bins: int = 15
 def spectral_angles(spectra: Array, references: Array) -> Array:
     """Degrees between each of `spectra` (n, bands) and `references` (m, bands), as (n, m)."""
     norms = np.outer(np.linalg.norm(spectra, axis=1), np.linalg.norm(references, axis=1))
-    cosines = spectra @ references.T / np.maximum(norms, np.finfo(np.float32).tiny)
+    cosines = matmul(spectra, references.T) / np.maximum(norms, np.finfo(np.float32).tiny)
     return np.degrees(np.arccos(np.clip(cosines, -1, 1)))
 
 

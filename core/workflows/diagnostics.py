@@ -20,6 +20,7 @@ from ..arrays import Array
 from ..errors import Cancelled
 from ..runtime import dependencies
 from ..runtime.blas import single_threaded_blas
+from ..runtime.products import matmul
 from ..runtime.progress import SILENT, Progress
 from ..version import VERSION
 
@@ -74,12 +75,10 @@ def _numba(progress: Progress) -> str:
 
 
 def _product_rates() -> str:
-    from scipy.linalg.blas import sgemm
-
     matrix = np.ones((_PRODUCT_SIDE, _PRODUCT_SIDE), np.float32, order="F")
     other = matrix.copy(order="F")  # numpy would take a shortcut on a matrix and itself.
     with single_threaded_blas():
-        by_numpy, by_scipy = _rate(lambda: matrix @ other), _rate(lambda: sgemm(1, matrix, other))
+        by_numpy, by_scipy = _rate(lambda: matrix @ other), _rate(lambda: matmul(matrix, other))
     return f"numpy {by_numpy:.1f} and scipy {by_scipy:.1f} GFLOP/s on one thread"
 
 

@@ -23,6 +23,7 @@ from ..methods.unmixing.fit import fit
 from ..methods.unmixing.hapke import Geometry
 from ..methods.unmixing.model import LeastSquaresModel
 from ..methods.unmixing.settings import LINEAR, UnmixingSettings
+from ..runtime.products import matmul
 from ..runtime.progress import Progress
 from ..runtime.windows import Tile
 from .endmembers import library_classes, load_endmembers
@@ -154,5 +155,5 @@ def _unmix_tile(
     """`membership` (endmembers, classes) sums the abundances by class."""
     arrays = {key: a for key, a in vars(model.predict(tile, progress)).items() if a is not None}
     if membership is not None:
-        arrays["abundances"] = arrays["abundances"] @ membership
+        arrays["abundances"] = matmul(arrays["abundances"], membership)
     return arrays

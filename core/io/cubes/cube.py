@@ -13,6 +13,7 @@ from osgeo import gdal
 from ...arrays import Array
 from ...errors import InputError
 from ...limits import MAX_BANDS, require_at_most
+from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
 from ...runtime.windows import Tile, Window
 from ..areas.features import Areas
@@ -102,7 +103,8 @@ class Cube:
         if not valid.all():
             np.copyto(values, 0, where=~valid[..., None])
         if self.resampling is not None:
-            spectra = values.reshape(-1, len(self.numbers)) @ self.resampling.T.astype(np.float32)
+            weights = self.resampling.T.astype(np.float32)
+            spectra = matmul(values.reshape(-1, len(self.numbers)), weights)
             values = spectra.reshape(*valid.shape, -1)
         tile = Tile(window, values, valid)
         return self._append(tile, extras, step) if extras else tile

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...runtime.products import matmul
 from ..cubes.bands import Bands, match_bands
 from .library import Library
 
@@ -18,9 +19,9 @@ def resampled(library: Library, bands: Bands, target_name: str) -> Library:
     """`library` on `bands`, NaN where a spectrum does not cover one. Gaps stay their own."""
     weights, covered = match_bands(library.bands, bands, (library.label, target_name))
     gaps = np.isnan(library.spectra)
-    spectra = gaps_bridged(library.spectra, library.bands.axis) @ weights.T
+    spectra = matmul(gaps_bridged(library.spectra, library.bands.axis), weights.T)
     spectra[:, ~covered] = np.nan
-    spectra[gaps @ weights.T > _BRIDGED_SHARE] = np.nan
+    spectra[matmul(gaps, weights.T) > _BRIDGED_SHARE] = np.nan
     return replace(library, spectra=spectra, bands=bands)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array, rank_within
 from ...runtime.pool import interruptible
+from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
 from ...stats.least_squares import ncls
 from ...stats.subspaces.components import pca
@@ -85,7 +86,7 @@ def _residuals(bundles: Bundles, pixels: Array, generator: np.random.Generator) 
     luck = generator.random(len(bundles.labels))
     turns = rank_within(bundles.labels, rank_within(bundles.sources, luck), luck)
     spectra = bundles.spectra[np.argsort(turns, kind="stable")[:FITTED_SPECTRA]].astype(float)
-    return (pixels - ncls(pixels, spectra) @ spectra).astype(np.float32)
+    return (pixels - matmul(ncls(pixels, spectra), spectra)).astype(np.float32)
 
 
 def _voted(mixer: Mixer, prior: Mixer, pixels: Array, generator: np.random.Generator) -> Mixer:
@@ -96,8 +97,8 @@ def _voted(mixer: Mixer, prior: Mixer, pixels: Array, generator: np.random.Gener
     variances, axes = pca((mixtures[: len(mixtures) // 4] - centre).astype(float), VOTING_AXES)
     # Half-way to whitening: small features count, yet noise does not lead.
     axes = (axes / np.maximum(variances, 1e-12 * variances[0]) ** 0.25).astype(np.float32)
-    mixtures, seen = (mixtures - centre) @ axes, (seen - centre) @ axes
-    distances = (mixtures**2).sum(axis=1) - 2 * seen @ mixtures.T
+    mixtures, seen = matmul(mixtures - centre, axes), matmul(seen - centre, axes)
+    distances = (mixtures**2).sum(axis=1) - matmul(2 * seen, mixtures.T)
     nearest = np.argpartition(distances, VOTES, axis=1)[:, :VOTES].ravel()
     votes = np.bincount(nearest, minlength=len(mixtures)) / len(nearest)
     labels, areas = mixer.bundles.labels, drawn.areas.T @ votes

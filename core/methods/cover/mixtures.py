@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...arrays import Array, one_hot
+from ...runtime.products import matmul
 from .settings import LIGHTING, MOST_PATCHES, OVERSHOOT, SCATTERING, SHADE, TILT, TILT_TERMS
 
 
@@ -89,7 +90,8 @@ class Mixer:
         spectra += bounces[:, None] * library[picks[:, 0, 0]] * library[picks[:, 1, 0]]
         light = np.exp(LIGHTING * generator.standard_normal(count))
         spectra *= (light * (1 - SHADE * generator.random(count)))[:, None]
-        spectra *= 1 + generator.standard_normal((count, TILT_TERMS), np.float32) @ self._tilts()
+        tilts = generator.standard_normal((count, TILT_TERMS), np.float32)
+        spectra *= 1 + matmul(tilts, self._tilts())
         spectra += self.noise * generator.standard_normal(spectra.shape, np.float32)
         if len(self.misfits):
             misfits = self.misfits[generator.integers(len(self.misfits), size=count)]

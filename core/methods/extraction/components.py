@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
+from ...runtime.products import matmul
 from ...stats.subspaces.components import pca
 from ...stats.subspaces.hysime import MOST_MATERIALS
 from .settings import NEGATIVE_POWER, STRONG_COMPONENT, UNPREDICTED_SHARE
@@ -32,5 +33,5 @@ def component_points(spectra: Array, count: int | None) -> tuple[Array, int]:
     typical = max(float(np.median(variances)), 1e-10 * variances[0])
     strong = int(np.sum(variances > STRONG_COMPONENT * typical))
     count = count or min(max(strong, 1) + 1, MOST_MATERIALS, len(spectra))
-    scores = centred @ axes[:, : max(count - 1, strong)]
+    scores = matmul(centred, axes[:, : max(count - 1, strong)])
     return np.column_stack([np.full(len(scores), np.abs(centred).max()), scores]), count

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
 from ...stats.least_squares import fcls
 from ...stats.subspaces.hysime import MOST_MATERIALS, hysime
@@ -46,7 +47,7 @@ def fit(
     else:
         count = settings.count or min(subspace.material_count, len(distinct))
         basis = subspace.axes[:, : max(count, subspace.rank)]
-        points = spectra[distinct] @ (basis / subspace.noise[:, None])
+        points = matmul(spectra[distinct], basis / subspace.noise[:, None])
     if count > points.shape[1] or count > len(distinct):
         raise InputError(
             f"Cannot find {count} endmembers in {len(distinct):,} distinct spectra of "

@@ -12,6 +12,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import pdist
 
 from ...arrays import Array
+from ...runtime.products import matmul
 from ...runtime.progress import Progress
 from .settings import BANDWIDTH, CLIMBING_STEPS, EXACT_REACH, FARTHEST_VARIANTS
 
@@ -27,7 +28,7 @@ def group_variants(points: Array, chosen: Array, exact: bool, progress: Progress
     """
     if len(chosen) < 3:
         return np.arange(len(chosen))
-    shapes = points @ np.linalg.qr(points[chosen].T)[0]
+    shapes = matmul(points, np.linalg.qr(points[chosen].T)[0])
     shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-30)
     apart = pdist(shapes[chosen])
     # All lengths are relative to this, so that a scene of little contrast is treated alike.
@@ -49,9 +50,9 @@ def _climb(shapes: Array, starts: Array, bandwidth: float, progress: Progress) -
     peaks, moving = starts.copy(), np.arange(len(starts))
     for step in range(CLIMBING_STEPS):
         progress.update(step / CLIMBING_STEPS)
-        exponents = peaks[moving] @ shapes.T / bandwidth**2
+        exponents = matmul(peaks[moving], shapes.T) / bandwidth**2
         exponents -= exponents.max(axis=1, keepdims=True)
-        means = np.exp(np.maximum(exponents, _LEAST_EXPONENT)) @ shapes
+        means = matmul(np.exp(np.maximum(exponents, _LEAST_EXPONENT)), shapes)
         means /= np.maximum(np.linalg.norm(means, axis=1, keepdims=True), 1e-30)
         steps = np.linalg.norm(means - peaks[moving], axis=1)
         peaks[moving] = means

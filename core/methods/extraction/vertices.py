@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
+from ...runtime.products import matmul
 from ...runtime.progress import Progress
 from ...stats.least_squares import fcls, ncls
 from ...stats.subspaces.components import pca
@@ -40,7 +41,7 @@ def _perspective(points: Array, count: int) -> Array:
 def _centred(points: Array, count: int) -> Array:
     """VCA's projection for high noise: principal components, and a constant."""
     centred = points - points.mean(axis=0)
-    scores = centred @ pca(centred, count)[1][:, : count - 1]
+    scores = matmul(centred, pca(centred, count)[1][:, : count - 1])
     return np.column_stack([scores, np.full(len(points), np.abs(centred).max() + 1)])
 
 
@@ -52,7 +53,7 @@ def _vertices(simplex: Array, rng: np.random.Generator) -> Array:
     for _ in range(count):
         direction = rng.normal(size=count)
         direction -= found @ (found.T @ direction)
-        reach = np.abs(simplex @ direction)
+        reach = np.abs(matmul(simplex, direction))
         reach[chosen] = -1
         chosen.append(int(reach.argmax()))
         found = np.linalg.qr(simplex[chosen].T)[0]
@@ -80,7 +81,7 @@ def _best(trials: list[Array], points: Array, judged: Array, progress: Progress)
 
     def misfit(trial: Array) -> float:
         progress.check()
-        fitted = ncls(judged, points[trial]) @ points[trial]
+        fitted = matmul(ncls(judged, points[trial]), points[trial])
         return float(np.linalg.norm(judged - fitted, axis=1).mean())
 
     return min(trials, key=misfit)

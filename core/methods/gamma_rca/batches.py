@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...runtime.lanes import WIDTH, packed, unpacked
 from ...runtime.pool import parallel_map
+from ...runtime.products import matmul
 from ...runtime.progress import Progress
 from ...stats.least_squares import project
 from .paper.mixing import MixingModel
@@ -55,7 +56,7 @@ class Batch:
         """Sums of squares over trusted pixels: each band's residual, then each abundance."""
         trusted = self.weights[: self.count] > 0
         x = unpacked(unknowns, self.count)
-        difference = x.astype(np.float32) @ model.basis.astype(np.float32)
+        difference = matmul(x.astype(np.float32), model.basis.astype(np.float32))
         difference -= self.spectra
         difference[~trusted] = 0
         abundances = x[trusted, : model.materials]
@@ -64,7 +65,7 @@ class Batch:
     def residual(self, model: MixingModel, mean: Array) -> Array:
         """The root mean square over bands of y − Gᵀ`mean`, for `mean` (pixels, unknowns)."""
         plain = unpacked(self.plain, self.count)
-        change = np.einsum("pu,pu->p", mean @ model.gram - 2 * plain[:, :-1], mean)
+        change = np.einsum("pu,pu->p", matmul(mean, model.gram) - 2 * plain[:, :-1], mean)
         square = (plain[:, -1] + change - self.floor) / model.basis.shape[1]
         return np.sqrt(np.maximum(square, 0))
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array, as_image
+from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
 from ...runtime.windows import Tile
 from ...stats.least_squares import fcls
@@ -88,13 +89,13 @@ class JointModel:
             marginals = field_marginals(likelihoods, sites, hints, self.smoothing, 1.0, progress)
             return sites.values(marginals), sites.values(marginals)
         mixtures = parameters.class_mixtures()
-        evidence = mixtures @ likelihoods
+        evidence = matmul(mixtures, likelihoods)
         labels = replace(labels, count=len(mixtures), priors=self.class_priors)
         hints = labels.hints(sites, parameters.confidence)
         classes = field_marginals(
             evidence, sites, hints, self.smoothing, self.evidence_weight, progress
         )
-        likelihoods *= mixtures.T @ (classes / evidence)
+        likelihoods *= matmul(mixtures.T, classes / evidence)
         return sites.values(classes), sites.values(likelihoods)
 
     def abundances(self, features: Array, clusters: Array) -> Array:

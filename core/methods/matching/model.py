@@ -15,6 +15,7 @@ import numpy as np
 
 from ...arrays import Array, as_image
 from ...runtime.jit import fast_kernel, kernel
+from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
 from ...runtime.windows import Tile
 from .continuum import band_depths
@@ -95,13 +96,13 @@ class MatchingModel:
         spectra's log lengths (count, coverages)."""
         values = compared_values(spectra, self.order, self.axis, self.settings)
         counts = self.coverages.sum(axis=1)
-        squares = np.square(values, dtype=float) @ self.coverages.T
+        squares = matmul(np.square(values, dtype=float), self.coverages.T)
         means = np.zeros(squares.shape)
         if self.settings.continuum:  # Noise lifts the hull, which deepens all bands alike.
-            means = values @ self.coverages.T / counts
+            means = matmul(values, self.coverages.T) / counts
         squares += squared_floor(counts, self.settings) - counts * means**2
         norms = np.sqrt(np.maximum(squares, _TINY)).astype(np.float32)
-        chords = values @ self.shapes.T
+        chords = matmul(values, self.shapes.T)
         _to_chords(chords, self.floors, 1 / norms, self.coverage_of)
         closest = chords.argmin(axis=1)
         own = np.arange(len(values)), self.coverage_of[closest]

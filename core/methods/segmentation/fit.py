@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
+from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
 from ...runtime.windows import Tile
 from ...stats.potts.lattice import Lattice
@@ -46,7 +47,7 @@ def fit(
     subspace = hysime(spectra)
     dimensions = np.clip(subspace.rank, FEWEST_DIMENSIONS, MOST_DIMENSIONS)
     basis = subspace.axes[:, :dimensions].T / subspace.noise
-    sample = PointLattice(spectra @ basis.T, lattice)
+    sample = PointLattice(matmul(spectra, basis.T), lattice)
     progress.update(0.2)
     labels, prior = fine_labels(sample, settings, progress.part(0.2, 0.35))
     hierarchy = merge_classes(sample, labels, prior, spectra.shape[1], progress.part(0.35, 0.4))

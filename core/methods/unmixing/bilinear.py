@@ -13,6 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...runtime.jit import kernel
+from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
 from ...stats.active_set import minimise, workspace
 from ...stats.least_squares import nonnegative_least_squares, project
@@ -33,7 +34,7 @@ def product_basis(endmembers: Array, squares: bool) -> Array:
 def nascimento(spectra: Array, endmembers: Array, progress: Progress = SILENT) -> Array:
     """Coefficients without squares, all non-negative and together summing to one (36)."""
     basis = product_basis(endmembers, squares=False)
-    gram, products = basis @ basis.T, project(spectra, basis)
+    gram, products = matmul(basis, basis.T), project(spectra, basis)
     for chunk in _chunks(products, 16 * _CHUNK, progress):
         chunk[:] = nonnegative_least_squares(gram, chunk, sum_to_one=True)
     return products
@@ -68,7 +69,7 @@ def _fit(spectra: Array, basis: Array, terms: Array, bounds: Array, progress: Pr
     """Descend from FCLS. A row (i, j, k, n) of `terms` gives a product the coefficient
     n θ_i θ_j θ_k, where the parameters θ are the abundances and then the strengths."""
     count = len(basis) - len(terms)
-    gram = basis @ basis.T
+    gram = matmul(basis, basis.T)
     scale = gram.diagonal()[:count].max()
     gram, products = gram / scale, project(spectra, basis / scale)
     for chunk in _chunks(products, _CHUNK, progress):

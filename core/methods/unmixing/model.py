@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array, as_image
+from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
 from ...runtime.windows import Tile
 from ...stats.least_squares import fcls, ncls, rescaled, residual_rms
@@ -87,7 +88,7 @@ class LeastSquaresModel:
             chunk = slice(start, start + _CHUNK)
             shares[chunk] = fcls(albedo(spectra[chunk], geometry), albedos)
             if residual is not None:
-                misfit = reflectance(shares[chunk] @ albedos, geometry) - spectra[chunk]
+                misfit = reflectance(matmul(shares[chunk], albedos), geometry) - spectra[chunk]
                 residual[chunk] = np.sqrt(np.mean(misfit**2, axis=1))
         if settings.mass_factors:
             shares = rescaled(shares * np.where(self.shade, 0, settings.mass_factors))

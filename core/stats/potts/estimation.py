@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...runtime.products import matmul
 from .lattice import NEIGHBOUR_STEPS
 
 # Labels that never disagree with their neighbours would send β to infinity.
@@ -115,7 +116,7 @@ class _PseudoLikelihood:
         gradient = self.observed - expected - self.precision * (point - self.centre)
         curvature = np.diag(np.append(expected[:-1], np.vdot(weighted, centred)))
         if free[0]:
-            curvature[:-1, :-1] -= prior.T @ prior
+            curvature[:-1, :-1] -= matmul(prior.T, prior)
             curvature[-1, :-1] = curvature[:-1, -1] = weighted.sum(axis=0)
         curvature += np.diag(self.precision + 1e-9)
         pinned = point[-1] <= 0 if gradient[-1] < 0 else point[-1] >= MAX_BETA

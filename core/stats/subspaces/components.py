@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 
 from ...arrays import Array
+from ...runtime.factorisations import cholesky, eigh, orthonormal, solve_triangular, svd
+from ...runtime.products import matmul
 
 _RIDGE = 1e-4  # Of each band's own noise variance. Resampled bands have dependent noise.
 _SKETCH_PASSES = 4  # Power iterations; the result only starts EM.
@@ -35,7 +36,7 @@ class Components:
     def project(self, values: Array) -> Array:
         """`values` (..., bands) as float32 (..., count). Nodata pixels need masking afterwards."""
         axes = self.axes.astype(np.float32)
-        projected = np.asarray(values, np.float32).reshape(-1, len(axes)) @ axes
+        projected = matmul(np.asarray(values, np.float32).reshape(-1, len(axes)), axes)
         projected -= (self.mean @ axes).astype(np.float32)
         return projected.reshape(*values.shape[:-1], -1)
 
@@ -48,9 +49,9 @@ def pca(centred: Array, count: int) -> tuple[Array, Array]:
     rows, size = centred.shape
     count = max(min(count, rows - 1, size), 1)
     if rows < size:
-        _, values, vectors = np.linalg.svd(centred, full_matrices=False)
+        _, values, vectors = svd(centred)
         return values[:count] ** 2 / rows, vectors[:count].T
-    values, vectors = np.linalg.eigh(centred.T @ centred)
+    values, vectors = eigh(matmul(centred.T, centred))
     return np.maximum(values[::-1][:count], 0) / rows, vectors[:, ::-1][:, :count].copy()
 
 
@@ -59,11 +60,11 @@ def pca_loadings(centred: Array, count: int) -> Array:
 
     A randomised sketch (Halko et al. 2011) finds a few among many bands without a full `pca`.
     """
-    sketch = centred @ np.random.default_rng(0).normal(size=(centred.shape[1], count + 4))
+    sketch = matmul(centred, np.random.default_rng(0).normal(size=(centred.shape[1], count + 4)))
     for _ in range(_SKETCH_PASSES):
-        reduced = np.linalg.qr(sketch)[0].T @ centred
-        sketch = centred @ reduced.T
-    _, values, vectors = np.linalg.svd(reduced, full_matrices=False)
+        reduced = matmul(orthonormal(sketch).T, centred)
+        sketch = matmul(centred, reduced.T)
+    _, values, vectors = svd(reduced)
     return (vectors.T * values)[:, :count]
 
 
@@ -107,10 +108,10 @@ def lda(samples: Array, labels: Array, shrinkage: float | None = None) -> Compon
     """
     _, labels, counts = np.unique(labels, return_inverse=True, return_counts=True)
     samples = np.asarray(samples, float)
-    means = np.eye(len(counts))[labels].T @ samples / counts[:, None]
+    means = matmul(np.eye(len(counts))[labels].T, samples) / counts[:, None]
     residuals = samples - means[labels]
     freedom = max(len(samples) - len(counts), 1)
-    within = residuals.T @ residuals / freedom
+    within = matmul(residuals.T, residuals) / freedom
     if shrinkage is None:
         shrinkage = _oracle_shrinkage(within, freedom)
     spread = np.trace(within) / len(within) or 1.0
@@ -131,15 +132,17 @@ def _scatter(rows: Array) -> Array:
     total = np.zeros((rows.shape[1], rows.shape[1]))
     for start in range(0, len(rows), 4096):
         block = rows[start : start + 4096].astype(float)
-        total += block.T @ block
+        total += matmul(block.T, block)
     return total
 
 
 def leading_components(mean: Array, covariance: Array, noise: Array, count: int) -> Components:
     """The `count` axes along which `covariance` is largest against `noise`."""
     floor = _PRECISION * np.trace(covariance) / len(mean) or 1.0
-    variances, axes = eigh(covariance, noise + np.diag(_RIDGE * np.diag(noise) + floor))
-    variances, axes = variances[::-1][:count], axes[:, ::-1][:, :count]
+    root = cholesky(noise + np.diag(_RIDGE * np.diag(noise) + floor))
+    half_whitened = solve_triangular(root, covariance, lower=True)
+    variances, axes = eigh(solve_triangular(root, half_whitened.T, lower=True))
+    variances, axes = variances[::-1][:count], solve_triangular(root.T, axes[:, ::-1][:, :count])
     # An eigenvector's sign is arbitrary; fixing it makes results repeat across libraries.
     axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])
     return Components(mean, axes, np.maximum(variances, 0.0))

@@ -15,6 +15,8 @@ import numpy as np
 from scipy.fft import dct
 
 from ...arrays import Array
+from ...runtime.factorisations import eigh, eigvalsh, inv
+from ...runtime.products import matmul
 
 _NOISE_FLOOR = 1e-10  # Of the mean power; above float32's rounding, for scenes without noise.
 _PIXELS_PER_REGRESSOR = 4  # With fewer, the regression would fit the noise.
@@ -57,14 +59,14 @@ def band_residuals(spectra: Array) -> Array:
     residuals = np.empty(spectra.shape)
     for bands, group, precision in _regressions(spectra):
         unbiased = math.sqrt(len(group) / (len(group) - group.shape[1] + 1))
-        residuals[:, bands] = group @ (unbiased * precision / precision.diagonal())
+        residuals[:, bands] = matmul(group, unbiased * precision / precision.diagonal())
     return residuals
 
 
 def leverages(spectra: Array) -> Array:
     """How far, from 0 to 1, each pixel pulls the regression of `band_residuals` onto itself."""
     _, group, precision = next(_regressions(spectra))
-    return np.einsum("pb,pb->p", group @ precision, group)
+    return np.einsum("pb,pb->p", matmul(group, precision), group)
 
 
 def _regressions(spectra: Array) -> Iterator[tuple[slice, Array, Array]]:
@@ -74,18 +76,18 @@ def _regressions(spectra: Array) -> Iterator[tuple[slice, Array, Array]]:
     ridge = pixels * _floor(spectra)
     for first in range(step):
         group = np.ascontiguousarray(spectra[:, first::step])
-        precision = np.linalg.inv(group.T @ group + ridge * np.eye(group.shape[1]))
+        precision = inv(matmul(group.T, group) + ridge * np.eye(group.shape[1]))
         yield slice(first, None, step), group, precision
 
 
 def hysime(spectra: Array) -> Subspace:
     """`spectra` is float64 (pixels, bands)."""
     pixels, bands = spectra.shape
-    moments = spectra.T @ spectra / pixels
+    moments = matmul(spectra.T, spectra) / pixels
     squares = band_residuals(spectra) ** 2
     variances = np.maximum(squares.mean(axis=0), _floor(spectra))
     # Noise that varies between pixels spreads the eigenvalues as a smaller sample would.
-    levels = squares @ (1 / variances) + 1e-6
+    levels = matmul(squares, 1 / variances) + 1e-6
     effective = levels.sum() ** 2 / (levels**2).sum()
     for _ in range(_REFINEMENTS):
         subspace = _decompose(moments, np.sqrt(variances), effective)
@@ -101,12 +103,12 @@ def _floor(spectra: Array) -> float:
 
 def _decompose(moments: Array, noise: Array, pixels: float) -> Subspace:
     whitened = moments / np.outer(noise, noise)
-    powers, axes = np.linalg.eigh(whitened)
+    powers, axes = eigh(whitened)
     # Spectra are smooth and noise is not: among the slow cosines a weak direction keeps its
     # power, and has less noise to stand out from.
     slow = slice(math.ceil(len(noise) / _SMOOTH_SHARE))
     smooth = dct(dct(whitened, axis=0, norm="ortho")[slow], axis=1, norm="ortho")[:, slow]
-    rank = max(_above_noise(powers, pixels), _above_noise(np.linalg.eigvalsh(smooth), pixels))
+    rank = max(_above_noise(powers, pixels), _above_noise(eigvalsh(smooth), pixels))
     return Subspace(noise, axes[:, ::-1], powers[::-1], rank, round(pixels))
 
 

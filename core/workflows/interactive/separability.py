@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 from ...arrays import Array
 from ...io.areas.training import TrainingPixels
+from ...runtime.products import matmul
 from ...runtime.progress import Progress
 from ...stats.folds.spatial import cut_across, touching_groups
 from ...stats.subspaces.components import lda, pca
@@ -42,7 +43,7 @@ def separability(pixels: TrainingPixels, progress: Progress) -> list[Pair]:
         return []
     folds, several = _deal_areas(pixels)
     centred = pixels.spectra - pixels.spectra.mean(axis=0, dtype=float)
-    scores = centred @ pca(centred, _COMPONENTS)[1]
+    scores = matmul(centred, pca(centred, _COMPONENTS)[1])
     # A pixel that cannot be held out is as near to every class, which counts as half right.
     distances = np.zeros((len(labels), classes))
     for fold in np.unique(folds[folds >= 0]):

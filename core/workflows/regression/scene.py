@@ -19,6 +19,7 @@ from ...methods.gllim.additions.ensemble import GLLiMEnsemble
 from ...methods.gllim.model import Regressor
 from ...methods.gllim.settings import Adaptation
 from ...runtime.pool import interruptible
+from ...runtime.products import matmul
 from ...runtime.progress import Progress
 from ...runtime.windows import Tile
 from ...stats.potts.lattice import Lattice
@@ -47,7 +48,7 @@ class Completion:
         seen = tile.valid_spectra
         spectra = np.empty((len(seen), len(self.present)), np.float32)
         spectra[:, self.present] = seen
-        spectra[:, ~self.present] = seen @ self.weights.astype(np.float32) + self.offsets
+        spectra[:, ~self.present] = matmul(seen, self.weights.astype(np.float32)) + self.offsets
         return replace(tile, values=as_image(spectra, tile.valid))
 
 

@@ -21,6 +21,7 @@ from ...io.cubes.scale import (
 from ...io.cubes.sensor import Sensor
 from ...io.libraries.resampling import gaps_bridged
 from ...io.tables.table import Table
+from ...runtime.products import matmul
 from ...runtime.progress import Progress
 
 _GAPPY_BAND = 0.2  # A band that more of the rows lack is left out.
@@ -43,7 +44,9 @@ def read_spectra(
         kept[part] = (gaps <= _GAPPY_ROW) & np.nan_to_num(values).any(axis=1)
         values = gaps_bridged(values[kept[part]], bands.axis)
         bridged += np.count_nonzero(gaps[kept[part]])
-        spectra[count : count + len(values)] = values if weights is None else values @ weights.T
+        spectra[count : count + len(values)] = (
+            values if weights is None else matmul(values, weights.T)
+        )
         count += len(values)
     if count < len(rows):
         progress.warn(

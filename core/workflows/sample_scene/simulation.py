@@ -9,6 +9,7 @@ from scipy import ndimage
 from scipy.special import expit
 
 from ...arrays import Array
+from ...runtime.products import matmul
 
 MATERIALS = ("Vegetation", "Soil", "Water", "Concrete")
 CLASSES = ("Water", "Forest", "Crop", "Bare soil", "Built-up")
@@ -70,7 +71,7 @@ def simulate_landscape(shape: tuple[int, int], endmembers: Array, seed: int) -> 
     abundances /= abundances.sum(axis=2, keepdims=True)
     canopy = ndimage.gaussian_filter((classes == _FOREST).astype(float), 0.6)
     nonlinear = _second_scattering(0.6 * canopy * abundances[..., 0], endmembers)
-    reflectance = abundances @ endmembers + nonlinear
+    reflectance: Array = matmul(abundances, endmembers) + nonlinear
     reflectance += generator.normal(0, NOISE_SD, reflectance.shape)
     return Landscape(classes, abundances, (nonlinear**2).sum(axis=2), reflectance)
 
@@ -80,7 +81,7 @@ def simulate_table(rows: int, endmembers: Array, seed: int) -> tuple[Array, Arra
     generator = np.random.default_rng([seed, 1])
     abundances = generator.dirichlet(np.full(len(endmembers), 0.5), rows)
     strength = 0.7 * generator.random(rows) * abundances[:, 0]
-    spectra = abundances @ endmembers + _second_scattering(strength, endmembers)
+    spectra = matmul(abundances, endmembers) + _second_scattering(strength, endmembers)
     return abundances, spectra + generator.normal(0, NOISE_SD, spectra.shape)
 
 

@@ -13,6 +13,7 @@ from typing import cast
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.factorisations import solve
 from ....stats.least_squares import project
 from ..batches import Batch
 from ..paper.mixing import MixingModel, PixelPosterior
@@ -63,7 +64,7 @@ class InexactMixing(MixingModel):
         free = len(materials.shade) > 0 or exact.materials == 1
         return cls(
             **vars(replace(exact, noise_variance=variation.noise)),
-            weighted=np.linalg.solve(covariance, exact.basis.T).T,
+            weighted=solve(covariance, exact.basis.T).T,
             stray=float(unit * np.sum(np.square(sizes))),
             sum_variance=float(sum_variance),
             brightness=brightness,

@@ -14,6 +14,7 @@ from scipy.special import digamma
 
 from ....arrays import Array
 from ....runtime.jit import fast_kernel, kernel
+from ....runtime.products import matmul
 from ..paper.field import GammaField
 from ..paper.mixing import MAX_LEVEL, MIN_LEVEL, MixingModel
 from ..settings import EAGERNESS, MOMENTUM, SMOOTHNESS_RANGE
@@ -50,8 +51,8 @@ class Ladder:
         ratios = squares / (self.terms * np.exp(self.rungs))
         # Past these bounds the slope's size no longer matters, and a corrupt pixel must not
         # spread NaN through the field.
-        ratios = np.exp(np.log(np.fmin(np.fmax(ratios, 1e-6), 1e6)) @ self._spline)
-        return _weights((ratios - 1) @ (self.terms / 2 * self._integral))
+        ratios = np.exp(matmul(np.log(np.fmin(np.fmax(ratios, 1e-6), 1e6)), self._spline))
+        return _weights(matmul(ratios - 1, self.terms / 2 * self._integral))
 
     def prior(self, log_support: Array, smoothness: float) -> Array:
         """The inverse gamma prior (10) of s on the fine grid, up to scale, for each log α4."""

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.factorisations import solve
+from ....runtime.products import matmul
 from ....stats.least_squares import ncls, nonnegative_least_squares, project
 from ..paper.mixing import interaction_basis, least_noise
 from ..settings import (
@@ -105,7 +107,7 @@ def measure_variation(spectra: Array, materials: Materials, signed: bool) -> Var
         spectra = spectra * np.sqrt(limited / energies)[:, None]
         noise, size = _noise_and_size(spectra, span, shape, bundles, floor)
     else:
-        noise, size = _assumed(spectra - abundances @ endmembers, endmembers, shape, floor)
+        noise, size = _assumed(spectra - matmul(abundances, endmembers), endmembers, shape, floor)
     product_size = PRODUCT_RATIO * size
     if size and measured and not signed:
         energy = _negative_products(spectra, materials, bundles + np.diag(noise))
@@ -121,16 +123,16 @@ def _noise_and_size(
     τ is zero unless the covariances stand clear of their sampling error.
     """
     count, outside = len(spectra), np.eye(len(shape)) - span.T @ span
-    residuals = spectra.astype(float) @ outside
-    scatter, shape = residuals.T @ residuals / count, outside @ shape @ outside
-    unexplained = scatter - outside @ bundles @ outside
+    residuals = matmul(spectra.astype(float), outside)
+    scatter, shape = matmul(residuals.T, residuals) / count, matmul(matmul(outside, shape), outside)
+    unexplained = scatter - matmul(matmul(outside, bundles), outside)
     both = np.c_[unexplained.diagonal(), shape.diagonal()]
-    variances, shape_variances = np.linalg.solve(outside**2 + _RIDGE * np.eye(len(both)), both).T
+    variances, shape_variances = solve(outside**2 + _RIDGE * np.eye(len(both)), both).T
     # What is left of each once independent noise has taken all that it can.
-    seen = unexplained - (outside * variances) @ outside
-    expected = shape - (outside * shape_variances) @ outside
+    seen = unexplained - matmul(outside * variances, outside)
+    expected = shape - matmul(outside * shape_variances, outside)
     agreement, square = np.sum(seen * expected), 0.0
-    spread = expected @ (scatter - seen + floor * outside)
+    spread = matmul(expected, scatter - seen + floor * outside)
     if agreement > EVIDENCE * np.sqrt(2 * abs(np.sum(spread * spread.T)) / count):
         # Neighbouring bands give the misfit's whole energy, whatever its shape. Weighting by the
         # shape is the steadier where noise dominates.
@@ -162,9 +164,9 @@ def _negative_products(spectra: Array, materials: Materials, known: Array) -> fl
     products = basis[len(materials.endmembers) :]
     weights = nonnegative_least_squares(basis @ basis.T, project(spectra, basis), sum_to_one=False)
     visible = materials.span @ _unfitted(materials.endmembers)
-    energy = np.sum(((spectra - weights @ basis) @ visible.T) ** 2) / len(spectra)
+    energy = np.sum(matmul(spectra - matmul(weights, basis), visible.T) ** 2) / len(spectra)
     excess, shown = (
-        energy - np.sum((visible @ known) * visible),
+        energy - np.sum(matmul(visible, known) * visible),
         np.sum((products @ visible.T) ** 2),
     )
     floor = len(known) * least_noise(materials.endmembers)

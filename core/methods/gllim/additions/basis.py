@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.factorisations import solve
+from ....runtime.products import matmul
 from ....stats.subspaces.components import pca
 from ....stats.subspaces.hysime import band_residuals
 from ..settings import CLEARLY_NOISIER, FEWEST_AXES, NOISE_AXIS, QUIET, SIGNAL_IN_NOISE
@@ -61,19 +63,19 @@ class PCABasis:
         if not self.reduced:
             return (np.asarray(spectra - self.mean.astype("f4"), "f4")) / self.scales.astype("f4")
         weights = self.axes / self.scales[:, None]
-        products = np.asarray(spectra, "f4") @ weights.astype("f4")
+        products = matmul(np.asarray(spectra, "f4"), weights.astype("f4"))
         products -= (self.mean @ weights).astype("f4")
         return products
 
     def spectra(self, features: Array) -> Array:
         """The inverse of `features`, from any number of leading ones."""
-        scaled = features @ self.axes[:, : features.shape[1]].T if self.reduced else features
+        scaled = matmul(features, self.axes[:, : features.shape[1]].T) if self.reduced else features
         return self.mean + scaled * self.scales
 
     def feature_noise(self, band_variances: Array) -> Array:
         """What independent noise in the bands adds to the covariance of the features."""
         scaled = band_variances / self.scales**2
-        return (self.axes.T * scaled) @ self.axes if self.reduced else scaled
+        return matmul(self.axes.T * scaled, self.axes) if self.reduced else scaled
 
     def leftover(self, spectra: Array, features: Array) -> Array:
         """The mean square of each scaled spectrum that its leading `features` leave out."""
@@ -82,7 +84,7 @@ class PCABasis:
             mean, weights = self.mean.astype("f4"), (self.scales**-2).astype("f4")
             for start in range(0, len(spectra), _CHUNK):
                 centred = spectra[start : start + _CHUNK] - mean
-                totals[start : start + _CHUNK] = np.square(centred, out=centred) @ weights
+                totals[start : start + _CHUNK] = matmul(np.square(centred, out=centred), weights)
             totals -= np.einsum("nd,nd->n", features, features, dtype=float)
         return totals / len(self.mean)
 
@@ -90,8 +92,8 @@ class PCABasis:
         """Weights (present, others) and offsets that give the expected values of the others."""
         noise = max((len(self.mean) - self.variances.sum()) / len(self.mean), 1e-6)
         seen = self.axes[present]
-        gram = seen.T @ seen + np.diag(noise / np.maximum(self.variances, 1e-12))
-        weights = seen @ np.linalg.solve(gram, self.axes[~present].T)
+        gram = matmul(seen.T, seen) + np.diag(noise / np.maximum(self.variances, 1e-12))
+        weights = matmul(seen, solve(gram, self.axes[~present].T))
         weights *= self.scales[~present] / self.scales[present, None]
         return weights, self.mean[~present] - self.mean[present] @ weights
 
@@ -105,7 +107,7 @@ def band_noise(spectra: Array) -> Array:
             return np.zeros(spectra.shape[1])
         squares = band_residuals(centred) ** 2
         variances = squares.mean(axis=0)
-        levels = squares @ (1 / (variances + 1e-30))
+        levels = matmul(squares, 1 / (variances + 1e-30))
         usual = levels <= 4 * np.median(levels)
         if usual.all():
             break

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....arrays import Array
+from ....runtime.factorisations import svd
+from ....runtime.products import matmul
 from ..settings import DERIVATIVE_WINDOWS, FEWEST_DERIVATIVE_BANDS, GAP_STEPS, NARROWEST_WINDOW
 from .basis import PCABasis
 
@@ -41,16 +43,16 @@ def derivative_view(basis: PCABasis, positions: Array, order: int) -> Array:
     Their variances add up to the number of bands, as those of the features do.
     """
     slopes = savitzky_golay(basis.axes.T * basis.scales, positions, order)
-    _, sizes, axes = np.linalg.svd(np.sqrt(basis.variances.clip(0))[:, None] * slopes, False)
-    return slopes @ axes.T * np.sqrt(len(basis.mean) / max((sizes**2).sum(), 1e-300))
+    _, sizes, axes = svd(np.sqrt(basis.variances.clip(0))[:, None] * slopes)
+    return matmul(slopes, axes.T) * np.sqrt(len(basis.mean) / max((sizes**2).sum(), 1e-300))
 
 
 def seen_through(view: Array | None, features: Array, count: int | None) -> Array:
     """The `count` leading features (rows, count) under a `view`, or without one."""
     if view is None:
         return np.ascontiguousarray(features[:, :count])
-    return features @ view[:, :count].astype(features.dtype)
+    return matmul(features, view[:, :count].astype(features.dtype))
 
 
 def covariance_through(view: Array | None, covariance: Array) -> Array:
-    return covariance if view is None else view.T @ covariance @ view
+    return covariance if view is None else matmul(matmul(view.T, covariance), view)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.products import matmul
 from ..paper.forward import ForwardMapping
 from ..paper.mixture import GLLiM
 from .basis import PCABasis
@@ -94,6 +95,6 @@ class GLLiMEnsemble:
             if (view := self.views.get(index)) is not None:
                 # The regression of the plain features on the viewed ones, which are uncorrelated.
                 cross = view.T * self.basis.variances
-                features = features / np.maximum((cross * view.T).sum(axis=1), 1e-12) @ cross
+                features = matmul(features / np.maximum((cross * view.T).sum(axis=1), 1e-12), cross)
             spectra += weight * self.basis.spectra(features)
         return spectra

@@ -9,9 +9,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ....arrays import Array
+from ....runtime.factorisations import cholesky, eigh, solve_triangular
+from ....runtime.products import matmul
 from ..settings import KERNEL_REACH
 from .stacking import mixed
 
@@ -28,9 +29,11 @@ class KernelMean:
     coefficients: Array
 
     def mean(self, features: Array) -> Array:
-        points = features @ self.view
+        points = matmul(features, self.view)
         blocks = (points[start : start + _BLOCK] for start in range(0, len(points), _BLOCK))
-        return np.vstack([_kernel(block, self.anchors) @ self.coefficients for block in blocks])
+        return np.vstack(
+            [matmul(_kernel(block, self.anchors), self.coefficients) for block in blocks]
+        )
 
 
 @dataclass(frozen=True)
@@ -65,18 +68,18 @@ def fit_kernel(
 
     The first rows are the anchors (Nyström's approximation). With all rows, the mean is exact.
     """
-    points = features @ view
+    points = matmul(features, view)
     anchors = points[:anchor_count]
-    root = np.linalg.cholesky(_kernel(anchors, anchors) + _JITTER * np.eye(len(anchors)))
-    design = solve_triangular(root, _kernel(points, anchors).T, lower=True, check_finite=False)
-    values, vectors = np.linalg.eigh(design @ design.T)
-    products = vectors.T @ (design @ targets)
-    weights = vectors @ np.hstack([products / (values.clip(0) + r)[:, None] for r in ridges])
-    return KernelMean(view, anchors, solve_triangular(root.T, weights, check_finite=False))
+    root = cholesky(_kernel(anchors, anchors) + _JITTER * np.eye(len(anchors)))
+    design = solve_triangular(root, _kernel(points, anchors).T, lower=True)
+    values, vectors = eigh(matmul(design, design.T))
+    products = matmul(vectors.T, matmul(design, targets))
+    weights = matmul(vectors, np.hstack([products / (values.clip(0) + r)[:, None] for r in ridges]))
+    return KernelMean(view, anchors, solve_triangular(root.T, weights))
 
 
 def _kernel(points: Array, anchors: Array) -> Array:
-    exponents = points @ (2 * anchors.T)
+    exponents = matmul(points, 2 * anchors.T)
     exponents -= (anchors**2).sum(axis=1)
     exponents -= (points**2).sum(axis=1)[:, None]
     return np.exp(exponents.clip(-50, 0, out=exponents), out=exponents)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....runtime.pool import parallel_map
+from ....runtime.products import matmul
 from ....runtime.progress import Progress
 from ..settings import CLEAR_GAIN, KERNEL_ANCHORS, KERNEL_GAMMAS, KERNEL_RIDGES, KERNEL_ROWS
 from .kernel import KernelBlend, KernelMean, beside_mixtures, fit_kernel
@@ -50,7 +51,7 @@ def blend_kernels(
             origin = np.zeros(len(noise))
             features += generator.multivariate_normal(origin, noise, len(rows), "ignore")
         view = np.eye(features.shape[1]) if view is None else view
-        view = view * math.sqrt(gamma / max((features @ view).var(axis=0).sum(), 1e-12))
+        view = view * math.sqrt(gamma / max(matmul(features, view).var(axis=0).sum(), 1e-12))
         return fit_kernel(features, targets.standard[own.used][rows], view, anchors, ridges)
 
     def judge(kind: tuple[int, float], inner: Progress) -> Array:

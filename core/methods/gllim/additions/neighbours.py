@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....arrays import Array, as_image
+from ....runtime.products import matmul
 from ....stats.potts.lattice import neighbour_sums
 from ..paper.field import NEIGHBOURS
 from ..paper.mixture import GLLiM
@@ -34,7 +35,7 @@ class NeighbourPooling:
         sums, counts = _around(features, valid)
         means = (sums + (NEIGHBOURS - counts[:, None]) * features) / NEIGHBOURS
         weights = self.weights.astype(np.float32)
-        return np.hstack([features, means]) @ weights[:-1] + weights[-1]
+        return matmul(np.hstack([features, means]), weights[:-1]) + weights[-1]
 
     def quieter(self, mixture: GLLiM, view: Array | None = None) -> GLLiM:
         """The model of pooled features, from one with full noise of the features as they are."""

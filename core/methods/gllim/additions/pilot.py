@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.products import matmul
 from ....runtime.progress import Progress
 from ..settings import TRANSFORM_KINDS, WORTHWHILE
 from .candidates import Design
@@ -69,7 +70,7 @@ def _best_means(
     """Held-out means (rows, T): for each target, the best average of two candidates."""
     truth = targets.standard[trainer.tested]
     errors = (trainer.trial(targets, pilots, progress).means - truth).transpose(2, 0, 1)
-    products = errors @ errors.swapaxes(1, 2)
+    products = matmul(errors, errors.swapaxes(1, 2))
     own = np.diagonal(products, axis1=1, axis2=2)
     totals = own[:, :, None] + own[:, None] + 2 * products
     first, second = np.divmod(totals.reshape(len(own), -1).argmin(axis=1), own.shape[1])

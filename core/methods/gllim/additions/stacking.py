@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.products import matmul
 from ..settings import MOST_PICKS, WORTHWHILE
 
 LEVEL = 0.95  # Of the intervals that are calibrated.
@@ -64,7 +65,7 @@ def stack(
     """
     errors = (means - truth).transpose(2, 0, 1)
     members = [blocks == block for block in np.unique(blocks)]
-    grams = [errors[:, :, own] @ errors[:, :, own].swapaxes(1, 2) for own in members]
+    grams = [matmul(errors[:, :, own], errors[:, :, own].swapaxes(1, 2)) for own in members]
     total = np.sum(grams, axis=0)
     picks = 1 if plain else MOST_PICKS
     mean, sd = np.empty((2, *truth.shape))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.products import matmul
 from ....runtime.progress import SILENT, Progress
 from ....stats.kmeans import kmeans, nearest_centres
 from ....stats.subspaces.components import pca_loadings
@@ -82,13 +83,13 @@ def first_mixture(
     slopes, noise = np.zeros((len(mixture), size, latent)), []
     for k in range(len(mixture)):
         own = responsibilities[:, k] > 0
-        fitted = mixture.offsets[k] + targets[own] @ mixture.slopes[k].T
+        fitted = mixture.offsets[k] + matmul(targets[own], mixture.slopes[k].T)
         residuals = (features[own] - fitted) / np.sqrt(own.sum())
         axes = pca_loadings(residuals, latent)
         slopes[k, :, : axes.shape[1]] = axes
         # A hundredth stays in the noise, so that no component starts out certain.
         if constraint.shape == "full":
-            noise.append(residuals.T @ residuals - 0.99 * axes @ axes.T)
+            noise.append(matmul(residuals.T, residuals) - 0.99 * matmul(axes, axes.T))
         else:
             noise.append(mixture.noise[k] - 0.99 * (axes**2).sum(axis=1))
     return replace(

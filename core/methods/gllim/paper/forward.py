@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.factorisations import cholesky
 from ....runtime.jit import fast_kernel
+from ....runtime.products import matmul
 from .mixture import LOG_2PI, GLLiM, log_diagonal, transposed
 
 _BLOCK = 192  # A block's projections stay in the processor's cache.
@@ -45,16 +47,16 @@ class ForwardMapping:
         # With the latent part first, the targets' posterior needs only the last axes.
         loadings = np.concatenate([latent, observed @ spread_roots], axis=2)
         if mixture.has_full_noise:
-            precisions, noise_roots = None, np.linalg.cholesky(mixture.noise)
+            precisions, noise_roots = None, cholesky(mixture.noise)
             noise_axes = _inverse_of_lower(noise_roots)
-            weighted = transposed(noise_axes @ loadings) @ noise_axes
+            weighted = matmul(transposed(matmul(noise_axes, loadings)), noise_axes)
             log_roots = log_diagonal(noise_roots)
         else:
             precisions, noise_axes = 1 / mixture.noise, np.empty((len(mixture), 0, len(centres.T)))
             weighted = transposed(loadings) * precisions[:, None]
             log_roots = np.log(mixture.noise).sum(axis=1) / 2
-        roots = np.linalg.cholesky(np.eye(loadings.shape[2]) + weighted @ loadings)
-        axes = _inverse_of_lower(roots) @ weighted
+        roots = cholesky(np.eye(loadings.shape[2]) + matmul(weighted, loadings))
+        axes = matmul(_inverse_of_lower(roots), weighted)
         whiteners = transposed(roots[:, -count:, -count:]) @ _inverse_of_lower(spread_roots)
         posterior_roots = np.linalg.inv(whiteners)
         gains = posterior_roots @ axes[:, -count:]
@@ -83,13 +85,15 @@ class ForwardMapping:
         for start in range(0, len(features), _BLOCK):
             rows = slice(start, start + _BLOCK)
             block = features[rows].astype(dtype, copy=False).T
-            projections = axes @ block
+            projections = matmul(axes, block)
             if self.precisions is None:
                 distances = np.zeros((count, block.shape[1]), dtype)
             else:
-                distances = projections[-count:] + self.precisions @ np.square(block)
+                distances = projections[-count:] + matmul(self.precisions, np.square(block))
             whitened = (
-                distances[:0] if targets is None else coupling @ targets[rows].T.astype(dtype)
+                distances[:0]
+                if targets is None
+                else matmul(coupling, targets[rows].T.astype(dtype))
             )
             _finish(projections, whitened, distances, *terms)
             densities[rows] = distances.T

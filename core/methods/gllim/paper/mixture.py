@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ....arrays import Array
+from ....runtime.products import matmul
 
 LOG_2PI = float(np.log(2 * np.pi))
 
@@ -71,8 +72,9 @@ class GLLiM:
 
     def on_axes(self, axes: Array) -> GLLiM:
         """The model of the features' coordinates on `axes` (D, count), from diagonal noise."""
-        noise = (axes.T * self.noise[:, None]) @ axes
-        return replace(self, slopes=axes.T @ self.slopes, offsets=self.offsets @ axes, noise=noise)
+        noise = matmul(axes.T * self.noise[:, None], axes)
+        slopes, offsets = matmul(axes.T, self.slopes), matmul(self.offsets, axes)
+        return replace(self, slopes=slopes, offsets=offsets, noise=noise)
 
     def expected_features(self, targets: Array) -> Array:
         """The mean of equation 6, (rows, D), for `targets` (rows, T)."""
@@ -80,9 +82,9 @@ class GLLiM:
         gaps = np.linalg.solve(roots, targets.T - self.centres[:, :, None])
         scores = (np.log(self.weights) - log_diagonal(roots))[:, None] - (gaps**2).sum(axis=1) / 2
         responsibilities = softmax(scores, axis=0).T
-        features = responsibilities @ self.offsets
+        features = matmul(responsibilities, self.offsets)
         for index in range(self.target_count):
-            features += (responsibilities * targets[:, [index]]) @ self.slopes[:, :, index]
+            features += matmul(responsibilities * targets[:, [index]], self.slopes[:, :, index])
         return features
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.factorisations import eigh, solve
 from ....runtime.jit import fast_kernel
+from ....runtime.products import matmul
 from ....runtime.vector_math import exp32
 from ..settings import Constraint
 from .mixture import GLLiM, transposed
@@ -48,7 +50,7 @@ def maximise(
     inputs[:, known:, known:] += latent_covariances[alive]
     slopes = transposed(np.linalg.solve(inputs + 1e-10 * np.eye(size), cross))
     if full:
-        noise = covariances[:, size:, size:] - slopes @ cross
+        noise = covariances[:, size:, size:] - matmul(slopes, cross)
     else:
         noise = squares[alive] / counts[:, None] - means[:, size:] ** 2
         noise -= np.einsum("kdl,kld->kd", slopes, cross)
@@ -87,15 +89,15 @@ def _centred(sums: Array, constraint: Constraint) -> tuple[Array, Array, Array]:
 
 def floored(covariances: Array, floor: float) -> Array:
     """Raising the eigenvalues, rather than adding to them, still maximises the likelihood."""
-    values, vectors = np.linalg.eigh(covariances)
-    return (vectors * np.maximum(values, floor)[..., None, :]) @ transposed(vectors)
+    values, vectors = eigh(covariances)
+    return matmul(vectors * np.maximum(values, floor)[..., None, :], transposed(vectors))
 
 
 def _latent_posterior(mixture: GLLiM) -> tuple[Array, Array]:
     """Equations 24 and 25: the mean as a matrix on [1, t, y], and the covariance."""
     observed, latent = np.split(mixture.slopes, [mixture.target_count], axis=2)
     if mixture.has_full_noise:
-        weighted = transposed(np.linalg.solve(mixture.noise, latent))
+        weighted = transposed(solve(mixture.noise, latent))
     else:
         weighted = transposed(latent) / mixture.noise[:, None]
     covariances = np.linalg.inv(np.eye(mixture.latent_count) + weighted @ latent)
@@ -161,7 +163,7 @@ def _weighted_sums(
         own = slice(starts[k], starts[k + 1])
         block = buffer[: own.stop - own.start]
         _gather(features, targets, rows[own], roots[own], latent_maps[k], block, squares[k])
-        np.matmul(block.T if full else block[:, :lead].T, block, out=sums[k])
+        matmul(block.T if full else block[:, :lead].T, block, out=sums[k])
     return sums, squares
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.products import matmul
 from ....runtime.progress import Progress
 from ....stats.least_squares import nonnegative_least_squares
 from ..paper.parameters import JointParameters
@@ -39,8 +40,8 @@ def best_pull(model: JointModel, sample: JointSample, progress: Progress) -> flo
     _, probed = estimates(features + STEIN_PROBE * noise)
     # Least squares that only sums to one is unbiased, so it stands in for the truth.
     solver = np.linalg.pinv(mixing - mixing.mean(axis=1, keepdims=True), 1e-6).T
-    gain = np.sum((features - plain @ mixing.T) @ solver * step)
-    gain -= np.sum(noise @ solver * (probed - step)) / STEIN_PROBE
+    gain = np.sum(matmul(features - matmul(plain, mixing.T), solver) * step)
+    gain -= np.sum(matmul(noise, solver) * (probed - step)) / STEIN_PROBE
     return float(np.clip(gain / (np.sum(step**2) or 1.0), 0, 1))
 
 
@@ -55,7 +56,7 @@ def simplex_estimates(
     means = np.clip(parameters.means, 1e-6, 1 - 1e-6)
     variances = parameters.variances / (1 - means)
     modes, pulls = np.maximum(means - variances / means, 0), parameters.noise_variance / variances
-    gram, products = mixing.T @ mixing, features @ mixing
+    gram, products = mixing.T @ mixing, matmul(features, mixing)
     weights = np.where(clusters >= _NEGLIGIBLE * clusters.max(axis=1, keepdims=True), clusters, 0)
     total = np.zeros(products.shape)
     for weight, pull, mode in zip(weights.T, pulls, modes):

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from ....arrays import Array
 from ....runtime.pool import parallel_map
+from ....runtime.products import matmul
 from ....runtime.progress import Progress
 from ....stats.folds.spatial import spatial_folds
 from ....stats.folds.split import Fold, Split
@@ -113,7 +114,7 @@ def _fold_evidence(
     parameters, _ = run_chain(chain, smoothing, TRIAL_ITERATIONS, TRIAL_BURN_IN, progress)
     densities = parameters.densities(view.space.mixing)
     likelihoods = cluster_likelihoods(sample.sites.planes(view.features), densities)
-    return sample.sites.values(parameters.class_mixtures() @ likelihoods)
+    return sample.sites.values(matmul(parameters.class_mixtures(), likelihoods))
 
 
 def _scored(

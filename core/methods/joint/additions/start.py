@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import entr
 
 from ....arrays import Array, as_image, cross_counts
+from ....runtime.products import matmul
 from ....runtime.progress import Progress
 from ....stats.kmeans import kmeans, nearest_centres
 from ....stats.least_squares import nonnegative_least_squares
@@ -107,9 +108,9 @@ def _whitened(features: Array, sites: PixelBlocks) -> Array:
     """Features in units of what differs between neighbours, which stands for a cluster's spread."""
     above = sites.around(np.arange(len(features)), -1)[:, 0]
     steps = (features[above] - features)[above >= 0].astype(float)
-    spread = steps.T @ steps + np.diag(features.var(axis=0))
+    spread = matmul(steps.T, steps) + np.diag(features.var(axis=0))
     spread += (1e-9 * np.trace(spread) or 1.0) * np.eye(len(spread))
-    return features @ np.linalg.inv(np.linalg.cholesky(spread / (len(steps) + 1))).T
+    return matmul(features, np.linalg.inv(np.linalg.cholesky(spread / (len(steps) + 1))).T)
 
 
 def _chain_from(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.products import matmul
 from .sweeps import Densities
 
 _RANK_TOLERANCE = 1e-6  # About what float32 pixels resolve.
@@ -36,9 +37,8 @@ class LatentSpace:
     def features(self, spectra: Array) -> Array:
         """`spectra` (pixels, bands) as float32 (pixels, features)."""
         with np.errstate(over="ignore", invalid="ignore"):
-            features: Array = spectra @ self.axes.astype(np.float32) - self.offset.astype(
-                np.float32
-            )
+            features = matmul(spectra, self.axes.astype(np.float32))
+            features -= self.offset.astype(np.float32)
         return np.clip(np.nan_to_num(features), -_LARGEST_FEATURE, _LARGEST_FEATURE)
 
 
@@ -70,10 +70,12 @@ class JointParameters:
     def mean_abundances(self, mixing: Array, features: Array, clusters: Array) -> Array:
         """The mean of (23), averaged over the probabilities of `clusters` (pixels, clusters)."""
         total = np.zeros((len(features), mixing.shape[1]))
-        products = features @ mixing / self.noise_variance
+        products = matmul(features, mixing) / self.noise_variance
         for weights, mean, variances in zip(clusters.T, self.means, self.variances):
             precision = mixing.T @ mixing / self.noise_variance + np.diag(1 / variances)
-            total += weights[:, None] * ((products + mean / variances) @ np.linalg.inv(precision))
+            total += weights[:, None] * matmul(
+                products + mean / variances, np.linalg.inv(precision)
+            )
         return total
 
     def feature_covariances(self, mixing: Array) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ....arrays import Array, cross_counts
+from ....runtime.products import matmul
 from ....runtime.progress import Progress
 from ....stats.merging import (
     Clusters,
@@ -63,7 +64,7 @@ def merge_classes(
     residuals = (
         sample.points - sample.points.mean(axis=0) - (moments[:, -1, :-1].T / sizes).T[labels]
     )
-    area = _correlation_area(sample, residuals @ np.linalg.inv(np.linalg.cholesky(pooled)).T)
+    area = _correlation_area(sample, matmul(residuals, np.linalg.inv(np.linalg.cholesky(pooled)).T))
     classes = Clusters(moments, _contacts(sample.image(labels, -1), sizes), np.zeros((count, 0)))
     groups, costs = [np.arange(count)], [0.0]
     for cost, merged in merges(

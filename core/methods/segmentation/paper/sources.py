@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ....arrays import Array
+from ....runtime.products import matmul
 from ..settings import FIRST_VARIANCE
 
 _ROUNDING = 1e-10  # Of the points' power: what their scatter can still resolve.
@@ -73,9 +74,9 @@ class SourcePosterior:
 def source_posterior(sources: Sources, points: Array) -> SourcePosterior:
     filters = np.linalg.solve(sources.noise, sources.spectra.T)
     variances = 1 / (1 / sources.variances + np.einsum("kd,dk->k", sources.spectra, filters))
-    means = points @ (filters * variances)
+    means = matmul(points, filters * variances)
     means += variances * sources.means / sources.variances
-    log_weights = means**2
+    log_weights = np.square(means)
     log_weights /= 2 * variances
     log_weights -= (
         np.log(sources.variances / variances) + sources.means**2 / sources.variances
@@ -110,7 +111,7 @@ def updated(
     weighted = responsibilities * values
     sums = weighted.sum(axis=0)
     squares = np.einsum("pk,pk->k", weighted, values) + counts * spreads
-    spectra, noise = _mixing(points, weighted.T @ points, squares, prior, rng)
+    spectra, noise = _mixing(points, matmul(weighted.T, points), squares, prior, rng)
     precisions = counts / variances + 1 / prior.mean_variance
     means = (sums / variances + 1 / prior.mean_variance) / precisions
     if rng:
@@ -141,7 +142,7 @@ def _mixing(
         return spectra + rng.normal(size=spectra.shape) * np.sqrt(variances / weights), np.diag(
             variances
         )
-    scatter = points.T @ points - spectra.T @ (weights * spectra)
+    scatter = matmul(points.T, points) - spectra.T @ (weights * spectra)
     scatter += len(spectra) * prior.weight * np.outer(prior.centre, prior.centre)
     scatter += prior.scatter * np.eye(dimensions)
     freedom = dimensions + prior.freedom + pixels
