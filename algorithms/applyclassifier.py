@@ -31,7 +31,13 @@ class ApplyClassifier(Algorithm):
         )
 
     def parameters(self) -> list[p.Parameter]:
-        return [p.image(), p.model_input(tr("Classify")), *p.scene_options(), *class_outputs()]
+        return [
+            p.image(),
+            p.model_input(tr("Classify")),
+            p.extra_layers_of_model(),
+            *p.scene_options(),
+            *class_outputs(),
+        ]
 
     def execute(self, call: Call) -> None:
         from ..core.workflows.classification.mapping import apply_classifier
@@ -40,6 +46,7 @@ class ApplyClassifier(Algorithm):
             call.scene(),
             call.file(p.MODEL),
             call.output(p.OUTPUT),
+            extra_layers=call.images(p.EXTRA_LAYERS),
             probability=call.output(PROBABILITY),
             uncertainty=call.output(UNCERTAINTY),
             run=call.run(),

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingParameterRasterLayer
 
 from .support import parameters as p
 from .support.base import Algorithm
+from .support.class_input import shown_classes
 from .support.class_maps import PROBABILITY, UNCERTAINTY, class_outputs
 from .support.text import tr
 
 if TYPE_CHECKING:
     from .support.call import Call
 
+TRAINING_RASTER = "TRAINING_RASTER"
 FIELD_SOLVER = "FIELD_SOLVER"
 
 METHODS = {
@@ -43,8 +48,8 @@ class Classify(Algorithm):
 
     def shortHelpString(self) -> str:
         return tr(
-            "Maps land cover or materials from polygons or points whose class you know. Use it "
-            "when each pixel should get one class.\n"
+            "Maps land cover or materials from polygons, points, ENVI ROIs or a raster whose "
+            "classes you know. Use it when each pixel should get one class.\n"
             "Nothing needs tuning. It tries spectra with and without their surroundings, tests "
             "each on training areas that it has not seen, and blends the best. The report says "
             "what it chose and which classes it confuses.\n"
@@ -58,7 +63,23 @@ class Classify(Algorithm):
     def parameters(self) -> list[p.Parameter]:
         return [
             p.image(),
-            *p.training(),
+            *p.training(optional=True),
+            p.explained(
+                QgsProcessingParameterRasterLayer(
+                    TRAINING_RASTER, tr("Training raster"), optional=True
+                ),
+                tr("In place of training areas, on any grid. Zero and nodata are unlabelled."),
+            ),
+            p.explained(
+                p.rasters(p.MORE_INPUTS, tr("More images to train on")),
+                tr("Other dates or flight lines under the same training. They are not mapped."),
+            ),
+            p.explained(
+                p.rasters(p.EXTRA_LAYERS, tr("Extra layers")),
+                tr(
+                    "Rasters on any grid, such as a height, whose bands help to tell classes apart."
+                ),
+            ),
             p.advanced(
                 p.choice(p.METHOD, tr("Method"), map(tr, METHODS.values())),
                 tr("The plain methods are those of Fauvel, Bouveyron and Girard."),
@@ -78,14 +99,30 @@ class Classify(Algorithm):
             p.report_output(tr("Classification report")),
         ]
 
+    def prepareAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> bool:
+        self.shown = shown_classes(
+            self.parameterAsRasterLayer(parameters, TRAINING_RASTER, context)
+        )
+        return super().prepareAlgorithm(parameters, context, feedback)
+
     def execute(self, call: Call) -> None:
         from ..core.workflows.classification.mapping import classify
 
+        scene = call.scene()
         classify(
-            call.scene(),
-            call.areas(p.TRAINING),
+            scene,
+            call.areas(p.TRAINING) if call.given(p.TRAINING) else None,
             call.text(p.CLASS_FIELD),
             call.output(p.OUTPUT),
+            training_raster=call.image(TRAINING_RASTER) if call.given(TRAINING_RASTER) else None,
+            legend=self.shown,
+            more_inputs=[replace(s, keep_flat=scene.keep_flat) for s in call.images(p.MORE_INPUTS)],
+            extra_layers=call.images(p.EXTRA_LAYERS),
             probability=call.output(PROBABILITY),
             uncertainty=call.output(UNCERTAINTY),
             model=call.output(p.MODEL),

@@ -5,9 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from qgis.core import (
-    QgsProcessing,
     QgsProcessingParameterFile,
-    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
@@ -20,7 +18,6 @@ from .support.text import tr
 if TYPE_CHECKING:
     from .support.call import Call
 
-MORE_INPUTS = "MORE_INPUTS"
 SENSOR = "SENSOR"
 WAVELENGTHS = "WAVELENGTHS"
 WAVELENGTH_LIST = "WAVELENGTH_LIST"
@@ -80,10 +77,7 @@ class PrepareImage(Algorithm):
         )
 
     def parameters(self) -> list[p.Parameter]:
-        raster = QgsProcessing.SourceType.TypeRaster
-        more = QgsProcessingParameterMultipleLayers(
-            MORE_INPUTS, tr("More images to stack"), raster, optional=True
-        )
+        more = p.rasters(p.MORE_INPUTS, tr("More images to stack"))
         file = QgsProcessingParameterFile(
             WAVELENGTHS, tr("Wavelength file"), optional=True, fileFilter=tr("All files (*)")
         )
@@ -124,7 +118,7 @@ class PrepareImage(Algorithm):
         from ..core.workflows.preparation.writing import prepare_image
 
         prepare_image(
-            [call.image(p.INPUT), *call.images(MORE_INPUTS)],
+            [call.image(p.INPUT), *call.images(p.MORE_INPUTS)],
             call.output(p.OUTPUT),
             sensor=call.choice(SENSOR, list(SENSORS)),
             wavelength_file=call.file(WAVELENGTHS),

@@ -39,6 +39,7 @@ class SuggestTraining(Algorithm):
         return [
             p.image(),
             p.model_input(tr("Classify")),
+            p.extra_layers_of_model(),
             p.integer(COUNT, tr("Number of places"), 20, 1, 1000),
             p.seed(),
             *p.scene_options(),
@@ -49,9 +50,12 @@ class SuggestTraining(Algorithm):
         from ..core.workflows.classification.suggestions import suggest_training
 
         scene, model = call.scene(), call.file(p.MODEL)
-        inputs = [model, *scene.area_files]
+        layers = call.images(p.EXTRA_LAYERS)
+        inputs = [model, *scene.area_files, *(str(layer.path) for layer in layers)]
         with sinks.vector_result(call, p.OUTPUT, inputs) as result:
             count, seed = call.integer(COUNT), call.integer(p.SEED)
-            places = suggest_training(scene, model, count=count, seed=seed, run=call.run())
+            places = suggest_training(
+                scene, model, extra_layers=layers, count=count, seed=seed, run=call.run()
+            )
             points = ((s.x, s.y, [getattr(s, name) for name in COLUMNS]) for s in places)
             result.write_points(COLUMNS, points, sinks.labelled_points("rank"))

@@ -18,7 +18,7 @@ from ...core.runtime.progress import Progress
 from .feedback import FeedbackListener
 from .finished import runs
 from .icons import icon
-from .parameters import WORKERS, Parameter, is_raster_file, scheduler
+from .parameters import WORKERS, Parameter, is_raster_file, is_roi_value, scheduler
 from .text import tr
 
 if TYPE_CHECKING:
@@ -81,6 +81,7 @@ class Algorithm(QgsProcessingAlgorithm):
             if not (
                 is_raster_file(definition, value)
                 or definition.checkValueIsAcceptable(value, context)
+                or is_roi_value(definition, value)
             ):
                 return False, tr("Incorrect parameter value for {}").format(definition.name())
         return True, ""

@@ -19,7 +19,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...core.io.areas.features import Areas
+from ...core.io.areas.features import Areas, read_areas
 from ...core.io.cubes.scene import Scene
 from ...core.runtime.progress import Progress
 from ...core.workflows.mapping import Run
@@ -36,7 +36,10 @@ from .parameters import (
     TILE_SIZE,
     WORKERS,
     is_raster_file,
+    is_roi_value,
+    source_of,
 )
+from .regions import RegionSource
 from .sources import (
     Snapshot,
     chosen_ids,
@@ -71,6 +74,7 @@ class Call:
         self._rasters: dict[str, Scene] = {}
         self._lists: dict[str, list[Scene]] = {}
         self._sources: dict[str, tuple[Snapshot, Areas]] = {}
+        self._roi_files: dict[str, str] = {}
         for definition in algorithm.parameterDefinitions():
             if self.given(definition.name()):
                 self._capture(definition)
@@ -125,14 +129,18 @@ class Call:
             return None
         return self.image(name) if self.is_raster(name) else self.areas(name)
 
-    def source(self, name: str) -> Snapshot:
+    def source(self, name: str) -> Snapshot | RegionSource:
         """The feature source behind a vector parameter."""
+        if name in self._roi_files:
+            return RegionSource(self.areas(name), self._rasters.get(INPUT))
         if name not in self._sources:
             raise QgsProcessingException(self.algorithm.invalidSourceError(self.parameters, name))
         return self._sources[name][0]
 
     def areas(self, name: str) -> Areas:
         """The features of a vector parameter, in INPUT's CRS where QGIS knows that."""
+        if name in self._roi_files:
+            return read_areas(self._roi_files[name])
         source, known = self.source(name), self._sources[name][1]
         read = read_source(source, self.crs, self.context.transformContext(), known.name)
         crs = "" if self.crs.isValid() else crs_wkt(source.sourceCrs())
@@ -185,7 +193,9 @@ class Call:
     def _capture(self, definition: Any) -> None:
         name, kind = definition.name(), definition.type()
         arguments = (self.parameters, name, self.context)
-        if kind == "source":
+        if is_roi_value(definition, self.parameters[name]):
+            self._roi_files[name] = str(source_of(self.parameters[name]))
+        elif kind == "source":
             self._capture_source(name)
         elif kind == "multilayer" and definition.layerType() == QgsProcessing.SourceType.TypeRaster:
             self._capture_list(name)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from qgis.core import (
     QgsProcessing,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition as Parameter,
     QgsProcessingParameterEnum,
@@ -15,17 +16,21 @@ from qgis.core import (
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMapLayer,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
 )
 
+from ...core.io.areas.features import is_roi_file
 from .text import tr
 
 INPUT = "INPUT"
 TRAINING = "TRAINING"
 CLASS_FIELD = "CLASS_FIELD"
+MORE_INPUTS = "MORE_INPUTS"
+EXTRA_LAYERS = "EXTRA_LAYERS"
 ENDMEMBERS = "ENDMEMBERS"
 LIBRARY = "LIBRARY"
 LIBRARY_FIELD = "LIBRARY_FIELD"
@@ -102,16 +107,45 @@ def is_raster_file(parameter: Parameter, value: object) -> bool:
     return os.path.isfile(value) or value.upper().startswith(("HDF5:", "NETCDF:"))
 
 
+def is_roi_value(parameter: Parameter, value: object) -> bool:
+    """QGIS cannot load ENVI's regions of interest, so their path is let through to the core."""
+    return parameter.type() in ("source", "layer") and is_roi_file(source_of(value))
+
+
+def source_of(value: object) -> object:
+    """What a feature source's definition names. Any other value passes through."""
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        return value.source.staticValue()
+    return value
+
+
+def rasters(name: str, label: str) -> Parameter:
+    """Any number of them, for `Call.images`."""
+    kind = QgsProcessing.SourceType.TypeRaster
+    return QgsProcessingParameterMultipleLayers(name, label, kind, optional=True)
+
+
+def extra_layers_of_model() -> Parameter:
+    return explained(
+        rasters(EXTRA_LAYERS, tr("Extra layers")),
+        tr("If the model was trained with some: the same kinds for this image, in that order."),
+    )
+
+
 def training(optional: bool = False) -> list[Parameter]:
     geometries = [QgsProcessing.SourceType.TypeVectorAnyGeometry]
+    # ENVI's regions of interest have no field to choose.
     field = QgsProcessingParameterField(
-        CLASS_FIELD, tr("Class field"), None, TRAINING, optional=optional
+        CLASS_FIELD, tr("Class field"), None, TRAINING, optional=True
     )
     # The dialog would offer the first field, which in a GeoPackage numbers the features.
     field.setGuiDefaultValueOverride("class_id")
     return [
-        QgsProcessingParameterFeatureSource(
-            TRAINING, tr("Training areas"), geometries, None, optional
+        explained(
+            QgsProcessingParameterFeatureSource(
+                TRAINING, tr("Training areas"), geometries, None, optional
+            ),
+            tr("Polygons, lines or points. Or an ENVI ROI file, which needs no class field."),
         ),
         explained(
             field,

@@ -15,6 +15,7 @@ from qgis.core import (
 
 from ...core.errors import InputError
 from .parameters import Parameter
+from .regions import RegionSource
 from .sources import Snapshot, plain_value
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def read_number_or_field(call: Call, name: str, layer: str) -> tuple[Areas, floa
     return replace(areas, features=tuple(features)), text
 
 
-def _evaluate(text: str, source: Snapshot, layer_name: str) -> dict[int, object]:
+def _evaluate(text: str, source: Snapshot | RegionSource, layer_name: str) -> dict[int, object]:
     expression, context = QgsExpression(text), QgsExpressionContext()
     context.setFields(source.fields())
     values = {}

@@ -167,11 +167,12 @@ def read_source(
     request = QgsFeatureRequest()
     if crs.isValid():
         request.setDestinationCrs(crs, transforms)
+    names = source.fields().names()
     areas = tuple(
         Area(
             feature.id(),
-            bytes(feature.geometry().asWkb()),
-            dict(zip(feature.fields().names(), map(plain_value, feature.attributes()))),
+            feature.geometry().asWkb().data(),
+            dict(zip(names, map(plain_value, feature.attributes()))),
         )
         for feature in source.getFeatures(request)
     )

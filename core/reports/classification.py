@@ -44,6 +44,7 @@ def classification_report(
     trust, good = _trust(training, trial)
     inputs = [
         *image_facts(cube),
+        *_further_inputs(training, cube),
         ("Training areas", f"{areas}: {len(legend)} classes, {len(training.fit.sample):,} pixels"),
         ("Method", f"{training.model.method}, seed {selection.field.seed}"),
         ("Smoothing (Potts field)", _describe_field(selection.field)),
@@ -66,6 +67,16 @@ def classification_report(
         _reliability(report, selection, trial)
         _choices(report, selection)
     return report
+
+
+def _further_inputs(training: ClassifierTraining, cube: Cube) -> list[tuple[str, str]]:
+    facts = []
+    if len(training.images) > 1:
+        read = (f"{name} ({count:,} labelled pixels read)" for name, count in training.images)
+        facts.append(("Images learnt from", ", ".join(read)))
+    if cube.layers:
+        facts.append(("Extra layers", str(cube.layers.known)))
+    return facts
 
 
 def _describe_field(field: PottsField) -> str:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from osgeo import ogr, osr
 
 from ...arrays import Array
+from ...errors import InputError
 from ...runtime.windows import Window
-from ..cubes.grid import Grid, needs_reprojection, spatial_reference
+from ..cubes.grid import Grid, needs_reprojection, reprojected, spatial_reference
 from ..gdal_access import gdal_errors
-from .features import Areas
+from .features import Area, Areas
+from .points import multipoint, plain_points
 
 OUTSIDE = -1  # Marks a pixel under no feature.
 CONTESTED = -2  # Marks one under two classes.
@@ -48,13 +50,28 @@ class Footprints:
 
     def __init__(self, areas: Areas, grid: Grid, labels: Array | None = None) -> None:
         self.labels = np.zeros(len(areas.features), int) if labels is None else labels
-        self._parts = [part for part in _parts(areas, grid) if self.labels[part.feature] >= 0]
+        areas = placed_on(areas, grid)
+        owners, points = plain_points([feature.wkb for feature in areas.features])
+        others = self.labels >= 0
+        others[owners] = False
+        self._parts = _parts(areas, np.flatnonzero(others).tolist(), grid)
+        with np.errstate(invalid="ignore"):
+            places = np.column_stack(grid.to_pixel(*reprojected(points, areas.crs, grid.crs).T))
+        kept = ((places >= 0) & (places < grid.bounds.shape)).all(axis=1) & (
+            self.labels[owners] >= 0
+        )
+        # The feature, row and column of each point, by row.
+        self.points = np.column_stack([owners[kept], places[kept].astype(np.int64)])
+        self.points = self.points[np.argsort(self.points[:, 1], kind="stable")]
+        self._point_rows = self.points[:, 1].copy()
         boxes = [(*part.box.origin, *part.box.shape) for part in self._parts]
         self._boxes = np.array(boxes, np.int64).reshape(-1, 4)
 
-    def boxes(self) -> list[tuple[int, Window]]:
+    def boxes(self, with_points: bool = True) -> list[tuple[int, Window]]:
         """The feature index and the bounding window of each part that touches the grid."""
-        return [(part.feature, part.box) for part in self._parts]
+        boxes = [(part.feature, part.box) for part in self._parts]
+        points = self.points.tolist() if with_points else []
+        return boxes + [(feature, Window(row, col, 1, 1)) for feature, row, col in points]
 
     def burn(self, window: Window) -> Array:
         """int32 (rows, cols): the index of the first feature over each pixel, or `OUTSIDE`."""
@@ -70,8 +87,53 @@ class Footprints:
             differs = self.labels[features[place]] != self.labels[part.feature]
             contested[place] |= covered & taken & differs
             features[place][covered & ~taken] = part.feature
+        self._burn_points(window, features, contested)
         features[contested] = CONTESTED
         return features
+
+    def _burn_points(self, window: Window, features: Array, contested: Array) -> None:
+        start, stop = np.searchsorted(self._point_rows, (window.row, window.row + window.height))
+        owners, rows, cols = (self.points[start:stop] - (0, *window.origin)).T
+        inside = (cols >= 0) & (cols < window.width)
+        owners, at = owners[inside], (rows[inside], cols[inside])
+        former = np.where(features[at] >= 0, features[at], owners)
+        features[at] = former
+        np.minimum.at(features, at, owners.astype(np.int32))
+        first = self.labels[features[at]]
+        differs = (first != self.labels[owners]) | (first != self.labels[former])
+        contested[at[0][differs], at[1][differs]] = True
+
+
+def placed_on(areas: Areas, grid: Grid) -> Areas:
+    """`areas` with map coordinates for the features that are given in pixels of `grid`."""
+    if not any(feature.in_pixels for feature in areas.features):
+        return areas
+    if other := [size for size in areas.image_sizes if size != grid.bounds.shape]:
+        raise InputError(
+            f"'{areas.name}' holds pixels of an image of {other[0][1]} × {other[0][0]}, and this "
+            f"one has {grid.width} × {grid.height}. Use the image that they were drawn on, or "
+            "export them from ENVI as a shapefile."
+        )
+    crs = areas.crs or grid.crs
+    features = (_placed(area, grid, crs) if area.in_pixels else area for area in areas.features)
+    return replace(areas, features=tuple(features), crs=crs, image_sizes=())
+
+
+def _placed(area: Area, grid: Grid, crs: str) -> Area:
+    def on_map(points: Array) -> Array:
+        return reprojected(np.column_stack(grid.to_map(points[:, 1], points[:, 0])), grid.crs, crs)
+
+    def move(geometry: ogr.Geometry) -> None:
+        for index in range(geometry.GetGeometryCount()):
+            move(geometry.GetGeometryRef(index))
+        if geometry.GetPointCount():
+            for index, (x, y) in enumerate(on_map(np.array(geometry.GetPoints())).tolist()):
+                geometry.SetPoint_2D(index, x, y)
+
+    if not area.wkb or len(points := plain_points([area.wkb])[1]):
+        return replace(area, wkb=area.wkb and multipoint(on_map(points)), in_pixels=False)
+    move(geometry := ogr.CreateGeometryFromWkb(area.wkb))
+    return replace(area, wkb=bytes(geometry.ExportToIsoWkb()), in_pixels=False)
 
 
 def _fill(edges: Array, window: Window) -> Array:
@@ -88,15 +150,16 @@ def _fill(edges: Array, window: Window) -> Array:
     return (np.cumsum(flips[:, :-1], axis=1, dtype=np.uint8) & 1).astype(bool)
 
 
-def _parts(areas: Areas, grid: Grid) -> list[_Part]:
+def _parts(areas: Areas, indices: list[int], grid: Grid) -> list[_Part]:
     parts = []
     with gdal_errors(f"Cannot place '{areas.name}' on the image", "Check the CRS of both."):
         transform = None
         if needs_reprojection(areas.crs, grid.crs):
             references = spatial_reference(areas.crs), spatial_reference(grid.crs)
             transform = osr.CoordinateTransformation(*references)
-        for index, feature in enumerate(areas.features):
-            geometry = ogr.CreateGeometryFromWkb(feature.wkb) if feature.wkb else None
+        for index in indices:
+            wkb = areas.features[index].wkb
+            geometry = ogr.CreateGeometryFromWkb(wkb) if wkb else None
             if geometry is None:
                 continue
             geometry = geometry.GetLinearGeometry()

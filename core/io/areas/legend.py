@@ -76,11 +76,14 @@ def class_key(value: Any) -> int | float | str | None:
     return None if value is None else str(value).strip() or None
 
 
-def read_classes(areas: Areas, field: str, progress: Progress = SILENT) -> tuple[Legend, Array]:
+def read_classes(
+    areas: Areas, field: str | None, progress: Progress = SILENT
+) -> tuple[Legend, Array]:
     """The classes in a field, and each feature's class index, -1 where it has none.
 
     Whole numbers keep their values. Anything else is numbered 1..n in sorted order.
     """
+    field = field if field and field in areas.legends else areas.class_field or field or ""
     keys = [class_key(value) for value in areas.values(field)]
     if skipped := keys.count(None):
         progress.warn(f"{skipped} feature(s) of '{areas.name}' have no class and are skipped.")

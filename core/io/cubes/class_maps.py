@@ -99,7 +99,11 @@ def open_class_map(source: Scene | FilePath, shown: Legend | None = None) -> Cla
 
 def zero_is_class(names: Mapping[int, str]) -> bool | None:
     """What the name of 0 says, if it has one. ENVI calls every 0 Unclassified."""
-    return None if names.get(0, "0") == "0" else plain_name(names[0]) not in _NO_CLASS_NAMES
+    return None if names.get(0, "0") == "0" else not names_no_class(names[0])
+
+
+def names_no_class(name: str) -> bool:
+    return plain_name(name) in _NO_CLASS_NAMES
 
 
 def plain_name(name: str) -> str:

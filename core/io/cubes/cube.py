@@ -27,6 +27,7 @@ from .calibration import calibrate, judge_quantity, require_sound_scale
 from .declared import Declared
 from .envi_header import find_data_file
 from .extra_bands import ExtraBands, describe_named
+from .extra_layers import AlignedLayers
 from .grid import Grid
 from .masks import Mask
 from .metadata import read_declared
@@ -47,7 +48,7 @@ class Cube:
     (bands, numbers) where that is set. `divisor` is the stored value of 1, `brightness` a typical
     bright value, and `typical` a few stored spectra. `quantity` is what the values are, and
     `evidence` why, where that is not reflectance. `extras` are bands outside the spectrum, which
-    `read` appends to it if `reads_extras`.
+    `read` appends to it if `reads_extras`. The bands of `layers`, from other files, come last.
     """
 
     reader: RasterReader
@@ -69,10 +70,16 @@ class Cube:
     resampling: Array | None = None
     extras: ExtraBands | None = None
     reads_extras: bool = False
+    layers: AlignedLayers | None = None
 
     @property
     def numbers(self) -> Array:
         return self.validity.numbers
+
+    @property
+    def extra_columns(self) -> int:
+        """How many values `read` gives after those of the spectrum."""
+        return len(self.extras or ()) * self.reads_extras + len(self.layers or ())
 
     @property
     def value_label(self) -> str:
@@ -91,7 +98,7 @@ class Cube:
         if inside.any():
             inside = inside & self.transparency.read(self.reader, window, step)
         if not inside.any():
-            count = len(self.bands) + len(extras or ())
+            count = len(self.bands) + self.extra_columns
             return Tile(window, np.zeros((*inside.shape, count), np.float32), inside)
         values = self.reader.read(window, self.numbers, step)
         valid = self.validity.valid(values, inside)
@@ -107,7 +114,8 @@ class Cube:
             spectra = matmul(values.reshape(-1, len(self.numbers)), weights)
             values = spectra.reshape(*valid.shape, -1)
         tile = Tile(window, values, valid)
-        return self._append(tile, extras, step) if extras else tile
+        tile = self._append(tile, extras, step) if extras else tile
+        return self.layers.appended_to(tile, step) if self.layers else tile
 
     def _append(self, tile: Tile, extras: ExtraBands, step: int) -> Tile:
         numbers, declared = np.array(extras.numbers), self.declared

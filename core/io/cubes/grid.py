@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from osgeo import gdal, osr
 
 from ...arrays import Array
+from ...errors import InputError
 from ...runtime.windows import Window
+from ..gdal_access import gdal_errors
 
 # Where QGIS draws a raster that has no georeferencing, and so where polygons on it lie.
 _UNPLACED = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
@@ -46,6 +49,12 @@ class Grid:
     def placement(self) -> tuple[float, ...]:
         """The six terms by which QGIS draws this grid."""
         return self.transform or _UNPLACED
+
+    def placement_of(self, window: Window) -> tuple[float, ...]:
+        """The six terms of a raster that covers `window`."""
+        x, y = self.to_map(np.array(window.row), np.array(window.col))
+        _, x_col, x_row, _, y_col, y_row = self.placement
+        return float(x), x_col, x_row, float(y), y_col, y_row
 
     def to_map(self, rows: Array, cols: Array) -> tuple[Array, Array]:
         """Map x and y of pixel coordinates; a pixel's centre is at row + 0.5, col + 0.5."""
@@ -86,3 +95,35 @@ def needs_reprojection(source: str, target: str) -> bool:
     if not source or not target or source == target:
         return False
     return not spatial_reference(source).IsSame(spatial_reference(target))
+
+
+def reprojected(points: Array, source: str, target: str) -> Array:
+    """Map `points` (count, x and y) in another CRS; not finite where they have no place."""
+    if not len(points) or not needs_reprojection(source, target):
+        return points
+    with gdal_errors("Cannot convert between the layers' CRSs", "Check the CRS of each."):
+        transform = osr.CoordinateTransformation(*map(spatial_reference, (source, target)))
+    moved = np.full(points.shape, np.inf)
+    with suppress(InputError), gdal_errors("", ""):  # One stray point does not spoil the others.
+        moved = np.array(transform.TransformPoints(points.tolist()))[:, :2]
+    return moved
+
+
+def transferred(places: Array, source: Grid, target: Grid) -> Array:
+    """Fractional `places` (count, row and column) of one grid on another.
+
+    If either is not georeferenced, their pixels are taken to coincide.
+    """
+    if source.transform is None or target.transform is None:
+        return places
+    points = reprojected(np.column_stack(source.to_map(*places.T)), source.crs, target.crs)
+    with np.errstate(invalid="ignore"):
+        return np.column_stack(target.to_pixel(*points.T))
+
+
+def pixel_ratio(grid: Grid, other: Grid) -> float:
+    """How many pixels of `other` lie along the side of the middle one of `grid`; NaN if unknown."""
+    corners = np.array([[0, 0], [1, 0], [0, 1]]) + np.divide(grid.bounds.shape, 2)
+    with np.errstate(invalid="ignore"):
+        origin, *ends = transferred(corners, grid, other)
+        return float(np.sqrt(abs(np.linalg.det(np.array(ends) - origin))))

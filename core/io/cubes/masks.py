@@ -22,13 +22,14 @@ from .validity import single_precision
 class AlignedRaster:
     """One 1-based `band` of a raster, seen on another `grid` by nearest neighbour.
 
-    `nodata` adds to the file's own.
+    `nodata` adds to the file's own, and `crs` replaces it.
     """
 
     path: str
     grid: Grid
     band: int = 1
     nodata: tuple[NodataRange, ...] = ()
+    crs: str = ""
 
     def read(self, window: Window) -> Array:
         """float64 (rows, cols), NaN on nodata and outside the raster."""
@@ -40,7 +41,7 @@ class AlignedRaster:
 
     def _read(self, window: Window) -> Array:
         dataset = open_raster(self.path)
-        own = Grid.of(dataset)
+        own = Grid.of(dataset, self.crs)
         problem = f"Cannot read '{self.path}' on the image's grid"
         remedy = "Give both the same size, or georeference both."
         same_size = own.bounds == self.grid.bounds
@@ -61,13 +62,12 @@ class AlignedRaster:
         target = gdal.GetDriverByName("MEM").Create(
             "", window.width, window.height, dataset.RasterCount, gdal.GDT_Float64
         )
-        x, y = self.grid.to_map(np.array(window.row), np.array(window.col))
-        _, x_col, x_row, _, y_col, y_row = self.grid.placement
-        target.SetGeoTransform((float(x), x_col, x_row, float(y), y_col, y_row))
+        target.SetGeoTransform(self.grid.placement_of(window))
         target.SetProjection(self.grid.crs or own_crs)
         target.GetRasterBand(self.band).Fill(np.nan)
         # Overviews may be averaged, which would make up classes and widen masks.
-        gdal.Warp(target, dataset, options=["-et", "0", "-ovr", "NONE"])
+        options = ["-et", "0", "-ovr", "NONE", *(["-s_srs", self.crs] if self.crs else [])]
+        gdal.Warp(target, dataset, options=options)
         return target.GetRasterBand(self.band).ReadAsArray()
 
 

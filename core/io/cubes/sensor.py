@@ -13,6 +13,7 @@ from ...runtime.progress import Progress
 from .bands import Bands, match_bands, namesakes
 from .cube import Cube
 from .extra_bands import ExtraBands
+from .extra_layers import ExtraLayers
 from .quantity import Quantity
 from .scale import PLAUSIBLE_RATIO, USUAL_DIVISORS, brightness, likeliest_divisor, ratio_apart
 
@@ -24,7 +25,8 @@ _MAX_COARSENESS = 4  # How many times wider than the model's an image's bands ma
 class Sensor:
     """The bands used, the stored value of reflectance 1, and a typical bright reflectance.
 
-    `quantity` is None where the source does not tell. `extras` follow the spectrum as features.
+    `quantity` is None where the source does not tell. `extras`, and then `layers`, follow the
+    spectrum as features.
     """
 
     bands: Bands
@@ -32,16 +34,23 @@ class Sensor:
     brightness: float
     quantity: Quantity | None = None
     extras: ExtraBands | None = None
+    layers: ExtraLayers | None = None
 
     @classmethod
     def of(cls, cube: Cube) -> Sensor:
         extras = cube.extras if cube.reads_extras else None
-        return cls(cube.bands, cube.divisor, cube.brightness, cube.quantity, extras)
+        layers = cube.layers.known if cube.layers else None
+        return cls(cube.bands, cube.divisor, cube.brightness, cube.quantity, extras, layers)
+
+    @property
+    def extra_columns(self) -> int:
+        """How many of a pixel's values follow those of the spectrum."""
+        return len(self.extras or ()) + len(self.layers or ())
 
     @property
     def columns(self) -> int:
         """How many values a pixel has."""
-        return len(self.bands) + len(self.extras or ())
+        return len(self.bands) + self.extra_columns
 
     @classmethod
     def from_json(cls, entry: dict[str, Any]) -> Sensor:
@@ -53,12 +62,14 @@ class Sensor:
         names = tuple(map(str, entry.get("band_names") or ())) or None
         if names and len(names) != len(numbers):
             raise ValueError("its band names do not fit its bands")
+        layers = entry.get("extra_layers")
         sensor = cls(
             bands := Bands(numbers, int(entry["band_count"]), wavelengths, widths, names),
             float(entry["scale"]),
             float(entry["brightness"]),
             Quantity(entry["quantity"]) if entry.get("quantity") else None,
             ExtraBands.from_json(entry["extra_bands"]) if entry.get("extra_bands") else None,
+            ExtraLayers.from_json(layers, len(numbers)) if layers else None,
         )
         sizes = np.concatenate([numbers, bands.axis, [sensor.divisor]])
         others = np.append([] if widths is None else widths, sensor.brightness)
@@ -80,6 +91,7 @@ class Sensor:
             "band_names": bands.names and list(bands.names),
             "quantity": self.quantity and self.quantity.value,
             "extra_bands": self.extras and vars(self.extras),
+            "extra_layers": self.layers and self.layers.to_json(),
         }
 
 

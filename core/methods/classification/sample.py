@@ -21,17 +21,22 @@ Describe = Callable[[Sequence[View], Array], tuple[Mapping[View, Array], Array]]
 
 @dataclass(frozen=True)
 class LabelledPixels:
-    """Pixels at `places` (pixels, 2), each with its drawn feature and its class."""
+    """Pixels at `places` (pixels, 2), each with its drawn feature and its class.
+
+    Pixels of several images may share a place. `addresses` then say where each is described.
+    """
 
     places: Array
     features: Array
     labels: Array
+    addresses: Array | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def subset(self, keep: Array) -> LabelledPixels:
-        return LabelledPixels(self.places[keep], self.features[keep], self.labels[keep])
+        addresses = None if self.addresses is None else self.addresses[keep]
+        return LabelledPixels(self.places[keep], self.features[keep], self.labels[keep], addresses)
 
 
 @dataclass(frozen=True)
@@ -75,7 +80,8 @@ def draw_sample(
     kept, landmarks = thinned(pixels, plan, generator)
     pixels = pixels.subset(kept)
     centres = _first(generator.random(len(pixels)), plan.chips)
-    around, chips = _chips(pixels.places, centres, plan.chip_radius)
+    addresses = pixels.places if pixels.addresses is None else pixels.addresses
+    around, chips = _chips(addresses, centres, plan.chip_radius)
     described, valid = describe(plan.views, around)
     # No training pixel may lend its spectrum to the context of a held-out one.
     guard = max(GUARD, *(reach(view.level) for view in plan.views))

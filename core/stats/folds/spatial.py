@@ -92,8 +92,13 @@ def touching_groups(places: Array, features: Array, labels: Array) -> Array:
 
 
 def cut_across(places: Array) -> Array:
-    """Number the pixels of one area by equal pieces along its length."""
-    return _position(places).argsort().argsort() * _PIECES // len(places)
+    """Number the pixels of one area by equal pieces along its length.
+
+    Those at one place, on several images, stay in one piece.
+    """
+    _, first, twins = np.unique(places, axis=0, return_index=True, return_inverse=True)
+    pieces = _position(places).argsort().argsort() * _PIECES // len(places)
+    return pieces[first[twins.ravel()]]
 
 
 def _blocks(places: Array, groups: Array) -> Array:

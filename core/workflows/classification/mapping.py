@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from ...arrays import Array
+from ...errors import InputError
 from ...io.areas.features import Areas, read_areas
 from ...io.areas.legend import Legend
+from ...io.cubes.class_maps import ClassMap, open_class_map
 from ...io.cubes.cube import Cube, Scene
+from ...io.cubes.layering import with_known_layers
 from ...io.cubes.sensor import as_seen_by
 from ...io.gdal_access import FilePath
 from ...io.outputs.layers import ClassLayer, Layer, ValueLayer, provenance, share_layer
@@ -23,6 +27,7 @@ from ...runtime.progress import Progress
 from ...runtime.windows import Tile, Window
 from ..mapping import DEFAULT_RUN, Run, SceneTotals, open_scene, stage, write_layers
 from .files import load_classifier, save_classifier
+from .images import open_training_images
 from .training import TrainedClassifier, train_classifier
 
 _FIT_IN_PIXELS = 1_000_000  # Fitting takes about as long as mapping this many.
@@ -45,10 +50,14 @@ class Classification:
 
 def classify(
     scene: Scene | FilePath,
-    training: Areas | FilePath,
-    class_field: str,
+    training: Areas | FilePath | None,
+    class_field: str | None,
     output: FilePath,
     *,
+    training_raster: Scene | FilePath | None = None,
+    legend: Legend | None = None,
+    more_inputs: Sequence[Scene | FilePath] = (),
+    extra_layers: Sequence[Scene | FilePath] = (),
     probability: FilePath | None = None,
     uncertainty: FilePath | None = None,
     model: FilePath | None = None,
@@ -64,9 +73,14 @@ def classify(
 
     Args:
         scene: The image: a path, or a `Scene` with its mask, bands and scale.
-        training: Polygons or points: a vector file, or `Areas`.
-        class_field: The field that holds each feature's class.
+        training: Polygons or points: a vector file, an ENVI ROI file, or `Areas`. None with a
+            `training_raster`.
+        class_field: The field that holds each feature's class. ROIs and a raster need none.
         output: The class map, a GeoTIFF.
+        training_raster: Classes as a raster on any grid, in which zero and nodata are unlabelled.
+        legend: Names and colours of that raster's classes, in place of its file's.
+        more_inputs: Further images under the same training, to learn from. They are not mapped.
+        extra_layers: Rasters on any grid, such as a height, whose bands are further features.
         probability: A GeoTIFF with each class's probability.
         uncertainty: A GeoTIFF with the probability that the mapped class is wrong.
         model: A model file, for `apply_classifier` and `suggest_training`.
@@ -80,11 +94,16 @@ def classify(
         run: Progress, tile size, workers and Dask scheduler.
     """
     settings = ClassifierSettings(method, field, beta, seed, paper)
-    cube, areas = open_scene(scene, run).with_extras(), read_areas(training)
+    labels = _labels(training, training_raster, legend)
+    cube = open_scene(scene, run).with_extras()
+    lists = _listed(more_inputs), _listed(extra_layers)
+    opening = partial(open_training_images, scene, cube, *lists)
+    cube, *more = interruptible(opening, run.progress.part(0, 0))
+    inputs = [file for source in (cube, *more) for file in source.files] + list(labels.files)
     rasters = (output, probability, uncertainty)
     share = max(_FIT_IN_PIXELS / (_FIT_IN_PIXELS + cube.grid.height * cube.grid.width), 0.05)
-    with stage(cube.files + areas.files, rasters, [model, report]) as staging:
-        fit = train_classifier(cube, areas, class_field, settings, run=run.part(0, share))
+    with stage(inputs, rasters, [model, report]) as staging:
+        fit = train_classifier(cube, labels, class_field, settings, None, run.part(0, share), more)
         run.progress.info(summary(fit))
         if model:
             save_classifier(fit.model, staging.path(model))
@@ -92,7 +111,7 @@ def classify(
         mapping = run.part(share, 0.98)
         result = _write_maps(cube, fit.model, "classify", rasters, staging, mapping, overview)
         if report and overview:
-            page = partial(classification_report, fit, cube, areas.name, overview)
+            page = partial(classification_report, fit, cube, labels.name, overview)
             interruptible(page, run.progress.part(0.98, 1)).write(staging.path(report))
         run.progress.update(1)
     return result
@@ -103,6 +122,7 @@ def apply_classifier(
     model: TrainedClassifier | FilePath,
     output: FilePath,
     *,
+    extra_layers: Sequence[Scene | FilePath] = (),
     probability: FilePath | None = None,
     uncertainty: FilePath | None = None,
     run: Run = DEFAULT_RUN,
@@ -113,11 +133,12 @@ def apply_classifier(
         scene: The image: a path, or a `Scene` with its mask, bands and scale.
         model: A model file, or the `model` of a `Classification`.
         output: The class map, a GeoTIFF.
+        extra_layers: This scene's counterparts of those that the model was trained with.
         probability: A GeoTIFF with each class's probability.
         uncertainty: A GeoTIFF with the probability that the mapped class is wrong.
         run: Progress, tile size, workers and Dask scheduler.
     """
-    trained, cube = open_with_model(scene, model, run)
+    trained, cube = open_with_model(scene, model, run, extra_layers)
     files = () if isinstance(model, TrainedClassifier) else (os.fspath(model),)
     rasters = (output, probability, uncertainty)
     with stage(cube.files + files, rasters) as staging:
@@ -125,11 +146,38 @@ def apply_classifier(
 
 
 def open_with_model(
-    scene: Cube | Scene | FilePath, model: TrainedClassifier | FilePath, run: Run
+    scene: Cube | Scene | FilePath,
+    model: TrainedClassifier | FilePath,
+    run: Run,
+    extra_layers: Sequence[Scene | FilePath] = (),
 ) -> tuple[TrainedClassifier, Cube]:
     trained = interruptible(lambda _: load_classifier(model), run.progress.part(0, 0))
     cube = scene if isinstance(scene, Cube) else open_scene(scene, run)
-    return trained, as_seen_by(cube, trained.sensor, run.progress)
+    cube = as_seen_by(cube, trained.sensor, run.progress)
+    layering = partial(with_known_layers, cube, trained.sensor.layers, _listed(extra_layers))
+    return trained, interruptible(layering, run.progress.part(0, 0))
+
+
+def _labels(
+    training: Areas | FilePath | None, raster: Scene | FilePath | None, legend: Legend | None
+) -> Areas | ClassMap:
+    if training is not None and raster is not None:
+        raise InputError(
+            "Both training areas and a training raster are given, whose classes need not agree. "
+            "Clear one of them."
+        )
+    if raster is not None:
+        return open_class_map(raster, legend)
+    if training is None:
+        raise InputError(
+            "There is nothing to learn from. Give training areas or a training raster."
+        )
+    return read_areas(training)
+
+
+def _listed(sources: Sequence[Scene | FilePath]) -> list[Scene | FilePath]:
+    """One path is taken for a list of one, and not for a list of letters."""
+    return [sources] if isinstance(sources, (str, os.PathLike, Scene)) else list(sources or ())
 
 
 def _write_maps(
@@ -154,6 +202,7 @@ def _write_maps(
         field=field.solver,
         beta=field.beta,
         scale=cube.divisor,
+        **({"extra_layers": [r.name for r in cube.layers.rasters]} if cube.layers else {}),
         seed=field.seed,
     )
     if len(model.legend) > _MANY_CLASSES and not run.tile_size:

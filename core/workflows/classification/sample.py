@@ -23,13 +23,19 @@ _PATCH = 48  # Three times the width of the widest context.
 _CELL = 128  # The side of what is read at a time.
 
 
-def learn_features(cube: Cube, run: Run = DEFAULT_RUN) -> FeatureSpace:
-    """The scene-wide part of a classifier, which does not depend on the training areas."""
+def learn_features(cube: Cube, run: Run = DEFAULT_RUN, more: Sequence[Cube] = ()) -> FeatureSpace:
+    """The scene-wide part of a classifier, which does not depend on the training areas.
 
-    pixels = min(_SCENE_PIXELS, _SCENE_VALUES // len(cube.bands))
+    `more` images, on the same bands, have an equal share in it.
+    """
+    cubes = [cube, *more]
+    pixels = min(_SCENE_PIXELS, _SCENE_VALUES // len(cube.bands)) // len(cubes)
 
     def learn(progress: Progress) -> FeatureSpace:
-        tiles = sample_patches(cube, pixels, _PATCH, progress)
+        parts = (progress.part(i / len(cubes), (i + 1) / len(cubes)) for i in range(len(cubes)))
+        tiles = [
+            t for c, part in zip(cubes, parts) for t in sample_patches(c, pixels, _PATCH, part)
+        ]
         return fit_feature_space([(tile.values, tile.valid) for tile in tiles])
 
     return interruptible(learn, run.progress)

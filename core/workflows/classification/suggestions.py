@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -73,6 +74,7 @@ def suggest_training(
     scene: Cube | Scene | FilePath,
     model: TrainedClassifier | FilePath,
     *,
+    extra_layers: Sequence[Scene | FilePath] = (),
     count: int = 20,
     seed: int = 0,
     run: Run = DEFAULT_RUN,
@@ -84,6 +86,7 @@ def suggest_training(
     Args:
         scene: The image: a path, or a `Scene` with its mask, bands and scale.
         model: A model file, or the `model` of a `Classification`.
+        extra_layers: This scene's counterparts of those that the model was trained with.
         count: The most places to return.
         seed: The same seed gives the same result.
         run: Progress, tile size, workers and Dask scheduler.
@@ -91,7 +94,7 @@ def suggest_training(
     require_seed(seed)
     if not 1 <= count <= MAX_SUGGESTIONS:
         raise InputError(f"Ask for between 1 and {MAX_SUGGESTIONS:,} places.")
-    trained, cube = open_with_model(scene, model, run)
+    trained, cube = open_with_model(scene, model, run, extra_layers)
     ensemble = trained.classifier.ensemble
     pool, area = _doubtful_pixels(cube, trained.classifier, seed, run.part(0, 0.9))
     known = joined_views(ensemble, ensemble.landmarks)

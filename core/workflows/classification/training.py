@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from ...io.areas.features import Areas
+from ...io.areas.label_raster import read_label_raster
 from ...io.areas.legend import Legend
-from ...io.areas.training import TrainingPixels, read_training
+from ...io.areas.training import TrainingPixels, read_trainings
+from ...io.cubes.class_maps import ClassMap
 from ...io.cubes.cube import Cube
 from ...io.cubes.sensor import Sensor
 from ...methods.classification.additions.features import BANDS, FeatureSpace, scaled_bands
 from ...methods.classification.additions.plans import PLANS
 from ...methods.classification.fit import ClassifierFit, fit
 from ...methods.classification.model import Classifier
-from ...methods.classification.sample import LabelledPixels, draw_sample
+from ...methods.classification.sample import draw_sample
 from ...methods.classification.settings import ClassifierSettings
 from ...runtime.pool import interruptible
+from ...runtime.progress import Progress
 from ..mapping import DEFAULT_RUN, Run
-from .sample import describe_places, learn_features
+from .images import describe_addresses, pooled
+from .sample import learn_features
 
 
 @dataclass(frozen=True)
@@ -34,35 +39,56 @@ class TrainedClassifier:
 
 @dataclass(frozen=True)
 class ClassifierTraining:
-    """What a model file will hold, the pixels that were read for it, and how the `fit` went."""
+    """What a model file will hold, the pixels that were read for it, and how the `fit` went.
+
+    `images` has the name of each image, and how many of the pixels it gave.
+    """
 
     model: TrainedClassifier
     pixels: TrainingPixels
     fit: ClassifierFit
+    images: tuple[tuple[str, int], ...] = ()
 
 
 def train_classifier(
     cube: Cube,
-    areas: Areas,
-    class_field: str,
+    labels: Areas | ClassMap,
+    class_field: str | None,
     settings: ClassifierSettings | None = None,
     space: FeatureSpace | None = None,
     run: Run = DEFAULT_RUN,
+    more: Sequence[Cube] = (),
 ) -> ClassifierTraining:
-    """Read the training pixels and fit. `space` is an earlier `learn_features` of this cube."""
+    """Read the training pixels and fit. `space` is an earlier `learn_features` of this cube.
+
+    `more` images, on the same bands, lie under the same labels.
+    """
     settings = settings or ClassifierSettings()
     plan = PLANS[settings.method]
-    read = partial(
-        read_training, cube, areas, class_field, math.ceil(plan.pixels / 2), settings.seed
-    )
-    training = interruptible(read, run.progress.part(0, 0.1))
-    pixels = training.pixels
+    cubes = [cube, *more]
+    read = partial(_read, cubes, labels, class_field, math.ceil(plan.pixels / 2), settings.seed)
+    legend, found = interruptible(read, run.progress.part(0, 0.1))
+    pixels, labelled = pooled(cubes, found)
     if plan.views[0].basis == BANDS:
         space = scaled_bands(pixels.spectra)
-    space = space or learn_features(cube, run.part(0.1, 0.2))
-    describe = partial(describe_places, cube, space, run=run.part(0.2, 0.3))
-    labelled = LabelledPixels(pixels.places, pixels.features, pixels.labels)
+    space = space or learn_features(cube, run.part(0.1, 0.2), more)
+    describe = partial(describe_addresses, cubes, space, run=run.part(0.2, 0.3))
     sample = draw_sample(labelled, space, describe, plan, settings.seed)
     fitted = fit(sample, settings, run.progress.part(0.3, 1), run.workers)
-    model = TrainedClassifier(fitted.model, training.legend, Sensor.of(cube), settings.method)
-    return ClassifierTraining(model, pixels, fitted)
+    model = TrainedClassifier(fitted.model, legend, Sensor.of(cube), settings.method)
+    images = tuple((image.name, len(own)) for image, own in zip(cubes, found))
+    return ClassifierTraining(model, pixels, fitted, images)
+
+
+def _read(
+    cubes: Sequence[Cube],
+    labels: Areas | ClassMap,
+    field: str | None,
+    per_class: int,
+    seed: int,
+    progress: Progress,
+) -> tuple[Legend, list[TrainingPixels]]:
+    if isinstance(labels, ClassMap):
+        return read_label_raster(cubes, labels, per_class, seed, progress)
+    trainings = read_trainings(cubes, labels, field, per_class, seed, progress)
+    return trainings[0].legend, [training.pixels for training in trainings]

@@ -94,7 +94,7 @@ def unmix_cover(
     settings, progress = CoverSettings(adapt, seed), run.progress
     if (endmembers is None) == (training is None):
         raise InputError("Give either a library or training areas, and not both.")
-    if training is not None and not class_field:
+    if training is not None and not class_field and not read_areas(training).class_field:
         raise InputError("Choose the class field of the training areas.")
     cube = open_scene(scene, run)
     source: Library | Areas

@@ -174,7 +174,7 @@ def _supervision(
     training: Areas | FilePath, field: str | None, confidence: float | str | None
 ) -> _Supervision:
     areas = read_areas(training)
-    if not field:
+    if not (field := field or areas.class_field):
         raise InputError(f"'{areas.name}' is given without a class field. Choose the field.")
     return _Supervision(areas, field, read_confidence(areas, confidence))
 
