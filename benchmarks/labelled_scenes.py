@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 from hyperbayes.benchmarks.support import data_folder, usgs_spectra
 from hyperbayes.core.arrays import Array
 from hyperbayes.core.io.areas.features import Area, Areas, read_areas
+from hyperbayes.core.io.areas.footprints import Footprints
 from hyperbayes.core.io.cubes.cube import Cube, open_cube
 
 FIELD = "class_id"
@@ -30,12 +31,13 @@ class Split:
 
 @dataclass(frozen=True)
 class LabelledScene:
-    """`truth` is 0 where the class is unknown."""
+    """`truth` is 0 where the class is unknown. Some scenes have it from `polygons`."""
 
     name: str
     image: Path
     cube: Cube
     truth: Array
+    polygons: Areas | None = None
 
     def given_split(self, kind: str) -> Split:
         training = read_areas(self.image.with_name(f"{kind}_train.gpkg"))
@@ -63,25 +65,42 @@ class LabelledScene:
             f"{self.name}, {per_class} points a class", self.image, self.points(places), test
         )
 
-    def square_split(self, per_class: int, seed: int) -> Split:
-        """Squares of up to 7×7 pixels inside patches of one class, as an analyst draws them."""
+    def square_split(self, per_class: int, seed: int, side: int = 5) -> Split:
+        """Squares at random inside one class, smaller where none of `side` pixels fits.
+
+        A class under 100 pixels gets one. Test pixels lie over two pixels from all of them.
+        """
         generator = np.random.default_rng(seed)
         shapes, values, drawn = [], [], np.zeros(self.truth.shape, bool)
         for value in self._values():
             for _ in range(min(per_class, 1 + int((self.truth == value).sum()) // 100)):
                 free = np.pad((self.truth == value) & ~drawn, 1)
-                depth = np.minimum(ndimage.distance_transform_cdt(free)[1:-1, 1:-1], 4)
-                row, col = generator.choice(np.argwhere(depth == depth.max()))
-                reach = depth.max() - 1
+                depth = ndimage.distance_transform_cdt(free)[1:-1, 1:-1]
+                reach = min(depth.max() - 1, side // 2)
+                row, col = generator.choice(np.argwhere(depth > reach))
                 drawn[row - reach : row + reach + 1, col - reach : col + reach + 1] = True
                 corners = np.array([(0, 0), (0, 1), (1, 1), (1, 0), (0, 0)]) * (2 * reach + 1)
                 x, y = self.cube.grid.to_map(*(corners + np.array([row, col]) - reach).T)
                 shapes.append("POLYGON((" + ",".join(f"{a} {b}" for a, b in zip(x, y)) + "))")
                 values.append(value)
-        test = np.where(ndimage.binary_dilation(drawn, np.ones((5, 5))), 0, self.truth)
-        return Split(
-            f"{self.name}, {per_class} squares a class", self.image, _areas(shapes, values), test
-        )
+        return self._split(f"{per_class} squares a class", _areas(shapes, values))
+
+    def polygon_split(self, seed: int) -> Split:
+        """A random half of each class's polygons, rounded up. The others are the test."""
+        assert self.polygons is not None
+        generator, values = np.random.default_rng(seed), np.array(self.polygons.values(FIELD))
+        classes = [generator.permutation(np.flatnonzero(values == v)) for v in self._values()]
+        chosen = np.sort(np.concatenate([members[::2] for members in classes]))
+        features = tuple(self.polygons.features[index] for index in chosen)
+        return self._split("half of the polygons", replace(self.polygons, features=features))
+
+    def draw(self, seed: int) -> Split:
+        """Training as an analyst draws it: whole polygons where there are some, else squares."""
+        return self.polygon_split(seed) if self.polygons else self.square_split(3, seed)
+
+    def _split(self, how: str, training: Areas) -> Split:
+        near = ndimage.binary_dilation(burnt(training, self.cube) > 0, np.ones((5, 5)))
+        return Split(f"{self.name}, {how}", self.image, training, np.where(near, 0, self.truth))
 
     def _values(self) -> list[int]:
         return np.unique(self.truth[self.truth > 0]).tolist()
@@ -91,14 +110,29 @@ def read_band(path: Path) -> Array:
     return gdal.Open(str(path)).ReadAsArray()
 
 
+def burnt(areas: Areas, cube: Cube) -> Array:
+    """The class under each pixel, or 0."""
+    features = Footprints(areas, cube.grid).burn(cube.grid.bounds)
+    return np.where(features >= 0, np.array(areas.values(FIELD))[features], 0)
+
+
 def real_scene(name: str) -> LabelledScene:
     """Jasper Ridge has no labels, so each pixel takes its largest reference abundance."""
     folder = data_folder() / name
+    if name == "costarica_landsat":
+        return polygon_scene(name, folder / "1986.tif", folder / "polygons_1986.gpkg")
+    if (folder / "polygons.gpkg").exists():
+        return polygon_scene(name, folder / "cube.tif", folder / "polygons.gpkg")
     if name == "jasper_ridge":
         truth = read_band(folder / "abundances.tif").argmax(axis=0) + 1
     else:
         truth = read_band(folder / "labels.tif")
-    return _scene(name, folder / "cube.tif", truth)
+    return raster_scene(name, folder / "cube.tif", truth)
+
+
+def polygon_scene(name: str, image: Path, file: Path) -> LabelledScene:
+    polygons = read_areas(file)
+    return replace(raster_scene(name, image, burnt(polygons, open_cube(image))), polygons=polygons)
 
 
 def simulated_scene(folder: Path, name: str, noise: float, seed: int = 0) -> LabelledScene:
@@ -125,10 +159,10 @@ def simulated_scene(folder: Path, name: str, noise: float, seed: int = 0) -> Lab
     dataset = gdal.GetDriverByName("GTiff").Create(str(image), *shape[::-1], 100, gdal.GDT_Float32)
     dataset.WriteArray(values.transpose(2, 0, 1))
     del dataset
-    return _scene(name, image, truth + 1)
+    return raster_scene(name, image, truth + 1)
 
 
-def _scene(name: str, image: Path, truth: Array) -> LabelledScene:
+def raster_scene(name: str, image: Path, truth: Array) -> LabelledScene:
     cube = open_cube(image)
     return LabelledScene(name, image, cube, truth * cube.read(cube.grid.bounds).valid)
 

@@ -14,6 +14,12 @@ from hyperbayes.core.arrays import Array
 
 ROOT = Path(__file__).resolve().parents[1]
 LABELLED_SCENES = ("indian_pines", "pavia_crop", "enmap_potsdam")
+MULTISPECTRAL_SCENES = (
+    "raleigh_landsat",
+    "amazon_sentinel",
+    "slovenia_sentinel",
+    "costarica_landsat",
+)
 
 
 def data_folder() -> Path:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 from sklearn.ensemble import RandomForestClassifier
-from sklearn.model_selection import GridSearchCV, StratifiedKFold
+from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -18,13 +20,20 @@ from hyperbayes.core.arrays import Array
 MAJORITY_SIDES = (3, 5, 9, 15)
 
 
-def tuned_svm(spectra: Array, labels: Array, jobs: int = 1) -> Any:
-    """An RBF SVM on standardised bands: the best of a 5×5 grid under five-fold validation."""
-    grid = {"C": 10.0 ** np.arange(5), "gamma": 4.0 ** np.arange(-3, 2) / spectra.shape[1]}
-    folds = StratifiedKFold(5, shuffle=True, random_state=0)
-    search = make_pipeline(StandardScaler(), GridSearchCV(SVC(), grid, cv=folds, n_jobs=jobs))
+def tuned_svm(spectra: Array, labels: Array, jobs: int = 1, areas: Array | None = None) -> Any:
+    """An RBF SVM on standardised bands: the best of a 5×5 grid under five-fold validation.
+
+    Given each pixel's area, whole areas are held out, as they are for us.
+    """
+    # As a function, the kernel is computed by BLAS: several times faster than libsvm's own.
+    gammas = 4.0 ** np.arange(-3, 2) / spectra.shape[1]
+    grid = {"C": 10.0 ** np.arange(5), "kernel": [partial(rbf_kernel, gamma=g) for g in gammas]}
+    kind = StratifiedKFold if areas is None else StratifiedGroupKFold
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The least populated class")
+        folds = kind(5, shuffle=True, random_state=0).split(spectra, labels, areas)
+        folds = [(used, held) for used, held in folds if len(held)]
+        search = make_pipeline(StandardScaler(), GridSearchCV(SVC(), grid, cv=folds, n_jobs=jobs))
         return search.fit(spectra, labels)
 
 
