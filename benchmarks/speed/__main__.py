@@ -26,5 +26,5 @@ if __name__ == "__main__":
     )
     with tempfile.TemporaryDirectory() as scratch:
         print_comparisons(comparisons(Path(scratch)))
-    for name in ("dock", "startup", "reading", "scale", "cleaning", "cover", "matching"):
+    for name in ("dock", "startup", "reading", "points", "scale", "cleaning", "cover", "matching"):
         subprocess.run([sys.executable, "-m", f"{__package__}.{name}"], check=True)
