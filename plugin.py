@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from qgis.gui import QgisInterface
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QAction
 
 from .algorithms.provider import HyperBayesProvider
@@ -13,12 +14,14 @@ from .algorithms.support.icons import icon
 from .algorithms.support.text import tr
 from .core.runtime.dependencies import missing_libraries
 from .ui.dock.dependencies import offer_packages
+from .ui.dock.importer import DockImporter
 from .ui.dock.stored_state import read_state
 
 if TYPE_CHECKING:
     from .ui.dock.panel import TrainingDock
 
 _MENU = "HyperBayes"
+_TURN_MS = 5  # Lets the events that have queued up go first.
 
 
 class HyperBayesPlugin:
@@ -33,6 +36,8 @@ class HyperBayesPlugin:
         self.action: QAction | None = None
         self.about: QAction | None = None
         self.dock: TrainingDock | None = None
+        self._importer: DockImporter | None = None
+        self._placed = False
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -44,7 +49,7 @@ class HyperBayesPlugin:
         self.action = QAction(icon("hyperbayes"), tr("HyperBayes Panel"), self.iface.mainWindow())
         self.action.setObjectName("HyperBayesPanelAction")
         self.action.setCheckable(True)
-        self.action.triggered.connect(self.show_dock)
+        self.action.triggered.connect(self._toggled)
         self.iface.addPluginToRasterMenu(_MENU, self.action)
         self.iface.addToolBarIcon(self.action)
         self.about = QAction(tr("About and diagnostics…"), self.iface.mainWindow())
@@ -55,11 +60,13 @@ class HyperBayesPlugin:
         self._follow_project()
 
     def unload(self) -> None:
+        if self._importer is not None:
+            self._importer.wait()
         if self.dock is not None:
             self.dock.dispose()
             self.iface.removeDockWidget(self.dock)
             self.dock.deleteLater()
-            self.dock = None
+            self.dock, self._placed = None, False
         if self.about is not None:
             self.iface.removePluginRasterMenu(_MENU, self.about)
             self.about.deleteLater()
@@ -80,14 +87,41 @@ class HyperBayesPlugin:
             offer_packages(self.iface, self._open_once_installed)
             self._tick_action()
             return
+        dock = self._built_dock()
+        if not self._placed:
+            self._placed = True
+            dock.place()
+            dock.visibilityChanged.connect(self._tick_action)
+        dock.setUserVisible(visible)
+        self._tick_action()
+
+    def _built_dock(self) -> TrainingDock:
         if self.dock is None:
             from .ui.dock.panel import TrainingDock
 
             self.dock = TrainingDock(self.iface)
-            self.dock.place()
-            self.dock.visibilityChanged.connect(self._tick_action)
-        self.dock.setUserVisible(visible)
-        self._tick_action()
+        return self.dock
+
+    def _toggled(self, checked: bool) -> None:
+        """The first time, QGIS gets a turn between importing, building and showing the dock."""
+        if self.dock is not None or missing_libraries():
+            self.show_dock(checked)
+        elif checked:
+            self._importer = self._importer or DockImporter(self._imported)
+            self._importer.start()
+
+    def _imported(self) -> None:
+        if self._is_wanted():
+            self._built_dock()
+            QTimer.singleShot(_TURN_MS, self._built)
+
+    def _built(self) -> None:
+        if self._is_wanted():
+            self.show_dock()
+
+    def _is_wanted(self) -> bool:
+        """The user may have clicked again meanwhile, or unloaded the plugin."""
+        return self.action is not None and self.action.isChecked()
 
     def _open_once_installed(self) -> None:
         if self.action is not None:  # The plugin may have been unloaded meanwhile.

@@ -11,6 +11,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..core.runtime.dependencies import use_profile
 from ..core.version import VERSION
+from ..core.workflows.warm_up.launcher import stop_compiling
 from .support.base import Algorithm
 from .support.feedback import FeedbackListener
 from .support.icons import icon
@@ -61,4 +62,5 @@ class HyperBayesProvider(QgsProcessingProvider):
         """Stop what is running, and leave the registry."""
         for listener in list(FeedbackListener.running):
             listener.cancel()
+        stop_compiling()
         QgsApplication.processingRegistry().removeProvider(self)

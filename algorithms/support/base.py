@@ -15,6 +15,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.errors import Cancelled, HyperBayesError
 from ...core.runtime.dependencies import require_libraries, require_numba
 from ...core.runtime.progress import Progress
+from ...core.workflows.warm_up.launcher import compile_ahead
 from .feedback import FeedbackListener
 from .finished import runs
 from .icons import icon
@@ -64,6 +65,11 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def createInstance(self) -> Algorithm:
         return type(self)()
+
+    def createCustomParametersWidget(self, parent: Any = None) -> None:
+        """Processing asks this as it opens the dialog, and builds its own if there is none."""
+        if self.NEEDS_NUMBA:
+            compile_ahead(self.NAME)
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         parameters = self.parameters()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -70,6 +71,32 @@ def _row(c: Comparison) -> list[object]:
     ratio = np.floor(100 * c.peer_seconds / c.seconds) / 100
     share = f"{int(100 * bound / c.seconds)} % of {name} rate"
     return [c.work, c.peer, c.peer_seconds, c.seconds, f"{ratio:g}", share]
+
+
+def ceiling(ratio: float) -> str:
+    """For a ratio that should be small."""
+    return f"{np.ceil(100 * ratio) / 100:.2f}"
+
+
+def floor(ratio: float) -> str:
+    """For a ratio that should be large."""
+    return f"{np.floor(100 * ratio) / 100:.2f}"
+
+
+@cache
+def _shared() -> tempfile.TemporaryDirectory:
+    return tempfile.TemporaryDirectory()
+
+
+def shared_folder() -> Path:
+    """For what several parts read. It lasts as long as this process."""
+    return Path(_shared().name)
+
+
+@cache
+def standard_cube() -> Path:
+    """1000 × 1000 × 200, in uncompressed tiles."""
+    return large_cube(shared_folder() / "cube.tif")
 
 
 def large_cube(

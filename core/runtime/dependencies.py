@@ -29,14 +29,14 @@ from .progress import SILENT, Progress
 _PRIVATE = ("numba", "llvmlite")  # The private ones come before any of QGIS's.
 _LIBRARIES = ("scipy", "matplotlib")  # QGIS's own come first.
 # numpy and scipy load before the private folder joins the path, so it can never shadow them.
-_PROBE = """
+_IMPORT_NUMBA = """
 import json, sys
 sys.path[:] = json.loads(sys.argv[1])
 import numpy, scipy
-sys.path[:0] = sys.argv[2:]
+sys.path[:0] = json.loads(sys.argv[2])
 import numba
-numba.njit(lambda size: numpy.ones(size).sum())(2)
 """
+_PROBE = "numba.njit(lambda size: numpy.ones(size).sum())(2)"
 _WITHOUT_PIP = (
     "This Python has no pip to install packages with. On Windows, run OSGeo4W Setup and add "
     "python3-pip. On Debian and Ubuntu, run:\n"
@@ -88,11 +88,28 @@ def require_numba(progress: Progress = SILENT) -> None:
         if _ready:
             return
         require_libraries()
-        extra = [str(_private_folder)] if _private_folder and _private_folder.is_dir() else []
-        problem = None if "numba" in sys.modules else _probe(extra, progress)
-        if problem := problem or _import_numba(extra):
+        problem = None if "numba" in sys.modules else _probe(progress)
+        if problem := problem or _import_numba(_private_path()):
             raise _lack(f"the Python package numba, which {problem}")
         _ready = True
+
+
+def numba_child(program: str) -> tuple[list[str], str] | None:
+    """A command that imports numba as this process would and runs `program`, if a child can.
+
+    With it comes a name for this Python and its packages, which changes when one of them does.
+    """
+    extra = _private_path()
+    specs = [PathFinder.find_spec(name, extra + sys.path) for name in (*_PRIVATE, "numpy")]
+    python = interpreter()
+    # In a macOS app, only the app itself may load unsigned libraries.
+    if specs[0] is None or python is None or _in_macos_app():
+        return None
+    files = [Path(spec.origin) for spec in specs if spec and spec.origin]
+    identity = repr([sys.version, *((str(file), file.stat().st_mtime) for file in files)])
+    paths = (json.dumps([str(entry) for entry in path]) for path in (sys.path, extra))
+    command = [str(python), "-c", _IMPORT_NUMBA + program, *paths]
+    return command, hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 
 def install_command() -> str:
@@ -187,21 +204,19 @@ def _pip_command(target: Path | None) -> list[str]:
     return [*pip, *place, *wanted_packages(), *pins]
 
 
-def _probe(extra: list[str], progress: Progress) -> str | None:
+def _private_path() -> list[str]:
+    return [str(_private_folder)] if _private_folder and _private_folder.is_dir() else []
+
+
+def _probe(progress: Progress) -> str | None:
     """What is wrong with numba, if anything. A pass is remembered until a package changes."""
-    specs = [PathFinder.find_spec(name, extra + sys.path) for name in (*_PRIVATE, "numpy")]
-    python = interpreter()
-    if specs[0] is None or python is None:
+    if (child := numba_child(_PROBE)) is None:
         return None  # Importing will tell, and cannot crash on what is not there.
-    if _in_macos_app():
-        return None  # Only the app may load unsigned libraries, so a child would fail a good numba.
-    files = [Path(spec.origin) for spec in specs if spec and spec.origin]
-    identity = repr([sys.version, *((str(file), file.stat().st_mtime) for file in files)])
-    passed = cache_root() / f"numba-works-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+    command, identity = child
+    passed = cache_root() / f"numba-works-{identity}"
     if passed.exists():
         return None
-    search_path = json.dumps([str(entry) for entry in sys.path])
-    if failure := _run([str(python), "-c", _PROBE, search_path, *extra], progress):
+    if failure := _run(command, progress):
         return f"is installed but does not work ({failure})"
     with suppress(OSError):
         passed.parent.mkdir(parents=True, exist_ok=True)

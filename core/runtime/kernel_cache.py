@@ -17,20 +17,40 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
+from numba.core import caching, event, serialize
 
+from .collector import loading
 from .dependencies import cache_root
 from .pool import current_progress
 
 _STALE_SECONDS = 30 * 86_400  # Kernels of another version are deleted once unused this long.
 _JIT = Path(__file__).with_name("jit.py")  # It sets the compiler's options.
 _config_lock = threading.Lock()
+
+
+class _Loading(event.Listener):
+    """Follows the lock that numba holds to compile a kernel, or to load one from the cache."""
+
+    def __init__(self) -> None:
+        self._entered: list[ExitStack] = []
+
+    def on_start(self, _: Any) -> None:
+        stack = ExitStack()
+        stack.enter_context(loading())
+        self._entered.append(stack)
+
+    def on_end(self, _: Any) -> None:
+        if self._entered:  # Another plugin may have held the lock as this one was loaded.
+            self._entered.pop().close()
+
+
+event.register("numba:compiler_lock", _Loading())
 
 
 def enable_cache(compiled: Any, function: Callable[..., Any]) -> None:

@@ -11,12 +11,15 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QDockWidget, QSplitter, QStackedWidget, QWidget
 
 from ...algorithms.support.text import tr
+from ...core.workflows.warm_up.launcher import compile_ahead
 from ..charts.pins import Pins
 from ..library.library_panel import LibraryPanel
 from ..results.dialogs import Dialogs
 from ..results.flow import Results
 from ..results.results_tab import ResultsTab
+from ..support.preload import load_the_rest
 from ..support.session import Session
+from ..support.tasks import Lane
 from ..support.widgets import STRETCH, Note, Scroller, page, row, tabs
 from ..training.class_list import ClassList
 from ..training.default_class import DefaultClass
@@ -67,11 +70,12 @@ class TrainingDock(QgsDockWidget):
         self._keys = self.classes.number_keys(session.canvas) + self.classes.number_keys(self)
         self._newcomers: list[str] = []
         self._was_shown = False
+        self._preloading = Lane()  # Not the session's, since nobody waits for it.
         self._adoption = session.delayed(self._adopt)
         self._lay_out()
         self._connect()
         self.restore()
-        session.delayed(self._check_numba).start()
+        session.delayed(self._prepare).start()
 
     def restore(self) -> None:
         """Take up the project's state. What it leaves open is guessed from its layers."""
@@ -125,6 +129,7 @@ class TrainingDock(QgsDockWidget):
         if self.session.project.count() or self.endmembers.library is not None:
             self.store()
         self._default_class.set_active(False)
+        self._preloading.close()
         self.session.close()
         for panel in (self.drawing, self.preview, self.review, self.endmembers, self.inspector):
             panel.dispose()
@@ -152,11 +157,17 @@ class TrainingDock(QgsDockWidget):
         if hosts:
             window.tabifyDockWidget(hosts[0], self)
 
+    def _prepare(self) -> None:
+        compile_ahead()
+        self._preloading.submit(load_the_rest, lambda _: None)
+        self._check_numba()
+
     def _check_numba(self) -> None:
         offer_packages(self.session.iface, self._numba_installed)
 
     def _numba_installed(self) -> None:
         if not sip.isdeleted(self):  # The plugin may have been unloaded meanwhile.
+            compile_ahead()
             self.session.areas_changed.emit()
 
     def _lay_out(self) -> None:

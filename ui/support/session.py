@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from html import escape
-from importlib import import_module
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -54,13 +53,9 @@ _UNSAVED = "unsaved edits"
 
 
 def _open_cube(scene: Scene, progress: Progress) -> Cube:
-    """Also imports the helpers, and scipy with them, so that no later job waits or races for it."""
     from ...core.io.cubes.cube import open_cube
-    from ...core.workflows import interactive
     from ...core.workflows.interactive.memory import remembering
 
-    for helper in ("composites", "regions", "class_statistics"):
-        import_module(f".{helper}", interactive.__name__)
     return remembering(open_cube(scene, progress))
 
 

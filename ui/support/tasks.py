@@ -18,6 +18,7 @@ from ...algorithms.support.text import tr
 from ...core.errors import Cancelled, HyperBayesError
 from ...core.runtime.pool import interruptible
 from ...core.runtime.progress import Progress
+from .preload import load_scipy
 
 
 @dataclass
@@ -152,6 +153,7 @@ class Lane(QObject):
         try:
             progress.check()
             with _quick_turns:
+                load_scipy()
                 # A cancelled task must leave QGIS's thread pool at once: the map is drawn there.
                 result = interruptible(job.work, progress) if job.task else job.work(progress)
         except HyperBayesError as raised:

@@ -24,6 +24,7 @@ from . import simulation
 
 _SHAPE = (150, 200)  # Small enough for every method to take it whole.
 _WAVELENGTHS = np.arange(400.0, 2451.0, 15.0)
+_TINY_SHAPE, _TINY_BAND_STEP = (48, 64), 6
 _WATER_VAPOUR_NM = ((1350, 1440), (1800, 1950))  # Marked bad, as in real products.
 _TRUE_COLOUR_NM = (640, 550, 460)  # Red, green and blue.
 _TABLE_ROWS = 2000  # Trains a regression in seconds.
@@ -66,7 +67,7 @@ def create_sample_scene(
     require_seed(seed)
     if endmembers:
         require_library_name(endmembers)
-    grid = _grid()
+    grid = _grid(_SHAPE)
     spectra = simulation.analytic_spectra(_WAVELENGTHS)
     names = tuple(f"{name} (analytic)" for name in simulation.MATERIALS)
     rasters = [output, true_classes, true_abundance, true_nonlinearity]
@@ -95,11 +96,24 @@ def create_sample_scene(
     return SampleScene(_training_areas(land.classes, grid), _LEGEND)
 
 
-def _grid() -> Grid:
+def create_tiny_scene(image: Path, library: Path, abundance: Path) -> Areas:
+    """The same landscape in few pixels and bands, on which any method ends in a moment."""
+    grid, wavelengths = _grid(_TINY_SHAPE), _WAVELENGTHS[::_TINY_BAND_STEP]
+    spectra = simulation.analytic_spectra(wavelengths)
+    land = simulation.simulate_landscape(_TINY_SHAPE, spectra, 0)
+    for file, values in ((image, land.reflectance), (abundance, land.abundances[..., :2])):
+        names = [f"Band {number + 1}" for number in range(values.shape[2])]
+        with LayerWriter(ValueLayer(file, names), file, grid, {}) as writer:
+            writer.write(grid.bounds, values, np.ones(_TINY_SHAPE, bool))
+    write_library(library, Library(simulation.MATERIALS, spectra, Bands.all(len(wavelengths)), 1.0))
+    return _training_areas(land.classes, grid)
+
+
+def _grid(shape: tuple[int, int]) -> Grid:
     """10 m pixels in the open Atlantic, where nobody takes them for a real place."""
     crs = osr.SpatialReference()
     crs.ImportFromEPSG(32625)
-    return Grid(*_SHAPE, (500_000.0, 10.0, 0.0, 3_500_000.0, 0.0, -10.0), crs.ExportToWkt())
+    return Grid(*shape, (500_000.0, 10.0, 0.0, 3_500_000.0, 0.0, -10.0), crs.ExportToWkt())
 
 
 def _good_bands() -> Array:

@@ -24,7 +24,7 @@ def test_in_a_macos_app_pip_runs_through_the_wrapper(macos_app):
 
 
 def test_in_a_macos_app_no_child_judges_numba(macos_app):
-    assert dependencies._probe([], dependencies.SILENT) is None
+    assert dependencies._probe(dependencies.SILENT) is None
 
 
 def test_without_pip_the_installer_names_the_systems_packages(monkeypatch):

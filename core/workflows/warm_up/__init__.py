@@ -1,0 +1,1 @@
+"""Compiles the kernels before they are needed. Not part of the public API."""
