@@ -15,12 +15,12 @@ from qgis.core import (
 
 from ...core.errors import InputError
 from .parameters import Parameter
-from .regions import RegionSource
 from .sources import Snapshot, plain_value
 
 if TYPE_CHECKING:
     from ...core.io.areas.features import Areas
     from .call import Call
+    from .regions import RegionSource
 
 
 def number_or_field(name: str, label: str, layer: str) -> Parameter:

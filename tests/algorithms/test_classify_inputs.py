@@ -65,6 +65,14 @@ def test_the_path_of_envi_regions_serves_as_training(toolbox, tmp_path, image, r
     assert read_library(tmp_path / "means.csv").names == NAMES
     toolbox.run("checklabels", OUTPUT=tmp_path / "checked.gpkg", **given)
     assert read_areas(tmp_path / "checked.gpkg").values("verdict") == ["consistent"] * 6
+    toolbox.run(
+        "unmix",
+        ENDMEMBERS=tmp_path / "means.csv",
+        MASK=regions,
+        INPUT=image,
+        ABUNDANCE=tmp_path / "a.tif",
+    )
+    assert (read_raster(tmp_path / "a.tif")[..., 0] >= 0).sum() == 3 * (42 + 30)
     scored = {"INPUT": tmp_path / "map.tif", "REFERENCE": regions, "REPORT": tmp_path / "r.html"}
     assert toolbox.run("accuracy", **scored)["OVERALL_ACCURACY"] == 1
 

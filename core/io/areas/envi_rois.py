@@ -105,10 +105,10 @@ def _geometry(kind: str, paths: list[Array]) -> bytes:
     geometry = ogr.Geometry(ogr.wkbPolygon if polygon else ogr.wkbMultiLineString)
     for points in paths:
         part = ogr.Geometry(ogr.wkbLinearRing if polygon else ogr.wkbLineString)
-        for x, y in points.tolist():
+        is_open = polygon and np.any(points[0] != points[-1])
+        for x, y in points.tolist() + points[: int(is_open)].tolist():
             part.AddPoint_2D(x, y)
         geometry.AddGeometry(part)
-    geometry.CloseRings()
     return bytes(geometry.ExportToIsoWkb())
 
 
