@@ -76,6 +76,8 @@ class _ForgivingCache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         if hasattr(self, "_cache_file"):
+            # The folder is named by the source, so a new date on the same text is no change.
+            self._cache_file._source_stamp = None  # type: ignore[has-type]
             self._cache_file: Any = _CheckedFiles(self._cache_file)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
