@@ -52,6 +52,10 @@ class _VrtDestination(QgsProcessingParameterRasterDestination):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["vrt"]
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks in place of the extensions alone."""
+        return [("VRT", "vrt")]
+
     def isSupportedOutputValue(self, value: object, context: object) -> tuple[bool, str]:
         return True, ""  # The workflow says what a name must end in.
 
