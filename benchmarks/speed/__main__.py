@@ -26,5 +26,6 @@ if __name__ == "__main__":
     )
     with tempfile.TemporaryDirectory() as scratch:
         print_comparisons(comparisons(Path(scratch)))
-    for name in ("dock", "startup", "reading", "points", "scale", "cleaning", "cover", "matching"):
+    parts = "dock", "startup", "reading", "points", "scale", "cleaning", "cover", "matching"
+    for name in (*parts, "plain_blas"):
         subprocess.run([sys.executable, "-m", f"{__package__}.{name}"], check=True)
