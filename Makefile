@@ -2,7 +2,8 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/ready
 
-.PHONY: setup demo test test-slow test-newest lint bench accuracy package reference resources
+.PHONY: setup demo test test-slow test-newest test-qgis344 test-wine test-arm tour
+.PHONY: lint bench accuracy package reference resources
 
 setup: $(READY)
 
@@ -25,6 +26,26 @@ test-newest:
 	$(VENV)-newest/bin/pip install --quiet --upgrade numpy scipy numba matplotlib scikit-learn
 	$(VENV)-newest/bin/pip list --local | grep -E '^(numpy|numba) '
 	$(VENV)-newest/bin/pytest -q tests/core
+
+# Other systems. Each builds its own under /var/tmp on first use, and needs root.
+CHROOT := scripts/platforms/chroot.sh
+PYTEST := -m pytest -q -m 'not slow' -p no:cacheprovider
+
+test-qgis344: TESTS ?= tests/algorithms tests/compatibility tests/ui
+test-qgis344:
+	$(CHROOT) forky make VENV=/opt/venv test TESTS='$(TESTS)'
+
+test-wine: TESTS ?= tests/platforms tests/core/io tests/core/runtime tests/core/reports
+test-wine: tour
+	$(CHROOT) sid scripts/platforms/wine.sh $(PYTEST) $(TESTS)
+
+test-arm: TESTS ?= tests/platforms tests/core/runtime/test_lanes.py tests/core/runtime/test_products.py
+test-arm: tour
+	$(CHROOT) forky scripts/platforms/arm.sh $(PYTEST) $(TESTS)
+
+# What every algorithm gives on this system, for the others to agree with.
+tour: $(READY)
+	$(BIN)/python -m hyperbayes.tests.support.tour build/tour
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
-# Installs what development needs on Debian 12 or 13: system packages, then the environment $1.
+# Installs what development needs on Debian 12 or later: system packages, then the environment $1.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 venv=${1:-$root/.venv}
+source "$root/scripts/apt.sh"
 
 packages=(qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-numba python3-scipy
   python3-matplotlib python3-sklearn python3-venv libopenblas0-pthread pyqt5-dev-tools xvfb xauth
@@ -10,18 +11,8 @@ packages=(qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-numba p
   fonts-dejavu-core git make)
 # With --peers, also the programs that `make bench` measures against.
 peers=${2:-}
-[ -z "$peers" ] || packages+=(otb-bin)
-missing=()
-for package in "${packages[@]}"; do
-  dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
-done
-if [ ${#missing[@]} -gt 0 ]; then
-  as_root=()
-  [ "$(id -u)" -eq 0 ] || as_root=(sudo)
-  "${as_root[@]}" apt-get update -qq
-  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-    apt-get install -y -qq --no-install-recommends "${missing[@]}"
-fi
+[ -z "$peers" ] || packages+=(otb-bin libblas3 liblapack3)
+install_packages "${packages[@]}"
 
 # QGIS's bindings belong to the system's Python, which may not be the one on PATH.
 [ -x "$venv/bin/python" ] || /usr/bin/python3 -m venv --system-site-packages "$venv"
