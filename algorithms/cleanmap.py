@@ -76,6 +76,7 @@ class CleanMap(ClassMapAlgorithm):
             p.mask(),
             p.exclude(),
             p.tile_size(),
+            p.workers(),
             p.raster_output(p.OUTPUT, tr("Cleaned map"), optional=False),
             QgsProcessingParameterFeatureSink(
                 POLYGONS, tr("Polygons"), polygons, None, True, False

@@ -270,6 +270,13 @@ def tile_size() -> Parameter:
     )
 
 
+def workers() -> Parameter:
+    return advanced(
+        integer(WORKERS, tr("Worker threads"), None, 1, 256),
+        tr("If not set, one a core, as far as half of the free memory allows."),
+    )
+
+
 def scene_options() -> list[Parameter]:
     """What `Call.scene` and `Call.run` read, beside INPUT."""
     return [
@@ -289,10 +296,7 @@ def scene_options() -> list[Parameter]:
             ),
         ),
         tile_size(),
-        advanced(
-            integer(WORKERS, tr("Worker threads"), None, 1, 256),
-            tr("If not set, one a core, as far as 1 GB of memory allows."),
-        ),
+        workers(),
     ]
 
 

@@ -124,6 +124,21 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
+def load_widened(_: Any, array: Any, row: Any, col: Any) -> Any:
+    """`array[row, col : col + WIDTH]` as float64. The rows are float32, and each is contiguous."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = signature.args[0]
+        matrix = context.make_array(kind)(context, builder, arguments[0])
+        first = cgutils.get_item_pointer(context, builder, kind, matrix, arguments[1:])
+        address = builder.bitcast(first, ir.VectorType(ir.FloatType(), WIDTH).as_pointer())
+        return builder.fpext(builder.load(address, align=4), _VECTOR)
+
+    fits = isinstance(array, types.Array) and (array.dtype, array.ndim) == (types.float32, 2)
+    return (_LANES(array, types.intp, types.intp), generate) if fits else None
+
+
+@intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Write the row that `load` reads."""
 

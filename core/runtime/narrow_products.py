@@ -1,7 +1,7 @@
 """float32 pixels times a few float64 vectors.
 
 BLAS needs a float64 copy of the pixels and then packs that again, which costs more than so
-narrow a product. The innermost loops are kernels of their own: only then does LLVM vectorise them.
+narrow a product.
 """
 
 from __future__ import annotations
@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .jit import fast_kernel
+from .jit import fast_kernel, kernel
+from .lanes import WIDTH, load, load_widened, spread, store
 
-_BLOCK = 1024  # Pixels whose sums stay in the processor's cache.
+_SUMS = 3072  # Rows of lanes that stay in the processor's cache.
 
 
 @fast_kernel
@@ -26,28 +27,47 @@ def project_rows(spectra: Array, basis: Array, products: Array) -> None:
                 products[pixel, r + k] = sums[k]
 
 
-@fast_kernel
 def project_planes(planes: Array, basis: Array, products: Array) -> None:
-    """Fill `products` (pixels, count) from `planes` (bands, pixels), four bands at a time."""
-    bands = len(planes)
-    for start in range(0, len(products), _BLOCK):
-        stop = min(start + _BLOCK, len(products))
-        sums = np.zeros((len(basis), stop - start))
-        for band in range(0, bands - 3, 4):
-            a, b = planes[band][start:stop], planes[band + 1][start:stop]
-            c, d = planes[band + 2][start:stop], planes[band + 3][start:stop]
-            for r in range(len(basis)):
-                _add_four(sums[r], basis[r][band:], a, b, c, d)
-        for i in range(stop - start):
-            for r in range(len(basis)):
-                total = sums[r, i]
-                for band in range(bands - bands % 4, bands):
-                    total += basis[r, band] * planes[band, start + i]
-                products[start + i, r] = total
+    """Fill `products` (pixels, count) from `planes` (bands, pixels), whose rows are contiguous."""
+    if len(products) < WIDTH:
+        filled = np.empty((WIDTH, len(basis)))
+        project_planes(np.pad(planes, ((0, 0), (0, WIDTH - len(products)))).copy(), basis, filled)
+        products[:] = filled[: len(products)]
+        return
+    sums = np.empty((max(1, _SUMS // len(basis)) * len(basis), WIDTH))
+    _project_planes(planes, np.pad(basis, ((0, 0), (0, -len(planes) % 4))), products, sums)
+
+
+@kernel
+def _project_planes(planes: Array, basis: Array, products: Array, sums: Array) -> None:
+    """Four bands at a time, so `basis` is padded. `sums` is room for (chunks × count, WIDTH)."""
+    count, last, pixels = len(basis), len(planes) - 1, len(products)
+    size = len(sums) // count * WIDTH
+    for start in range(0, pixels, size):
+        chunks = (min(size, pixels - start) + WIDTH - 1) // WIDTH
+        for row in range(chunks * count):
+            store(sums, row, spread(0.0))
+        for band in range(0, last + 1, 4):
+            for chunk in range(chunks):
+                col = min(start + chunk * WIDTH, pixels - WIDTH)  # The last overlaps another.
+                a = load_widened(planes, band, col)
+                b = load_widened(planes, min(band + 1, last), col)
+                c = load_widened(planes, min(band + 2, last), col)
+                d = load_widened(planes, min(band + 3, last), col)
+                for r in range(count):
+                    total = load(sums, chunk * count + r) + basis[r, band] * a
+                    total = total + basis[r, band + 1] * b + basis[r, band + 2] * c
+                    store(sums, chunk * count + r, total + basis[r, band + 3] * d)
+        for chunk in range(chunks):
+            col = min(start + chunk * WIDTH, pixels - WIDTH)
+            for r in range(count):
+                for lane in range(WIDTH):
+                    products[col + lane, r] = sums[chunk * count + r, lane]
 
 
 @fast_kernel
 def _four_dots(values: Array, a: Array, b: Array, c: Array, d: Array) -> tuple[float, ...]:
+    """A kernel of its own, since only then does LLVM vectorise it."""
     with_a = with_b = with_c = with_d = 0.0
     for i in range(len(values)):
         with_a += values[i] * a[i]
@@ -55,10 +75,3 @@ def _four_dots(values: Array, a: Array, b: Array, c: Array, d: Array) -> tuple[f
         with_c += values[i] * c[i]
         with_d += values[i] * d[i]
     return with_a, with_b, with_c, with_d
-
-
-@fast_kernel
-def _add_four(sums: Array, weights: Array, a: Array, b: Array, c: Array, d: Array) -> None:
-    of_a, of_b, of_c, of_d = weights[0], weights[1], weights[2], weights[3]
-    for i in range(len(sums)):
-        sums[i] += of_a * a[i] + of_b * b[i] + of_c * c[i] + of_d * d[i]

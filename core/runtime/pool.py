@@ -6,21 +6,25 @@ once even while numba compiles or BLAS works: the workers are left to stop at th
 
 from __future__ import annotations
 
-import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import lru_cache
 from typing import TypeVar
 
 from .blas import single_threaded_blas
+from .machine import free_memory, usable_cores
 from .progress import SILENT, Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.05  # How soon Cancel answers.
-_MAX_DEFAULT_WORKERS = 8  # Each holds a tile in memory.
+_USUAL_BYTES = 250_000_000  # What a worker holds for a tile of 200 bands.
+_MEMORY_SHARE = 0.5  # Of what is free. The rest is for QGIS, the file cache and other programs.
+_ASSUMED_FREE_BYTES = 2_000_000_000  # Where the system does not say.
 _thread = threading.local()
 
 
@@ -29,10 +33,17 @@ def current_progress() -> Progress:
     return getattr(_thread, "progress", SILENT)
 
 
-def default_workers() -> int:
-    """The cores that this process may use, capped because each worker holds a tile."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MAX_DEFAULT_WORKERS)
+def default_workers(bytes_each: int = _USUAL_BYTES) -> int:
+    """One a core, or as many as fit in the free memory if each holds `bytes_each`."""
+    cores, free = _machine(int(time.monotonic()))
+    budget = _MEMORY_SHARE * (_ASSUMED_FREE_BYTES if free is None else free)
+    return max(1, min(cores, int(budget // bytes_each)))
+
+
+@lru_cache(maxsize=1)
+def _machine(_second: int) -> tuple[int, int | None]:
+    """Asked once a second at most, since a chain starts a pool for each sweep."""
+    return usable_cores(), free_memory()
 
 
 class _Job:

@@ -16,7 +16,7 @@ from .active_set import minimise, workspace
 
 _CHUNK = 256  # Pixels whose float64 copy stays in the processor's cache.
 _RESIDUAL_CHUNK = 1024  # Pixels whose residuals stay in the processor's cache.
-_NARROW = 16  # Up to this many vectors, our own product beats BLAS.
+_NARROW, _NARROW_ON_PLANES = 16, 64  # Up to so many vectors, our own products beat BLAS.
 _LARGEST_CONDITION = 1e8  # Past it, going through the inverse would cost the sixth digit.
 _ROUNDS = 8  # Of pinning, before a pixel goes to the slower active-set method.
 
@@ -28,10 +28,10 @@ def project(spectra: Array, basis: Array) -> Array:
     """
     products = np.empty((len(spectra), len(basis)))
     basis = np.array(basis, np.float64, order="C")
-    narrow = len(basis) <= _NARROW and spectra.dtype == np.float32
-    if narrow and spectra.flags.c_contiguous:
+    single = spectra.dtype == np.float32 and spectra.size > 0 and len(basis) > 0
+    if single and spectra.flags.c_contiguous and len(basis) <= _NARROW:
         project_rows(spectra, basis, products)
-    elif narrow and spectra.flags.f_contiguous:
+    elif single and spectra.strides[0] == spectra.itemsize and len(basis) <= _NARROW_ON_PLANES:
         project_planes(spectra.T, basis, products)
     else:
         for start in range(0, len(spectra), _CHUNK):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -15,11 +15,11 @@ from ..errors import InputError
 from ..io.cubes.cube import Cube, Scene, open_cube
 from ..io.cubes.patches import no_data_error
 from ..io.gdal_access import FilePath
-from ..io.outputs.layers import Layer, LayerWriter, require_geotiff_name
+from ..io.outputs.layers import Layer, LayerWriter, band_count, encode, require_geotiff_name
 from ..io.outputs.staging import Staging
 from ..options import plain_numbers
 from ..runtime.cluster import check_cluster, cluster_map
-from ..runtime.pool import default_workers, interruptible, parallel_map
+from ..runtime.pool import Result, default_workers, interruptible, parallel_map
 from ..runtime.progress import SILENT, Progress
 from ..runtime.windows import Tile, Window
 
@@ -27,7 +27,7 @@ _TILE_SIZES = (256, 128, 64, 32)  # The first that fits in `_TILE_VALUES` is tak
 _TILE_VALUES = 30_000_000  # 120 MB of float32.
 # What the hungriest step holds for a pixel: three float32 copies of its bands, and its own state.
 _BAND_BYTES, _PIXEL_BYTES = 12, 1000
-_MEMORY_BYTES = 800_000_000  # For all workers, so that a run stays near 1 GB.
+_OUTPUT_BYTES = 24  # For each band written: as computed, as stored, and of tiles that wait.
 
 # Computes named arrays, (rows, cols) or (rows, cols, bands), for a whole tile, halo included.
 # It must be a pure, module-level function (or a `partial` of one), so that it can run anywhere.
@@ -60,11 +60,15 @@ DEFAULT_RUN = Run()
 
 @dataclass(frozen=True)
 class Mapped:
-    """A step's arrays without the halo. `arrays` is empty where no pixel is valid."""
+    """A step's arrays without the halo. `arrays` is empty where no pixel is valid.
+
+    `planes` has those that a worker has made ready for their layers.
+    """
 
     window: Window
     valid: Array
     arrays: Mapping[str, Array]
+    planes: Mapping[str, Array] = field(default_factory=dict)
 
 
 class SceneTotals:
@@ -84,14 +88,21 @@ class SceneTotals:
         self.pixels += int(mapped.valid.sum())
         inside = np.s_[:] if mapped.valid.all() else mapped.valid
         for key in self._sums:
-            values = mapped.arrays[key]
-            rows = values[inside].reshape(-1, *values.shape[2:])
-            self._sums[key] += np.nansum(rows, axis=0, dtype=float)
+            self._sums[key] += _valid_sum(mapped.arrays[key], mapped.valid)
         for key, counts in self.counts.items():
             counts += np.bincount(mapped.arrays[key][inside].ravel(), minlength=len(counts))
 
     def mean(self, key: str) -> Any:
         return self._sums[key] / self.pixels
+
+
+def _valid_sum(values: Array, valid: Array) -> Any:
+    """Without NaN. Whole rows are added first, which is many times quicker than pixel by pixel."""
+    if not valid.all():
+        values = values.copy()
+        values[~valid] = 0
+    total = values.sum(axis=0, dtype=float).sum(axis=0)
+    return np.nansum(values, axis=0, dtype=float).sum(axis=0) if np.isnan(total).any() else total
 
 
 def open_scene(scene: Scene | FilePath, run: Run) -> Cube:
@@ -112,15 +123,26 @@ def stage(
     return Staging([*wanted, *others], inputs)
 
 
-def map_tiles(cube: Cube, step: Step, run: Run, halo: int = 0) -> Iterator[Mapped]:
-    """Run `step` over the scene on the worker pool, and yield its results row by row."""
-    windows = cube.grid.bounds.split(_tile_size(cube, run))
-    work = partial(_map_window, cube, step, halo)
-    found = False
+def map_windows(
+    work: Callable[[Window, Progress], Result], windows: Sequence[Window], run: Run
+) -> Generator[Result, None, None]:
+    """`work` on each window, in order: on the run's cluster, or else on the worker pool."""
     if run.scheduler:
-        results = cluster_map(work, windows, run.progress, run.scheduler)
-    else:
-        results = parallel_map(work, windows, run.progress, _workers(cube, run, halo))
+        return cluster_map(work, windows, run.progress, run.scheduler)
+    return parallel_map(work, windows, run.progress, run.workers)
+
+
+def map_tiles(
+    cube: Cube, step: Step, run: Run, halo: int = 0, layers: Mapping[str, Layer] | None = None
+) -> Iterator[Mapped]:
+    """Run `step` over the scene on the worker pool, and yield its results row by row.
+
+    Local workers also encode the arrays for `layers`. On a cluster that would double the traffic.
+    """
+    windows, layers = cube.grid.bounds.split(_tile_size(cube, run)), layers or {}
+    found = False
+    work = partial(_map_window, cube, step, halo, {} if run.scheduler else layers)
+    results = map_windows(work, windows, replace(run, workers=_workers(cube, run, halo, layers)))
     with closing(results):
         for mapped in results:
             found = found or bool(mapped.arrays)
@@ -146,17 +168,21 @@ def write_layers(
     """
     size = _tile_size(cube, run)
     block = size if size % 256 and size % 16 == 0 else 256
+    wanted = {key: layer for key, layer in layers.items() if layer.path}
     with ExitStack() as cleanup:
         writers = {}
-        for key, layer in layers.items():
-            if layer.path:
-                writer = LayerWriter(layer, staging.path(layer.path), cube.grid, metadata, block)
-                writers[key] = cleanup.enter_context(writer)
-        for mapped in map_tiles(cube, step, run, halo):
+        for key, layer in wanted.items():
+            file = staging.path(layer.path or "")
+            writer = LayerWriter(layer, file, cube.grid, metadata, block, run.workers)
+            writers[key] = cleanup.enter_context(writer)
+        for mapped in map_tiles(cube, step, run, halo, wanted):
             if not mapped.arrays:
                 continue  # GDAL fills what is never written with nodata.
             for key, writer in writers.items():
-                writer.write(mapped.window, mapped.arrays[key], mapped.valid)
+                if key in mapped.planes:
+                    writer.write_planes(mapped.window, mapped.planes[key])
+                else:
+                    writer.write(mapped.window, mapped.arrays[key], mapped.valid)
             if observe:
                 observe(mapped)
 
@@ -166,15 +192,24 @@ def _tile_size(cube: Cube, run: Run) -> int:
     return run.tile_size or next(fitting, _TILE_SIZES[-1])
 
 
-def _workers(cube: Cube, run: Run, halo: int) -> int:
-    """By default no more than fit in the memory budget, but two where there are two cores."""
-    pixel_bytes = _PIXEL_BYTES + _BAND_BYTES * len(cube.numbers)
-    affordable = _MEMORY_BYTES // (pixel_bytes * (_tile_size(cube, run) + 2 * halo) ** 2)
-    return run.workers or min(default_workers(), max(2, affordable))
+def _workers(cube: Cube, run: Run, halo: int, layers: Mapping[str, Layer]) -> int:
+    written = sum(map(band_count, layers.values()))
+    pixel_bytes = _PIXEL_BYTES + _BAND_BYTES * len(cube.numbers) + _OUTPUT_BYTES * written
+    return run.workers or default_workers(pixel_bytes * (_tile_size(cube, run) + 2 * halo) ** 2)
 
 
-def _map_window(cube: Cube, step: Step, halo: int, window: Window, progress: Progress) -> Mapped:
+def _map_window(
+    cube: Cube,
+    step: Step,
+    halo: int,
+    layers: Mapping[str, Layer],
+    window: Window,
+    progress: Progress,
+) -> Mapped:
     tile = cube.read(window.padded(halo, cube.grid.bounds))
     inner = window.slices_in(tile.window)
-    arrays = step(tile, progress) if tile.valid[inner].any() else {}
-    return Mapped(window, tile.valid[inner], {key: array[inner] for key, array in arrays.items()})
+    if not (valid := tile.valid[inner]).any():
+        return Mapped(window, valid, {})
+    arrays = {key: array[inner] for key, array in step(tile, progress).items()}
+    planes = {key: encode(layer, arrays[key], valid) for key, layer in layers.items()}
+    return Mapped(window, valid, arrays, planes)

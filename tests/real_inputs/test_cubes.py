@@ -283,9 +283,9 @@ def test_a_huge_mosaic_is_read_only_where_needed(toolbox, tmp_path, monkeypatch,
     features = [(box(0, 0, rows, cols), {"class": 1})] if everything else corners
     read, pixels = RasterReader.read, []
 
-    def counting(self, window, numbers, step=1):
+    def counting(self, window, numbers, *rest, **options):
         pixels.append(window.height * window.width * len(numbers) / bands)
-        return read(self, window, numbers, step)
+        return read(self, window, numbers, *rest, **options)
 
     monkeypatch.setattr(RasterReader, "read", counting)
     spectra = sampled(toolbox, mosaic, write_vector(tmp_path / "areas.gpkg", features), tmp_path)

@@ -68,7 +68,7 @@ def choose_bands(
         raised = np.any(declared.offset[keep] > 0) if scene.offset is None else scene.offset > 0
         validity = replace(validity, negative=flat and not raised)
         if (data := validity.valid(spectra)).any():
-            spectra = spectra[data]
+            spectra = spectra if data.all() else spectra[data]
     apart = off_scale_bands(declared.bands.subset(keep), spectra * declared.gain[keep])
     if apart.any() and not is_signed(spectra[:, ~apart]):
         extra[keep[apart]] = True
@@ -132,6 +132,8 @@ def _usable(surveyor: Surveyor, keep: Array, progress: Progress) -> tuple[Array,
     for find, reason in ((empty_bands, "nodata"), (redundant_bands, "constant or repeated")):
         unusable = find(spectra)
         _log_left_out(keep[unusable] + 1, reason, progress)
-        keep, spectra, validity = keep[~unusable], spectra[:, ~unusable], validity.subset(~unusable)
-        spectra = spectra[~np.isnan(spectra).any(axis=1)]
+        keep, validity = keep[~unusable], validity.subset(~unusable)
+        spectra = spectra[:, ~unusable] if unusable.any() else spectra
+        incomplete = np.isnan(spectra).any(axis=1)
+        spectra = spectra[~incomplete] if incomplete.any() else spectra
     return keep, spectra, validity

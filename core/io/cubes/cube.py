@@ -100,8 +100,10 @@ class Cube:
         if not inside.any():
             count = len(self.bands) + self.extra_columns
             return Tile(window, np.zeros((*inside.shape, count), np.float32), inside)
-        values = self.reader.read(window, self.numbers, step)
-        valid = self.validity.valid(values, inside)
+        # A pass over a tile is bound by memory, so integers are judged before they are widened.
+        stored = self.reader.read(window, self.numbers, step, compact=True)
+        valid = self.validity.valid(stored, inside)
+        values = stored.astype(np.float32, copy=False)
         with np.errstate(over="ignore", invalid="ignore"):
             if np.any(self.gain != 1):
                 values *= self.gain.astype(np.float32)

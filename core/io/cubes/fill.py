@@ -80,6 +80,8 @@ def _among(spectrum: Array, others: list[Array]) -> bool:
 
 def is_signed(spectra: Array) -> bool:
     """Whether negative values are the image's nature, as in components or decibels."""
+    if spectra.size and spectra.min() >= 0:
+        return not spectra.any()
     mixed = np.nan_to_num(spectra[(spectra > 0).any(axis=1)]).astype(float)
     squares = mixed**2
     return not len(mixed) or bool(squares[mixed < 0].sum() > _SIGNED_SHARE * squares.sum())

@@ -39,10 +39,16 @@ class SharedFile:
 
     def write(self, offset: int, values: Array) -> None:
         data = np.ascontiguousarray(values).data.cast("B")
+        while data:
+            count = self._write_some(offset, data)
+            offset, data = offset + count, data[count:]
+
+    def _write_some(self, offset: int, data: memoryview) -> int:
+        if hasattr(os, "pwrite"):  # Windows lacks it.
+            return os.pwrite(self.file.fileno(), data, offset)
         with self._lock:
             self.file.seek(offset)
-            while data:
-                data = data[self.file.write(data) :]
+            return self.file.write(data) or 0
 
     def _read_some(self, offset: int, into: memoryview) -> int:
         if hasattr(os, "preadv"):  # Windows lacks it.

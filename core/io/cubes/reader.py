@@ -67,6 +67,9 @@ class _Layout:
             for start, size, step, end in sides
         )
 
+    def is_whole_pixel(self, dtype: np.dtype, indices: Array) -> bool:
+        return dtype == self.dtype and np.array_equal(indices, np.arange(self.bands))
+
     def empty(self, shape: tuple[int, int], bands: int, dtype: Any) -> Array:
         """(rows, cols, bands) in the file's memory order."""
         if self.by_pixel:
@@ -104,31 +107,34 @@ class RasterReader:
         yield dataset
         self._idle[direct].append(dataset)
 
-    def read(self, window: Window, numbers: Array, step: int = 1) -> Array:
+    def read(self, window: Window, numbers: Array, step: int = 1, compact: bool = False) -> Array:
         """Stored values of the 1-based bands `numbers`, as float32 (rows, cols, bands).
 
         A `step` above 1 gives about every step-th pixel, from overviews where there are some.
+        With `compact`, integers of 8 or 16 bits keep their type, which float32 holds exactly.
         """
         self.files.require_whole()
         try:
-            values = self._read(window, numbers, step)
+            values = self._read(window, numbers, step, compact)
         except Exception:
             self.files.require_unchanged()
             raise
         self.files.require_unchanged(_FILES_A_READ)
         return values
 
-    def _read(self, window: Window, numbers: Array, step: int) -> Array:
+    def _read(self, window: Window, numbers: Array, step: int, compact: bool) -> Array:
         layout, indices = self._known_layout(), np.asarray(numbers) - 1
         shape = math.ceil(window.height / step), math.ceil(window.width / step)
-        values = layout.empty(shape, len(indices), np.float32)
+        as_stored = compact and layout.dtype.kind in "iu" and layout.dtype.itemsize <= 2
+        values = layout.empty(shape, len(indices), layout.dtype if as_stored else np.float32)
         if step == 1 and layout.cuts_blocks(window):
             with suppress(OSError, EOFError):  # Without scratch space, reading is only slower.
                 self._block_store(layout).read_into(values, window, indices, self._decode)
                 return values
         if step == 1 and layout.raw:
             layout.raw.read_into(values, window, indices)
-        elif step == 1 and layout.by_pixel:  # GDAL is slow to pick or convert interleaved bands.
+        elif step == 1 and layout.by_pixel and not layout.is_whole_pixel(values.dtype, indices):
+            # GDAL is slow to pick or convert interleaved bands.
             copy_bands(values, self._decode(window, np.arange(layout.bands)), indices)
         else:
             self._read_into(values, window, indices)

@@ -14,10 +14,12 @@ USUAL_DIVISORS = (1.0, 100.0, 10_000.0)  # Reflectance, percent, and the integer
 PLAUSIBLE_RATIO = 8.0
 # The brightness of real surfaces, from clear water to snow on a sunny slope.
 _DARKEST, _BRIGHTEST = 0.02, 1.25
+_ENOUGH_VALUES = 200_000  # A thousand spectra of a usual sensor.
 
 
 def brightness(spectra: Array) -> float:
     """A bright value of `spectra` (count, bands) that spikes and glints do not sway."""
+    spectra = spectra[:: 1 + spectra.size // _ENOUGH_VALUES]
     finite = np.abs(spectra[np.isfinite(spectra) & (spectra != 0)])
     return float(np.percentile(finite, 90)) if finite.size else 0.0
 

@@ -74,7 +74,7 @@ class Validity:
 
     def valid(self, values: Array, inside: Array | bool = True) -> Array:
         """The pixels of `values` (..., bands) that are `inside`, complete, and not zero or fill."""
-        low, high = values.min(axis=-1), values.max(axis=-1)
+        low, high = map(_as_floats, (values.min(axis=-1), values.max(axis=-1)))
         valid = self._complete(values, low, high) & inside
         for fill in self.fills:
             self._drop(valid, same_spectrum(values, fill), REPEATED)
@@ -114,8 +114,12 @@ class Validity:
         for entry in self.ranges:
             suspect |= (low <= single_precision(entry.high)) & (high >= single_precision(entry.low))
         if (suspect := suspect & valid).any():
-            valid[suspect] = ~self.missing(values[suspect]).any(axis=1)
+            valid[suspect] = ~self.missing(_as_floats(values[suspect])).any(axis=1)
         return valid
+
+
+def _as_floats(values: Array) -> Array:
+    return values if values.dtype.kind == "f" else values.astype(np.float32)
 
 
 def _in_ranges(values: Array, numbers: Array, ranges: Sequence[NodataRange]) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from ...errors import OutputError
+from ...runtime.pool import default_workers
 from ..cubes.grid import Grid
 from ..gdal_access import gdal_errors
 
@@ -28,9 +29,12 @@ def create_tiff(
     block: int,
     metadata: Mapping[str, str],
     options: Sequence[str] = (),
+    workers: int | None = None,
 ) -> gdal.Dataset:
+    """With more than one of `workers`, GDAL compresses blocks on so many threads of its own."""
     layout = ["TILED=YES", f"BLOCKXSIZE={block}", f"BLOCKYSIZE={block}", "INTERLEAVE=BAND"]
     layout += ["COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER", *options]
+    layout += [f"NUM_THREADS={workers or default_workers()}"]
     code = gdal_array.NumericTypeCodeToGDALTypeCode(dtype.type)
     with write_errors(file):
         driver = gdal.GetDriverByName("GTiff")

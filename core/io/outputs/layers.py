@@ -58,6 +58,21 @@ class ValueLayer:
 Layer = Union[ClassLayer, ValueLayer]
 
 
+def band_count(layer: Layer) -> int:
+    return 1 if isinstance(layer, ClassLayer) else len(layer.band_names)
+
+
+def encode(layer: Layer, values: Array, valid: Array) -> Array:
+    """`values`, (rows, cols) or (rows, cols, bands), as the file has them: (bands, rows, cols)."""
+    planes = values.reshape(*valid.shape, -1).transpose(2, 0, 1)
+    if isinstance(layer, ClassLayer):
+        return _class_codes(layer.legend)[np.where(valid & (planes >= 0), planes, -1)]
+    planes = np.array(planes, np.float32, order="C")
+    if not valid.all():
+        np.copyto(planes, np.nan, where=~valid)
+    return planes
+
+
 def share_layer(
     path: FilePath | None, names: Sequence[str], colours: Sequence[str] = ()
 ) -> ValueLayer:
@@ -120,13 +135,19 @@ def require_geotiff_name(path: FilePath) -> None:
 
 
 class LayerWriter:
-    """Writes one layer to `file`, window by window, from one thread.
+    """Writes one layer to `file`, window by window, from one thread. `workers` compress it.
 
     As a context manager it ends with `finish`, or with `abandon` after an error.
     """
 
     def __init__(
-        self, layer: Layer, file: Path, grid: Grid, metadata: Mapping[str, str], block: int = 256
+        self,
+        layer: Layer,
+        file: Path,
+        grid: Grid,
+        metadata: Mapping[str, str],
+        block: int = 256,
+        workers: int | None = None,
     ) -> None:
         self.layer, self.file, self.grid, self.block = layer, file, grid, block
         self._samples: list[Array] = []
@@ -138,26 +159,27 @@ class LayerWriter:
             names, dtype, nodata = list(layer.band_names), np.dtype(np.float32), np.nan
             if layer.shares is not None:
                 metadata = {**metadata, _SHARES_KEY: json.dumps(layer.shares.to_json())}
-        self._dataset = create_tiff(file, grid, len(names), dtype, block, metadata)
+        self._dataset = create_tiff(file, grid, len(names), dtype, block, metadata, workers=workers)
         with write_errors(self.file):
             self._describe(names, nodata)
 
     def write(self, window: Window, values: Array, valid: Array) -> None:
         """`values` is (rows, cols) or (rows, cols, bands)."""
-        planes = values.reshape(*window.shape, -1).transpose(2, 0, 1)
-        if isinstance(self.layer, ClassLayer):
-            planes = self._codes[np.where(valid & (planes >= 0), planes, -1)]
-        else:
-            planes = np.array(planes, np.float32, order="C")
-            np.copyto(planes, np.nan, where=~valid)
+        self.write_planes(window, encode(self.layer, values, valid))
+
+    def write_planes(self, window: Window, planes: Array) -> None:
+        """`planes` come from `encode`, which any thread may run."""
+        if isinstance(self.layer, ValueLayer):
             step = max(1, self.grid.height * self.grid.width // _STRETCH_SAMPLE) | 1
             shown = self.layer.composite or (0,)
             self._samples.append(np.array([planes[band].ravel()[::step] for band in shown]))
+        completes = self._completes_blocks(window)
         with write_errors(self.file):
             for index, plane in enumerate(planes):
-                self._dataset.GetRasterBand(index + 1).WriteArray(plane, window.col, window.row)
-            if self._completes_blocks(window):
-                self._dataset.FlushCache()
+                band = self._dataset.GetRasterBand(index + 1)
+                band.WriteArray(plane, window.col, window.row)
+                if completes:
+                    band.FlushCache()  # The dataset's would wait for the threads that compress.
 
     def __enter__(self) -> LayerWriter:
         return self

@@ -19,13 +19,13 @@ from ...io.outputs.vectors import require_geopackage_name
 from ...limits import MAX_CLASSES
 from ...options import require_whole
 from ...reports.page import percent
-from ...runtime.pool import parallel_map
+from ...runtime.cluster import check_cluster
 from ...runtime.progress import Progress
 from ...runtime.windows import Window
 from ...stats.patches import Patches, absorb_small, find_patches, renumber
 from ..class_survey import class_windows, open_classes, survey_classes
 from ..class_tables import ClassTable, table_rows
-from ..mapping import DEFAULT_RUN, Run, stage
+from ..mapping import DEFAULT_RUN, Run, map_windows, stage
 from .groups import Grouping, group_classes
 from .polygons import require_traceable, write_polygons
 from .probabilities import Probabilities, open_probabilities
@@ -79,11 +79,13 @@ def clean_map(
             neighbour, and not the one with the longest border.
         polygons: A GeoPackage with each patch's class, area and mean uncertainty.
         legend: Names and colours of the classes, in place of the file's.
-        run: Progress, tile size and workers.
+        run: Progress, tile size, workers and Dask scheduler.
     """
     require_whole(minimum_pixels, 0, _MOST_MINIMUM, "minimum mapping unit in pixels")
     require_geotiff_name(output)
     require_geopackage_name(polygons)
+    if run.scheduler:
+        check_cluster(run.scheduler, run.progress)
     rows, classes = table_rows(groups, "groups"), open_classes(class_map, legend, run)
     grouping = group_classes(classes, _all_classes(classes, run.part(0, 0.05)), rows)
     shares = (
@@ -99,7 +101,7 @@ def clean_map(
     inputs, count = classes.files + (shares.files if shares else ()), 0
     with stage(inputs, [output], [polygons]) as staging:
         layer, file = ClassLayer(output, grouping.legend), staging.path(output)
-        with LayerWriter(layer, file, classes.grid, metadata) as writer:
+        with LayerWriter(layer, file, classes.grid, metadata, workers=run.workers) as writer:
             pixels, areas, changed = _write(job, writer, run.part(0.05, 0.5 if polygons else 1))
         if job.minimum > 1:
             run.progress.info(
@@ -125,13 +127,11 @@ def _write(job: _Cleaning, writer: LayerWriter, run: Run) -> tuple[Array, Array,
     """Two passes: the first settles the patches on the seams, and the second writes."""
     grid, windows, final = job.classes.grid, class_windows(job.classes, run), {}
     if job.minimum > 1:
-        tiles = parallel_map(
-            partial(_waiting, job), windows, run.progress.part(0, 0.5), run.workers
-        )
+        tiles = map_windows(partial(_waiting, job), windows, run.part(0, 0.5))
         final, run = settle(tiles, job.minimum, grid.height), run.part(0.5, 1)
     count = len(job.grouping.legend)
     pixels, areas, changed = np.zeros(count, np.int64), np.zeros(count), 0
-    cleaned = parallel_map(partial(_cleaned, job, final), windows, run.progress, run.workers)
+    cleaned = map_windows(partial(_cleaned, job, final), windows, run)
     for (before, labels), window in zip(cleaned, windows):
         valid = labels >= 0
         writer.write(window, labels, valid)

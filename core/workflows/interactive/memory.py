@@ -46,9 +46,9 @@ class _RememberingReader(RasterReader):
         self.source = source
         self._memory = Memory(_READ_BYTES)
 
-    def read(self, window: Window, numbers: Array, step: int = 1) -> Array:
-        read = partial(self.source.read, window, numbers, step)
-        values = self._memory.get((window, numbers.tobytes(), step), read)
+    def read(self, window: Window, numbers: Array, step: int = 1, compact: bool = False) -> Array:
+        read = partial(self.source.read, window, numbers, step, compact)
+        values = self._memory.get((window, numbers.tobytes(), step, compact), read)
         return values.copy(order="K")  # The cube scales its values in place.
 
 

@@ -18,10 +18,12 @@ from hyperbayes.core.errors import Cancelled, ClusterError
 from hyperbayes.core.runtime.cluster import cluster_map
 from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.core.version import VERSION
+from hyperbayes.core.workflows import mapping
 from hyperbayes.core.workflows.mapping import Run
 from hyperbayes.core.workflows.unmixing import unmix
+from hyperbayes.tests.support.class_maps import write_class_map
 from hyperbayes.tests.support.cluster_work import process_id_after
-from hyperbayes.tests.support.files import read_raster
+from hyperbayes.tests.support.files import read_raster, write_raster
 from hyperbayes.tests.support.listeners import Recorder
 from hyperbayes.tests.support.scenes import stripes
 
@@ -81,23 +83,64 @@ def inputs(tmp_path):
     }
 
 
+@pytest.fixture
+def on_both(toolbox, cluster, tmp_path, monkeypatch):
+    """Runs an algorithm here and on the cluster, and compares its layers."""
+    sent = []
+
+    def recorded(work, items, *rest):
+        sent.extend(items)
+        return cluster_map(work, items, *rest)
+
+    def run(algorithm, output, **parameters):
+        local, remote = (tmp_path / f"{algorithm} {place}.tif" for place in ("local", "remote"))
+        toolbox.run(algorithm, **parameters, **{output: local})
+        sent.clear()
+        toolbox.run(algorithm, **parameters, **{output: remote}, SCHEDULER=cluster)
+        assert len(sent) >= 9
+        assert np.array_equal(read_raster(local), read_raster(remote))
+        return local
+
+    monkeypatch.setattr(mapping, "cluster_map", recorded)
+    return run
+
+
 @pytest.mark.parametrize(
     ("algorithm", "output"),
     [
         ("unmix", "ABUNDANCE"),
-        ("classify", "OUTPUT"),
         ("unmixnonlinear", "ABUNDANCE"),
         ("unmixclassify", "OUTPUT"),
         ("segment", "OUTPUT"),
+        ("matchlibrary", "OUTPUT"),
     ],
 )
-def test_a_cluster_gives_the_layers_of_a_local_run(
-    toolbox, cluster, inputs, tmp_path, algorithm, output
-):
-    toolbox.run(algorithm, **inputs, **{output: tmp_path / "local.tif"})
-    toolbox.run(algorithm, **inputs, **{output: tmp_path / "remote.tif"}, SCHEDULER=cluster)
+def test_a_cluster_gives_the_layers_of_a_local_run(toolbox, on_both, inputs, algorithm, output):
+    on_both(algorithm, output, **inputs, LIBRARY=inputs["ENDMEMBERS"])
     assert any("2 worker(s)" in line for line in toolbox.log.infos)
-    assert np.array_equal(read_raster(tmp_path / "local.tif"), read_raster(tmp_path / "remote.tif"))
+
+
+def test_a_cluster_classifies_and_cleans_the_map(on_both, inputs, tmp_path):
+    model, shares = tmp_path / "model.hbm", tmp_path / "shares.tif"
+    on_both("classify", "OUTPUT", **inputs, MODEL=model)
+    on_both("applyclassifier", "OUTPUT", **inputs, MODEL=model, PROBABILITY=shares)
+    speckled = np.random.default_rng(0).integers(1, 4, stripes().labels.shape)
+    classes = write_class_map(tmp_path / "speckled.tif", speckled, list("abc"))
+    options = {"MINIMUM_PIXELS": 6, "PROBABILITY": shares, "TILE_SIZE": 16}
+    assert (read_raster(on_both("cleanmap", "OUTPUT", INPUT=classes, **options)) != speckled).any()
+
+
+def test_a_cluster_maps_cover(on_both, inputs, tmp_path):
+    del inputs["ENDMEMBERS"]
+    on_both("unmixcover", "ABUNDANCE", **inputs, MODEL=tmp_path / "model.hbm")
+    on_both("applycover", "ABUNDANCE", **inputs, MODEL=tmp_path / "model.hbm")
+
+
+def test_a_cluster_applies_a_regression(toolbox, on_both, inputs, tmp_path):
+    model, values = tmp_path / "model.hbm", write_raster(tmp_path / "y.tif", stripes().abundances)
+    samples = {"INPUT": inputs["INPUT"], "VALUE_RASTER": values}
+    toolbox.run("trainregression", **samples, COMPONENTS=2, FITS=1, MODEL=model)
+    on_both("applyregression", "OUTPUT", **inputs, MODEL=model)
 
 
 def test_the_work_runs_in_both_worker_processes(cluster):

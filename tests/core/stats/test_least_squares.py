@@ -53,5 +53,6 @@ def test_products_and_residuals_in_either_memory_order(pixels, bands, count, ord
     spectra = np.array(generator.random((pixels, bands)), np.float32, order=order)
     basis, coefficients = generator.random((count, bands)), generator.random((pixels, count))
     np.testing.assert_allclose(project(spectra, basis), spectra @ basis.T, rtol=1e-13)
+    np.testing.assert_allclose(project(spectra[1:], basis), spectra[1:] @ basis.T, rtol=1e-13)
     expected = np.sqrt(np.mean((spectra - coefficients @ basis) ** 2, axis=1))
     np.testing.assert_allclose(residual_rms(spectra, coefficients, basis), expected, atol=1e-5)

@@ -39,7 +39,10 @@ def assert_reads_every_window(reader):
     def matches(window, _):
         numbers = np.array([[1, 2, 3, 4, 5, 6, 7], [7, 2, 3], [4]][window.row % 3])
         expected = VALUES[window.slices_in(BOUNDS)][..., numbers - 1]
-        return np.array_equal(reader.read(window, numbers), expected)
+        compact = window.col % 4 == 1
+        values = reader.read(window, numbers, compact=compact)
+        kind = np.int16 if compact else np.float32
+        return values.dtype == kind and np.array_equal(values, expected)
 
     windows = [BOUNDS, *(window.padded(9, BOUNDS) for window in BOUNDS.split(50))]
     assert all(parallel_map(matches, windows, SILENT, workers=3))
