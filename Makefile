@@ -56,7 +56,7 @@ lint: $(READY)
 
 bench: $(READY)
 	bash scripts/setup.sh $(VENV) --peers
-	$(BIN)/python -m hyperbayes.benchmarks.speed
+	$(BIN)/python -m hyperbayes.benchmarks.speed $(PARTS)
 
 accuracy: $(READY)
 	for file in benchmarks/accuracy/*.py; do \

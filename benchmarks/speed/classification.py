@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import shutil
 import subprocess
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -17,8 +16,7 @@ from hyperbayes.benchmarks.speed.harness import (
     THREADS,
     Comparison,
     best_time,
-    large_cube,
-    print_comparisons,
+    standard_cube,
 )
 from hyperbayes.benchmarks.support import data_folder
 from hyperbayes.core.io.areas.features import read_areas
@@ -43,7 +41,7 @@ def measure(folder: Path) -> list[Comparison]:
     def train() -> ClassifierTraining:
         return train_classifier(open_cube(image), read_areas(training), FIELD)
 
-    trained, model, cube = train(), folder / "pines.hbm", large_cube(folder / "classify.tif")
+    trained, model, cube = train(), folder / "pines.hbm", standard_cube()
     save_classifier(trained.model, model)
     layers = partial(apply_classifier, uncertainty=folder / "uncertainty.tif")
     seconds = best_time(partial(layers, cube, model, folder / "classes.tif"))
@@ -108,8 +106,3 @@ def _training_flops(trained: ClassifierTraining) -> float:
         * landmarks**2
         * (2 * len(trained.fit.sample) + (AUTOMATIC.folds + 1) * landmarks / 3)
     )
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print_comparisons(measure(Path(scratch)))

@@ -55,12 +55,16 @@ def matrix_product_rate(double_precision: bool) -> float:
         return 2 * len(matrix) ** 3 / best_time(lambda: matrix @ matrix)
 
 
-def read_seconds(file: Path) -> float:
+def read_seconds(file: Path, repeats: int = 2) -> float:
     """The time that GDAL takes to read every pixel of `file`."""
-    return best_time(lambda: gdal.Open(str(file)).ReadAsArray(), repeats=2)
+    return best_time(lambda: gdal.Open(str(file)).ReadAsArray(), repeats, warm=repeats > 1)
 
 
 def print_comparisons(comparisons: Iterable[Comparison]) -> None:
+    single, double = (matrix_product_rate(double) / 1e9 for double in (False, True))
+    print(
+        f"\nMatrix product on one thread: {single:.0f} GFLOP/s in float32, {double:.0f} in float64"
+    )
     header = ["Work", "Beside", "Peer, s", "HyperBayes, s", "Times faster", "Bound"]
     print_table(f"Speed on {THREADS} cores", header, map(_row, comparisons))
 
@@ -68,9 +72,8 @@ def print_comparisons(comparisons: Iterable[Comparison]) -> None:
 def _row(c: Comparison) -> list[object]:
     product = c.flops / (matrix_product_rate(c.double_precision) * c.threads)
     bound, name = max((product, "matrix-product"), (read_seconds(c.file) if c.file else 0, "read"))
-    ratio = np.floor(100 * c.peer_seconds / c.seconds) / 100
     share = f"{int(100 * bound / c.seconds)} % of {name} rate"
-    return [c.work, c.peer, c.peer_seconds, c.seconds, f"{ratio:g}", share]
+    return [c.work, c.peer, c.peer_seconds, c.seconds, floor(c.peer_seconds / c.seconds), share]
 
 
 def ceiling(ratio: float) -> str:

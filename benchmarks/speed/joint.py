@@ -1,13 +1,12 @@
 """The joint model on 600 × 600 × 438 with 7 endmembers, beside the same sampler in NumPy.
 
-Run as `python -m hyperbayes.benchmarks.speed.joint`. NumPy is timed over a tenth of the
-iterations, with the same share of burn-in, and scaled. Both sides run the chain on every pixel
-from the same state, and share the one pass over the bands, which is not timed.
+NumPy is timed over a tenth of the iterations, with the same share of burn-in, and scaled. Both
+sides run the chain on every pixel from the same state, and share the one pass over the bands,
+which is not timed.
 """
 
 from __future__ import annotations
 
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +14,7 @@ import numpy as np
 
 from hyperbayes.benchmarks.baselines.joint_numpy import NumpyChain
 from hyperbayes.benchmarks.joint_scenes import Simulated, simulate
-from hyperbayes.benchmarks.speed.harness import THREADS, Comparison, best_time, print_comparisons
+from hyperbayes.benchmarks.speed.harness import THREADS, Comparison, best_time
 from hyperbayes.core.methods.joint.additions.start import start_chain
 from hyperbayes.core.methods.joint.paper.chain import JointChain, Labels, run_chain
 from hyperbayes.core.methods.joint.sample import JointSample
@@ -65,8 +64,3 @@ def _started_chain(scene: Simulated) -> JointChain:
     )
     view = sample.view(ABUNDANCES, labels, given)
     return start_chain(view.data, given, CLUSTERS, SMOOTHING, 0, SILENT)
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print_comparisons(measure(Path(scratch)))

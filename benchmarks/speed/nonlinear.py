@@ -1,13 +1,11 @@
 """G-RCA+: the chain beside exact HMC, and the fast engine beside the chain.
 
 Exact HMC bounces off the bounds far more often in pixels whose nonlinear terms are negative, which
-G-RCA+ cannot fit. It is therefore timed without that region too, and with the paper's three
-endmembers.
+G-RCA+ cannot fit. It is therefore timed without that region.
 """
 
 from __future__ import annotations
 
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -23,7 +21,7 @@ from hyperbayes.benchmarks.nonlinear_scenes import (
     coverage,
     simulate,
 )
-from hyperbayes.benchmarks.speed.harness import Comparison, best_time, print_comparisons
+from hyperbayes.benchmarks.speed.harness import Comparison, best_time
 from hyperbayes.benchmarks.support import print_table
 from hyperbayes.core.arrays import Array
 from hyperbayes.core.methods.gamma_rca.additions.materials import Materials
@@ -41,13 +39,13 @@ SITE_FLOPS, SITE_UPDATES = 4 * UNKNOWNS**3 / 3, 24
 
 
 def measure(folder: Path) -> list[Comparison]:
-    chains = [_beside_exact_hmc(count, regions) for count in (3, 5) for regions in (5, 6)]
+    chains = [_beside_exact_hmc(count) for count in (3, 5)]
     return [*chains, _beside_the_chain(folder)]
 
 
-def _beside_exact_hmc(count: int, regions: int, size: int = 40) -> Comparison:
+def _beside_exact_hmc(count: int, size: int = 40) -> Comparison:
     """In memory, one thread, as many iterations on both sides; each learns σ², β and α3."""
-    scene = simulate(size, count, regions=regions)
+    scene = simulate(size, count, regions=5)
     pixels = Pixels(scene.cube.reshape(size**2, -1), *np.divmod(np.arange(size**2), size))
     settings, estimates = GammaRCASettings(iterations=ITERATIONS, paper=True), {}
 
@@ -65,8 +63,7 @@ def _beside_exact_hmc(count: int, regions: int, size: int = 40) -> Comparison:
     with single_threaded_blas():
         exact_hmc.sample(scene.cube[:4, :4], scene.endmembers, 2)
         times = best_time(peer, repeats=1, warm=False), best_time(chain)
-    kind = "all six regions" if regions == 6 else "the five regions that it fits"
-    work = f"G-RCA+, {size}×{size}, {count} endmembers, {kind}, {ITERATIONS} iterations"
+    work = f"G-RCA+, {size}×{size}, {count} endmembers, {ITERATIONS} iterations"
     _print_accuracy(work, scene, estimates)
     unknowns = count * (count + 3) // 2
     # A sweep factorises, and solves for its axes.
@@ -74,7 +71,7 @@ def _beside_exact_hmc(count: int, regions: int, size: int = 40) -> Comparison:
     return Comparison(work, "exact HMC in numba", *times, 1, flops, double_precision=True)
 
 
-def _beside_the_chain(folder: Path, size: int = 240) -> Comparison:
+def _beside_the_chain(folder: Path, size: int = 120) -> Comparison:
     """File to file, fit and map, with default settings."""
     scene = simulate(size, ENDMEMBERS)
     cube = write_raster(folder / "nonlinear.tif", scene.cube, WAVELENGTHS)
@@ -82,6 +79,7 @@ def _beside_the_chain(folder: Path, size: int = 240) -> Comparison:
     paths = folder / "nonlinear_mean.tif", folder / "nonlinear_sd.tif"
     unmix = partial(unmix_nonlinear, cube, library, paths[0], abundance_sd=paths[1])
     times, estimates = [], {}
+    unmix(iterations=10)  # Compiles both engines.
     for name, engine, repeats in (("Chain", "chain", 1), ("Fast engine", "fast", 3)):
         times.append(best_time(partial(unmix, engine=engine), repeats, warm=False))
         bands = (gdal.Open(str(path)).ReadAsArray() for path in paths)
@@ -101,8 +99,3 @@ def _print_accuracy(work: str, scene: Simulated, estimates: dict[str, tuple[Arra
         rows.append([name, *(f"{figure:.2f}" for figure in figures)])
     header = ["", *MIXING_MODELS[: scene.models.max()], "Coverage, %"]
     print_table(f"{work}: abundance RNMSE × 100", header, rows)
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print_comparisons(measure(Path(scratch)))

@@ -59,7 +59,7 @@ def seconds(server: subprocess.Popen[str], scene: str, step: str) -> float:
 
 
 def rows(folder: Path, servers: list[subprocess.Popen[str]]) -> Iterator[list[str]]:
-    from hyperbayes.benchmarks.speed.scale import ceiling
+    from hyperbayes.benchmarks.speed.harness import ceiling
     from hyperbayes.tests.support import tour
 
     tour.write_inputs(folder / "small", tour.THINNING)

@@ -8,13 +8,12 @@ from __future__ import annotations
 import os
 import subprocess
 import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from hyperbayes.benchmarks.speed.harness import Comparison, best_time, print_comparisons
+from hyperbayes.benchmarks.speed.harness import Comparison, best_time
 from hyperbayes.benchmarks.support import ROOT, data_folder
 from hyperbayes.core.arrays import Array
 from hyperbayes.core.methods.gllim.paper.em import first_mixture, partition, run_em
@@ -22,12 +21,11 @@ from hyperbayes.core.methods.gllim.paper.forward import ForwardMapping
 from hyperbayes.core.methods.gllim.paper.steps import maximise, normalise
 from hyperbayes.core.methods.gllim.settings import Constraint
 from hyperbayes.core.runtime.blas import single_threaded_blas
-from hyperbayes.core.runtime.dependencies import cache_root
 
 XLLIM = "xllim==2.0.11"
 COMPONENTS = 50
 ROWS = 10_000
-PIXELS = 2000
+PIXELS = 200
 # Without the last two, xllim spends most of its time getting memory from the system.
 PEER_SETTINGS = {
     "OMP_NUM_THREADS": "1",
@@ -38,8 +36,8 @@ PEER_SETTINGS = {
 
 
 def xllim_python() -> Path:
-    """xllim needs numpy 2, so it gets an environment of its own, kept in the cache folder."""
-    folder = cache_root() / "benchmarks" / XLLIM.replace("==", "-")
+    """xllim needs numpy 2, so it gets an environment of its own, inside this one."""
+    folder = Path(sys.prefix) / "peers" / XLLIM.replace("==", "-")
     python, ready = folder / "bin" / "python", folder / "ready"
     if not ready.exists():
         subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
@@ -95,8 +93,3 @@ def measure(folder: Path) -> list[Comparison]:
         Comparison(work, "xllim", peer, own, threads=1, flops=needed, double_precision=True)
         for work, peer, own, needed in rows
     ]
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print_comparisons(measure(Path(scratch)))

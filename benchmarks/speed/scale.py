@@ -1,150 +1,142 @@
-"""How time and memory grow with the scene, and how much the file's layout matters.
+"""How time and memory grow with the scene, and how much of each map step is serial.
 
-Each run is a fresh QGIS process with default settings, after one that has compiled the kernels.
+Each run is a fresh QGIS process with default settings and compiled kernels. Run as a module of
+its own, it takes the names of the algorithms to measure.
 """
 
 from __future__ import annotations
 
-import json
-import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from osgeo import gdal
 
-from hyperbayes.benchmarks.speed.harness import large_cube
+from hyperbayes.benchmarks.speed.compiling import fill_the_cache
+from hyperbayes.benchmarks.speed.harness import THREADS, ceiling, large_cube
+from hyperbayes.benchmarks.speed.jobs.algorithm import run_algorithm
+from hyperbayes.benchmarks.speed.releases import call_fresh
 from hyperbayes.benchmarks.support import data_folder, print_table
+from hyperbayes.core import workflows as hb
+from hyperbayes.tests.support.products import enmap
 
-SIZES = ((512, 1024), (2560, 2048))
-_DEFLATE = ("COMPRESS=DEFLATE", "PREDICTOR=2", "ZLEVEL=1")
-LAYOUTS = {
-    "tiled": ("GTiff", ("TILED=YES", "INTERLEAVE=BAND")),
-    "BSQ": ("ENVI", ("INTERLEAVE=BSQ",)),
-    "BIL": ("ENVI", ("INTERLEAVE=BIL",)),
-    "BIP": ("ENVI", ("INTERLEAVE=BIP",)),
-    "compressed tiles": ("GTiff", ("TILED=YES", "INTERLEAVE=BAND", *_DEFLATE)),
-    "compressed strips": ("GTiff", ("INTERLEAVE=PIXEL", *_DEFLATE)),
+SIZES = ((512, 512), (1280, 2048))
+BANDS, ENDMEMBERS, MATCHED = 200, 4, 100
+PREDICTED_CORES = 16
+MAPPERS = (
+    *("classify", "applyclassifier", "unmix", "unmixnonlinear", "unmixclassify", "unmixcover"),
+    *("applycover", "matchlibrary", "segment", "applyregression"),
+)
+# An algorithm that applies a model, and the one whose run on the small scene makes it.
+_MAKERS = {
+    "applyclassifier": "classify",
+    "suggesttraining": "classify",
+    "applycover": "unmixcover",
+    "applyregression": "trainregression",
 }
 
 
-def run_fresh(algorithm: str, parameters: dict[str, Any]) -> tuple[float, float]:
-    """Seconds, and peak MB above QGIS's own."""
-    order = json.dumps([algorithm, parameters], default=str)
-    output = subprocess.check_output([sys.executable, "-m", __spec__.name, "--one", order])
-    seconds, megabytes = json.loads(output.splitlines()[-1])
-    return seconds, megabytes
+def scene_inputs(folder: Path, rows: int, cols: int) -> dict[str, Path]:
+    """A cube; a speckled class map of it; and the same cube as an EnMAP product."""
+    folder.mkdir()
+    product = enmap(folder, (8, 8, BANDS)).path
+    [image] = folder.glob("*SPECTRAL_IMAGE.TIF")
+    image.unlink()
+    cube, classes = large_cube(folder / "cube.tif", rows, cols), folder / "classes.tif"
+    image.symlink_to(cube)
+    stretch = {"bandList": [9], "scaleParams": [[0, 9000, 0, 40]], "outputType": gdal.GDT_Byte}
+    gdal.Translate(str(classes), str(cube), **stretch).FlushCache()
+    return {"cube": cube, "classes": classes, "product": product}
 
 
-def run_here(algorithm: str, parameters: dict[str, Any]) -> None:
-    from hyperbayes.scripts.headless import start_qgis
-
-    with start_qgis():
-        import processing
-
-        own, start = peak_megabytes(), time.perf_counter()
-        processing.run(f"hyperbayes:{algorithm}", parameters)
-        print(json.dumps([time.perf_counter() - start, peak_megabytes() - own]), flush=True)
-
-
-def peak_megabytes() -> float:
-    """Of this program alone: `ru_maxrss` also counts the parent that it was forked from."""
-    status = Path("/proc/self/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) / 1024
-
-
-def prepare_jobs(folder: Path) -> dict[str, dict[str, Any]]:
-    """Each raster algorithm's parameters, with libraries and models made on Indian Pines."""
+def write_libraries(folder: Path) -> None:
     pines = data_folder() / "indian_pines"
-    small, out = {"INPUT": pines / "cube.tif"}, folder / "out.tif"
-    training = {"TRAINING": pines / "random_train.gpkg", "CLASS_FIELD": "class_id"}
-    library, classifier, regressor = folder / "e.csv", folder / "c.hbm", folder / "r.hbm"
-    run_fresh("extractendmembers", {**small, "COUNT": 4, "OUTPUT": library})
-    run_fresh("classify", {**small, **training, "OUTPUT": out, "MODEL": classifier})
-    targets = {"TRAINING": training["TRAINING"], "TARGET_FIELDS": ["class_id"]}
-    run_fresh("trainregression", {**small, **targets, "MODEL": regressor})
-    return {
-        "classify": {**training, "OUTPUT": out},
-        "applyclassifier": {"MODEL": classifier, "OUTPUT": out},
-        "suggesttraining": {"MODEL": classifier, "OUTPUT": "memory:"},
+    hb.extract_endmembers(pines / "cube.tif", folder / "few.csv", count=ENDMEMBERS)
+    points = (pines / "cube.tif", pines / "random_train.gpkg", "class_id", folder / "many.csv")
+    hb.sample_spectra(*points, one_per="pixel", pixels_per_class=MATCHED // 16)
+
+
+def jobs(folder: Path, cube: Path, classes: Path, product: Path) -> dict[str, dict[str, Any]]:
+    """Each algorithm's parameters. Every cube starts with Indian Pines, whose points lie on it."""
+    points = data_folder() / "indian_pines" / "random_train.gpkg"
+    training, few = {"TRAINING": points, "CLASS_FIELD": "class_id"}, folder / "few.csv"
+    out, second, table = folder / "out.tif", folder / "second.tif", folder / "out.csv"
+    mapped, page = {"OUTPUT": out, "UNCERTAINTY": second}, folder / "out.html"
+    shares = {"ABUNDANCE": out, "ABUNDANCE_SD": second}
+    found: dict[str, dict[str, Any]] = {
+        "classify": {**training, **mapped, "REPORT": page},
+        "applyclassifier": mapped,
+        "suggesttraining": {"OUTPUT": "memory:"},
         "checklabels": {**training, "OUTPUT": "memory:"},
-        "samplespectra": {**training, "OUTPUT": folder / "out.csv"},
-        "extractendmembers": {"OUTPUT": folder / "out.csv"},
-        "unmix": {"ENDMEMBERS": library, "ABUNDANCE": out},
-        "unmixnonlinear": {"ENDMEMBERS": library, "ABUNDANCE": out},
-        "unmixclassify": {**training, "ENDMEMBERS": library, "OUTPUT": out},
+        "samplespectra": {**training, "OUTPUT": table},
+        "extractendmembers": {"OUTPUT": table},
+        "unmix": {"ENDMEMBERS": few, "ABUNDANCE": out},
+        "unmixnonlinear": {"ENDMEMBERS": few, **shares},
+        "unmixclassify": {**training, "ENDMEMBERS": few, "OUTPUT": out},
+        "unmixcover": {"ENDMEMBERS": few, **shares},
+        "applycover": shares,
+        "matchlibrary": {"LIBRARY": folder / "many.csv", "OUTPUT": out, "SCORE": second},
         "segment": {"OUTPUT": out},
-        "applyregression": {"MODEL": regressor, "OUTPUT": out},
+        "trainregression": {"TRAINING": points, "TARGET_FIELDS": ["class_id"]},
+        "applyregression": {"OUTPUT": out, "OUTPUT_SD": second},
+        "cleanmap": {"INPUT": classes, "MINIMUM_PIXELS": 9, "OUTPUT": out},
+        "samplereference": {"INPUT": classes, "OUTPUT": "memory:"},
+        "accuracy": {"INPUT": classes, "REFERENCE": classes, "REPORT": page},
+        "importproduct": {"INPUT": product, "OUTPUT": out},
+        "prepareimage": {"SCALE": 10_000, "OUTPUT": folder / "out.vrt"},
     }
+    for user, maker in _MAKERS.items():
+        found[user]["MODEL"] = found[maker]["MODEL"] = folder / f"{maker}.hbm"
+    return {name: {"INPUT": cube, **parameters} for name, parameters in found.items()}
 
 
-def growth(folder: Path, jobs: dict[str, dict[str, Any]]) -> None:
-    cubes = [large_cube(folder / f"{rows}.tif", rows, cols) for rows, cols in SIZES]
-    maps = [
-        gdal.Translate(
-            f"{cube}.map.tif",
-            str(cube),
-            bandList=[9],
-            scaleParams=[[0, 9000, 0, 40]],
-            outputType=gdal.GDT_Byte,
-        ).GetDescription()
-        for cube in cubes
-    ]
+def growth(
+    names: Sequence[str], sides: list[dict[str, Any]], samples: dict[str, list[int]]
+) -> Iterator[list[Any]]:
+    """Also fills `samples`, from the large scene."""
+    for name in names:
+        step = "mapping:write_layers" if name in MAPPERS else ""
+        # The small scene comes last, so that both runs of the next algorithm get its model.
+        large, small = (call_fresh(run_algorithm, name, side[name], step) for side in sides[::-1])
+        if step:
+            samples[name] = large["samples"]
+        elif name == "cleanmap":  # Apart, since it loads LLVM for the sampler alone.
+            step = "cleaning.mapping:_write"
+            samples[name] = call_fresh(run_algorithm, name, sides[1][name], step)["samples"]
+        seconds = (f"{run['seconds']:.1f}" for run in (small, large))
+        memory = (round(run["megabytes"]) for run in (small, large))
+        ratios = (ceiling(large[key] / small[key]) for key in ("seconds", "megabytes"))
+        yield [name, *seconds, *memory, *ratios]
 
-    def row(name: str) -> list[Any]:
-        if name == "accuracy":
-            calls = [{"INPUT": m, "REFERENCE": m, "REPORT": folder / "out.html"} for m in maps]
-        else:
-            calls = [{**jobs[name], "INPUT": cube} for cube in cubes]
-        runs = [run_fresh(name, call) for call in (calls[0], *calls)]
-        (seconds, memory), (more_seconds, more_memory) = runs[1:]
-        ratios = [ceiling(more_seconds / seconds), ceiling(more_memory / memory)]
-        return [
-            name,
-            f"{seconds:.1f}",
-            f"{more_seconds:.1f}",
-            round(memory),
-            round(more_memory),
-            *ratios,
-        ]
 
+def serial_row(name: str, samples: list[int]) -> list[Any]:
+    """By Amdahl's law, as if the writing thread and the GIL were one resource."""
+    _, held, leading = (count / sum(samples) for count in samples)
+    serial = held + leading
+    speed_up = 1 / (serial + (1 - serial) / PREDICTED_CORES)
+    shares = (f"{-(-1000 * share // 1) / 10:.1f}" for share in (leading, held, serial))
+    return [name, sum(samples), *shares, int(10 * speed_up) / 10]
+
+
+def main(folder: Path, chosen: Sequence[str] = ()) -> None:
+    fill_the_cache()
+    write_libraries(folder)
+    sides = [jobs(folder, **scene_inputs(folder / str(size[0]), *size)) for size in SIZES]
+    wanted = {*chosen, *(_MAKERS.get(name) for name in chosen)}
+    names, samples = [name for name in sides[0] if name in wanted or not chosen], {}
+    title = f"Ten times the pixels: {SIZES[0]} and {SIZES[1]} × {BANDS}"
     header = ["Algorithm", "Small, s", "Large, s", "Small, MB", "Large, MB", "Time ×", "Memory ×"]
-    chosen = [name for name in [*jobs, "accuracy"] if name in sys.argv or len(sys.argv) == 1]
-    print_table(f"Ten times the pixels: {SIZES[0]} and {SIZES[1]} × 200", header, map(row, chosen))
-    for cube in cubes:
-        cube.unlink()
-
-
-def layouts(folder: Path, jobs: dict[str, dict[str, Any]]) -> None:
-    rows, tiled = [], {}
-    for name, (driver, options) in LAYOUTS.items():
-        cube = large_cube(folder / "layout.dat", 1000, 1000, options, driver)
-        cells = [name]
-        for algorithm in ("unmix", "applyclassifier"):
-            seconds = min(run_fresh(algorithm, {**jobs[algorithm], "INPUT": cube})[0] for _ in "ab")
-            cells += [f"{seconds:.2f}", ceiling(seconds / tiled.setdefault(algorithm, seconds))]
-        rows.append(cells)
-        gdal.GetDriverByName(driver).Delete(str(cube))
-    header = ["Layout", "unmix, s", "× tiled", "applyclassifier, s", "× tiled"]
-    print_table("File layouts, 1000 × 1000 × 200", header, rows)
-
-
-def ceiling(ratio: float) -> str:
-    return f"{np.ceil(100 * ratio) / 100:.2f}"
-
-
-def main() -> None:
-    """Arguments, if any, name the algorithms to measure, or `layouts`."""
-    with tempfile.TemporaryDirectory() as scratch:
-        jobs = prepare_jobs(Path(scratch))
-        if sys.argv[1:] != ["layouts"]:
-            growth(Path(scratch), jobs)
-        if len(sys.argv) == 1 or "layouts" in sys.argv:
-            layouts(Path(scratch), jobs)
+    print_table(title, header, growth(names, sides, samples))
+    header = ["Map step of", "Samples", "Writing thread, %", "Workers with the GIL, %", "Serial, %"]
+    print_table(
+        f"Processor time that is serial, on {THREADS} cores",
+        [*header, f"Predicted speed-up on {PREDICTED_CORES} cores"],
+        (serial_row(*each) for each in samples.items()),
+    )
 
 
 if __name__ == "__main__":
-    run_here(*json.loads(sys.argv[2])) if sys.argv[1:2] == ["--one"] else main()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), sys.argv[1:])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import subprocess
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -15,8 +14,7 @@ from hyperbayes.benchmarks.speed.harness import (
     THREADS,
     Comparison,
     best_time,
-    large_cube,
-    print_comparisons,
+    standard_cube,
 )
 from hyperbayes.benchmarks.support import usgs_spectra
 from hyperbayes.core.io.cubes.cube import open_cube
@@ -55,7 +53,7 @@ def in_memory(count: int) -> Comparison:
 
 
 def file_to_file(folder: Path) -> Comparison:
-    image = large_cube(folder / "unmixing.tif")
+    image = standard_cube()
     cube = open_cube(image)
     library = find_endmembers(cube, 6).library
     write_library(folder / "endmembers.csv", library)
@@ -70,8 +68,3 @@ def file_to_file(folder: Path) -> Comparison:
     work = "`unmix` FCLS, 1000×1000×200, 6 endmembers, file to file"
     peer, flops = "Orfeo ToolBox unconstrained least squares", 2e6 * 6 * (BANDS + 6)
     return Comparison(work, peer, theirs, ours, THREADS, flops, True, image)
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print_comparisons(measure(Path(scratch)))

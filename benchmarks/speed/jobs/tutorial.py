@@ -10,17 +10,27 @@ from typing import Any
 
 from hyperbayes.tests.support.desktop import Desktop, run_in_qgis
 
+# Each step, and the methods, pictures or buttons that it begins with in the tours of both releases.
+STEPS = {
+    "Open the dock, load the sample scene": ("start",),
+    "Draw and grow": ("train",),
+    "Find a mistake": ("review",),
+    "Inspect a pixel, unmix": ("unmix",),
+    "Classify": ("classify", "finish"),
+    "Clean the map, label reference points": ("groups",),
+    "Assess the map": ("accuracy_dialog", "Assess…"),
+}
 _BEAT_MS = 10
 _BLOCKED_SECONDS = 0.05  # A longer gap between beats is the GUI thread at work.
 
 
 class Meter:
-    """Adds up, by step, the time in which the map draws, a task or the dock works, or QGIS hangs."""
+    """Adds up, by step, the time in which the map, a task, the dock or the GUI thread works."""
 
     def __init__(self, desk: Desktop) -> None:
         from qgis.PyQt.QtCore import Qt, QTimer
 
-        self.desk, self.step, self.waits = desk, "start", Counter()
+        self.desk, self.step, self.waits = desk, next(iter(STEPS)), Counter()
         self._last, self._was_busy = time.perf_counter(), False
         self._timer = QTimer(interval=_BEAT_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._beat)
@@ -36,17 +46,27 @@ class Meter:
 async def scenario(desk: Desktop, pause: float) -> dict[str, float]:
     from hyperbayes.scripts import screenshots
 
-    def after_a_pause(name: str, step: Callable[..., Any]) -> Callable[..., Any]:
-        async def paused(tour: Any) -> Any:
-            meter.step, end = name, time.perf_counter() + pause
-            await desk.until(lambda: time.perf_counter() > end)
-            return await step(tour)
+    begun = set()
 
-        return paused
+    async def begin(name: str) -> None:
+        for step, marks in STEPS.items():
+            if name in marks and step not in begun:
+                begun.add(step)
+                await desk.settle()
+                meter.step, end = step, time.perf_counter() + pause
+                await desk.until(lambda end=end: time.perf_counter() > end)
 
-    for name in ("start", "train", "review", "unmix", "classify", "finish"):
-        if step := getattr(screenshots.Tour, name, None):
-            setattr(screenshots.Tour, name, after_a_pause(name, step))
+    def marked(method: Callable[..., Any]) -> Callable[..., Any]:
+        async def run(tour: Any, *arguments: Any, **options: Any) -> Any:
+            subject = arguments[0] if arguments else method.__name__
+            await begin(subject if isinstance(subject, str) else subject.text())
+            return await method(tour, *arguments, **options)
+
+        return run
+
+    for name in ("start", "train", "review", "unmix", "classify", "finish", "picture", "run"):
+        if method := getattr(screenshots.Tour, name, None):
+            setattr(screenshots.Tour, name, marked(method))
     desk.screenshot, desk.collects_garbage = lambda *_: None, False
     await desk.settle()
     meter = Meter(desk)
