@@ -50,7 +50,7 @@ def call_fresh(
     if release == FORMER:
         environment["PYTHONPATH"] = _former_folder().name
     order = json.dumps([inspect.getfile(function), function.__name__, arguments], default=str)
-    command = [sys.executable, "-c", _PROGRAM, order]
+    command = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", _PROGRAM, order]
     # Away from the checkout, so that the working folder cannot stand in for the package.
     output = subprocess.check_output(command, env=environment, cwd=tempfile.gettempdir(), text=True)
     return json.loads(output.splitlines()[-1])

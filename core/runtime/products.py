@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,34 @@ _LEAST_WORK_IN_STACK = 3_000  # Likewise, while we repeat it for the next matrix
 _INDEX_LIMIT = 2**31  # Of a BLAS with 32-bit integers.
 _STRIP = 64  # Rows whose transpose stays in the processor's cache.
 _BELOW_DIAGONAL = np.tri(_STRIP, k=-1, dtype=bool)
+_MOST_REPEATS = 1024
+
+
+@dataclass(frozen=True)
+class _Repeat:
+    """A prepared call for operands of one form, which spares loops over blocks most of the GIL.
+
+    `slots` are the places in `arguments` of the two operands and of the product.
+    """
+
+    routine: Any
+    arguments: list[Any]
+    slots: list[int]
+    shape: tuple[int, ...]
+
+    def run(self, a: Array, b: Array) -> Array | None:
+        """None for operands that need more care: a matrix and its transpose, or misaligned ones."""
+        first, second, size = a.ctypes.data, b.ctypes.data, a.itemsize
+        if first == second or first % size or second % size:
+            return None
+        product, arguments = np.empty(self.shape, a.dtype), self.arguments.copy()
+        for slot, address in zip(self.slots, (first, second, product.ctypes.data)):
+            arguments[slot] = address
+        self.routine(*arguments)
+        return product
+
+
+_repeats: dict[tuple[Any, ...], _Repeat] = {}
 
 
 def matmul(a: Array, b: Array, out: Array | None = None) -> Array:
@@ -22,6 +52,9 @@ def matmul(a: Array, b: Array, out: Array | None = None) -> Array:
     It releases the GIL. An operand is copied only to change its type, or if neither its rows nor
     its columns are contiguous. The product of a matrix and its own transpose is exactly symmetric.
     """
+    form = a.shape, a.strides, a.dtype, b.shape, b.strides, b.dtype
+    if out is None and (known := _repeats.get(form)) and (result := known.run(a, b)) is not None:
+        return result
     if not _worth_a_call(a, b):
         return np.matmul(a, b, out=out)
     dtype = np.result_type(a, b)
@@ -41,6 +74,8 @@ def matmul(a: Array, b: Array, out: Array | None = None) -> Array:
         _multiply(left.reshape(-1, len(right)), right, product.reshape(-1, full[-1]))
     else:
         _multiply(left, right, product)
+        if not stack and shape and out is None:
+            _remember(form, (a, b), (left, right, product), shape)
     if out is None:
         return product.reshape(shape)[()]
     np.copyto(out, product.reshape(shape))
@@ -97,8 +132,32 @@ def _for_fortran(matrices: Array) -> tuple[str, int]:
     return ("N", step) if step else ("T", _row_step(_flipped(matrices)))
 
 
+def _remember(
+    form: tuple[Any, ...], given: tuple[Array, Array], used: tuple[Array, ...], shape: tuple
+) -> None:
+    """Only where BLAS has read the `given` operands themselves, and not copies."""
+    addresses = [array.ctypes.data for array in used]
+    if [array.ctypes.data for array in given] == addresses[:2] and addresses[0] != addresses[1]:
+        name, _, *arguments = _call_for(*used)
+        passed = references(used[0].dtype, *arguments)
+        slots = [passed.index(address) for address in addresses]
+        if len(_repeats) >= _MOST_REPEATS:
+            _repeats.clear()
+        _repeats[form] = _Repeat(routine(name, used[0].dtype), passed, slots, shape)
+
+
 def _multiply(a: Array, b: Array, out: Array) -> None:
-    """Fortran reads rows as columns, so it is asked for outᵀ = bᵀ aᵀ."""
+    name, written, *arguments = _call_for(a, b, out)
+    _each(name, written, *arguments)
+    if name == "syrk":
+        _fill_lower_triangle(written)
+
+
+def _call_for(a: Array, b: Array, out: Array) -> tuple[Any, ...]:
+    """The routine's name, `out` as it is written, and the arguments.
+
+    Fortran reads rows as columns, so it is asked for outᵀ = bᵀ aᵀ.
+    """
     if not _row_step(out) or out.shape[-1] == 1 < out.shape[-2]:
         a, b, out = _flipped(b), _flipped(a), _flipped(out)
     (rows, inner), cols, step = a.shape[-2:], b.shape[-1], _row_step(out)
@@ -106,13 +165,11 @@ def _multiply(a: Array, b: Array, out: Array) -> None:
     if rows == 1:
         stored = (cols, inner) if b_flag == "N" else (inner, cols)
         steps = _row_step(_flipped(a)), _row_step(_flipped(out))
-        _each("gemv", out, b_flag, *stored, 1.0, b, b_step, a, steps[0], 0.0, out, steps[1])
-    elif _are_mirrored(a, b):
-        _each("syrk", out, "L", b_flag, rows, inner, 1.0, b, b_step, 0.0, out, step)
-        _fill_lower_triangle(out)
-    else:
-        operands = b, b_step, a, a_step
-        _each("gemm", out, b_flag, a_flag, cols, rows, inner, 1.0, *operands, 0.0, out, step)
+        return "gemv", out, b_flag, *stored, 1.0, b, b_step, a, steps[0], 0.0, out, steps[1]
+    if _are_mirrored(a, b):
+        return "syrk", out, "L", b_flag, rows, inner, 1.0, b, b_step, 0.0, out, step
+    operands = b, b_step, a, a_step
+    return "gemm", out, b_flag, a_flag, cols, rows, inner, 1.0, *operands, 0.0, out, step
 
 
 def _fill_lower_triangle(out: Array) -> None:

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from hyperbayes.benchmarks.speed.jobs.serial_share import sampling
+from hyperbayes.core.runtime.progress import SILENT
+from hyperbayes.core.runtime.windows import Window
 from hyperbayes.scripts.headless import start_qgis
 
 
@@ -18,12 +20,24 @@ def run_algorithm(name: str, parameters: dict[str, Any], map_step: str = "") -> 
 
         own, start, samples = _peak_megabytes(), time.perf_counter(), [0, 0, 0]
         if map_step:
-            module, function = map_step.split(":")
-            home = import_module(f"hyperbayes.core.workflows.{module}")
-            setattr(home, function, sampling(samples)(getattr(home, function)))
+            _sample(*map_step.split(":"), samples)
         processing.run(f"hyperbayes:{name}", parameters)
         seconds, megabytes = time.perf_counter() - start, _peak_megabytes() - own
     return {"seconds": seconds, "megabytes": megabytes, "samples": samples}
+
+
+def _sample(module: str, name: str, samples: list[int]) -> None:
+    home = import_module(f"hyperbayes.core.workflows.{module}")
+    function = getattr(home, name)
+
+    def sampled(*arguments: Any, **options: Any) -> Any:
+        if name == "write_layers":  # Loading the kernels is paid once for each start of QGIS.
+            cube, step = arguments[:2]
+            step(cube.read(Window(0, 0, 16, 16)), SILENT)
+        with sampling(samples):
+            return function(*arguments, **options)
+
+    setattr(home, name, sampled)
 
 
 def _peak_megabytes() -> float:

@@ -28,7 +28,7 @@ from .settings import (
     MatchingSettings,
 )
 
-_CHUNK_VALUES = 500_000  # In a table of pixels by library spectra or by bands: 2 MB of float32.
+_CHUNK_VALUES = 2_000_000  # In a table of pixels by library spectra or by bands: 8 MB of float32.
 _LEAST_CHUNK = 64  # Pixels; with fewer, the matrix product waits on memory.
 _TINY = 1e-30  # Keeps a spectrum of zeros from dividing by zero.
 
@@ -64,7 +64,7 @@ class MatchingModel:
 
     def predict(self, tile: Tile, progress: Progress = SILENT) -> MatchPrediction:
         spectra = tile.valid_spectra
-        best, score = np.empty(len(spectra), np.int32), np.empty(len(spectra), np.float32)
+        best, least = np.empty(len(spectra), np.int32), np.empty(len(spectra), np.float32)
         size = max(_CHUNK_VALUES // max(self.shapes.shape), _LEAST_CHUNK)
         for start in range(0, len(spectra), size):
             progress.update(start / len(spectra))
@@ -73,7 +73,8 @@ class MatchingModel:
             best[chunk] = _least_with_setback(
                 chords, misfits, logs, self.coverage_of, self.log_norms
             )
-            score[chunk] = self._score(chords[np.arange(len(chords)), best[chunk]])
+            least[chunk] = chords[np.arange(len(chords)), best[chunk]]
+        score = self._score(least)
         best[score < self.settings.threshold] = -1
         return MatchPrediction(as_image(best, tile.valid, -1), as_image(score, tile.valid))
 
@@ -104,10 +105,8 @@ class MatchingModel:
         norms = np.sqrt(np.maximum(squares, _TINY)).astype(np.float32)
         chords = matmul(values, self.shapes.T)
         _to_chords(chords, self.floors, 1 / norms, self.coverage_of)
-        closest = chords.argmin(axis=1)
-        own = np.arange(len(values)), self.coverage_of[closest]
-        scaled = (values - means[own][:, None]) / norms[own][:, None]
-        misfits = _smooth_misfits((scaled - self.shapes[closest]) * self.coverages[own[1]])
+        library = self.shapes, self.coverages, self.coverage_of
+        misfits = _smooth_misfits(values, means, norms, chords.argmin(axis=1), *library)
         return chords, misfits, np.log(norms)
 
 
@@ -122,11 +121,44 @@ def squared_floor(bands: Array, settings: MatchingSettings) -> Array:
     return bands * FEATURELESS_DEPTH**2 if settings.continuum else np.full(len(bands), _TINY)
 
 
-def _smooth_misfits(residuals: Array) -> Array:
-    """The squared length of `residuals` without their noise, which neighbours do not share."""
-    shared = np.einsum("pb,pb->p", residuals[:, 1:], residuals[:, :-1])
-    deviation = np.einsum("pb,pb->p", residuals, residuals) / math.sqrt(residuals.shape[1])
-    return np.maximum(shared - NOISE_SIGMAS * deviation, 0).astype(np.float32)
+@fast_kernel
+def _smooth_misfits(
+    values: Array,
+    means: Array,
+    norms: Array,
+    closest: Array,
+    shapes: Array,
+    coverages: Array,
+    coverage_of: Array,
+) -> Array:
+    """Each pixel's squared distance from its `closest` shape, without the noise, which
+    neighbouring bands do not share."""
+    misfits, residuals = np.empty(len(values), np.float32), np.empty(values.shape[1])
+    for pixel, best in enumerate(closest):
+        own = coverage_of[best]
+        scaling = means[pixel, own], 1 / norms[pixel, own]
+        _fill_residuals(residuals, values[pixel], scaling, shapes[best], coverages[own])
+        deviation = _dot(residuals, residuals) / math.sqrt(len(residuals))
+        misfits[pixel] = max(_dot(residuals[1:], residuals) - NOISE_SIGMAS * deviation, 0.0)
+    return misfits
+
+
+# Loops over bands vectorise only as functions of their own.
+@fast_kernel
+def _fill_residuals(
+    residuals: Array, values: Array, scaling: tuple[float, float], shape: Array, covered: Array
+) -> None:
+    mean, factor = scaling
+    for band in range(len(residuals)):
+        residuals[band] = ((values[band] - mean) * factor - shape[band]) * covered[band]
+
+
+@fast_kernel
+def _dot(one: Array, other: Array) -> float:
+    total = 0.0
+    for band in range(len(one)):
+        total += one[band] * other[band]
+    return total
 
 
 @fast_kernel

@@ -130,10 +130,12 @@ def test_a_cluster_classifies_and_cleans_the_map(on_both, inputs, tmp_path):
     assert (read_raster(on_both("cleanmap", "OUTPUT", INPUT=classes, **options)) != speckled).any()
 
 
-def test_a_cluster_maps_cover(on_both, inputs, tmp_path):
+def test_a_cluster_maps_cover(toolbox, cluster, on_both, inputs, tmp_path):
     del inputs["ENDMEMBERS"]
-    on_both("unmixcover", "ABUNDANCE", **inputs, MODEL=tmp_path / "model.hbm")
-    on_both("applycover", "ABUNDANCE", **inputs, MODEL=tmp_path / "model.hbm")
+    inputs["MODEL"] = tmp_path / "model.hbm"
+    toolbox.run("unmixcover", **inputs, ABUNDANCE=tmp_path / "first.tif", SCHEDULER=cluster)
+    local = read_raster(on_both("applycover", "ABUNDANCE", **inputs))
+    np.testing.assert_allclose(read_raster(tmp_path / "first.tif"), local, atol=1e-5)
 
 
 def test_a_cluster_applies_a_regression(toolbox, on_both, inputs, tmp_path):

@@ -50,9 +50,17 @@ def test_whole_numbers_multiply_exactly_as_in_numpy(sides, stacks, layouts, type
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(products, "_LEAST_WORK", 1)
         patch.setattr(products, "_LEAST_WORK_IN_STACK", 1)
+        patch.setattr(products, "_repeats", {})
+        matmul(a, b, out)  # The second of one form takes a shorter way.
         found = matmul(a, b, out)
     assert found is out or (type(found), found.dtype) == (type(expected), expected.dtype)
     assert found.shape == expected.shape and np.array_equal(found, expected)
+
+
+def test_a_repeated_form_takes_its_new_operands():
+    for a, b in np.random.default_rng(0).integers(-9, 10, (3, 2, 60, 60)).astype(float):
+        assert np.array_equal(matmul(a, b.T), a @ b.T)
+        assert np.array_equal(matmul(a, a.T), a @ a.T)
 
 
 def test_a_product_may_overwrite_its_operand():

@@ -17,7 +17,8 @@ from ..settings import KERNEL_REACH
 from .stacking import mixed
 
 _JITTER = 1e-9  # Keeps the anchors' kernel matrix positive definite, well below any ridge.
-_BLOCK = 256  # Rows at a time, so that their kernel values stay in the processor's cache.
+_LEAST_BLOCK, _BLOCK_VALUES = 256, 2**19  # Rows at a time, whose kernel values stay in the cache.
+_LEAST_EXPONENT = -50.0
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,16 @@ class KernelMean:
 
     def mean(self, features: Array) -> Array:
         points = matmul(features, self.view)
-        blocks = (points[start : start + _BLOCK] for start in range(0, len(points), _BLOCK))
-        return np.vstack(
-            [matmul(_kernel(block, self.anchors), self.coefficients) for block in blocks]
-        )
+        # With two more columns one product gives the exponents, so a block takes few calls.
+        left = np.column_stack([points, np.ones(len(points)), (points**2).sum(axis=1)])
+        squares = (self.anchors**2).sum(axis=1)
+        right = np.vstack([2 * self.anchors.T, -squares, np.full(len(squares), -1.0)])
+        size, parts = max(_LEAST_BLOCK, _BLOCK_VALUES // len(squares)), []
+        for start in range(0, len(points), size):
+            values = matmul(left[start : start + size], right)
+            np.exp(np.maximum(values, _LEAST_EXPONENT, out=values), out=values)
+            parts.append(matmul(values, self.coefficients))
+        return np.vstack(parts)
 
 
 @dataclass(frozen=True)
@@ -82,4 +89,4 @@ def _kernel(points: Array, anchors: Array) -> Array:
     exponents = matmul(points, 2 * anchors.T)
     exponents -= (anchors**2).sum(axis=1)
     exponents -= (points**2).sum(axis=1)[:, None]
-    return np.exp(exponents.clip(-50, 0, out=exponents), out=exponents)
+    return np.exp(exponents.clip(_LEAST_EXPONENT, 0, out=exponents), out=exponents)

@@ -82,6 +82,9 @@ class ForwardMapping:
         count = len(self.axes)
         axes, coupling, *terms = (part.astype(dtype) for part in self._terms(targets is not None))
         densities = np.empty((len(features), count), features.dtype)
+        if self.precisions is None and targets is None and dtype == np.float32:
+            _by_blocks(*map(np.ascontiguousarray, (features, axes)), *terms, densities)
+            return densities
         for start in range(0, len(features), _BLOCK):
             rows = slice(start, start + _BLOCK)
             block = features[rows].astype(dtype, copy=False).T
@@ -146,6 +149,28 @@ def _inverse_of_lower(roots: Array) -> Array:
 
 
 @fast_kernel
+def _by_blocks(
+    features: Array,
+    axes: Array,
+    shifts: Array,
+    target_shifts: Array,
+    signs: Array,
+    constants: Array,
+    densities: Array,
+) -> None:
+    """`log_densities` of pixels under full noise, where Python's turn at each block would hold the
+    GIL for a tenth of the time. numba's `dot` is scipy's BLAS."""
+    for start in range(0, len(features), _BLOCK):
+        block = features[start : start + _BLOCK]
+        distances = np.zeros((len(shifts), len(block)), np.float32)
+        projections = np.dot(axes, block.T)
+        _finish(projections, distances[:0], distances, shifts, target_shifts, signs, constants)
+        for n in range(len(block)):
+            for k in range(len(shifts)):
+                densities[start + n, k] = distances[k, n]
+
+
+@fast_kernel
 def _finish(
     projections: Array,
     whitened_targets: Array,
@@ -160,7 +185,9 @@ def _finish(
     known = len(whitened_targets) // count
     for k in range(count):
         total = distances[k]
-        for r in range(rank):
+        for r in range(0, rank - 3, 4):
+            _add_four_squares(total, projections[k * rank + r :], shifts[k, r:], signs[r:])
+        for r in range(rank - rank % 4, rank):
             _add_square(total, projections[k * rank + r], shifts[k, r], signs[r])
         for t in range(known):
             predicted = projections[(k + 1) * rank - known + t]
@@ -173,6 +200,17 @@ def _finish(
 def _add_square(total: Array, values: Array, shift: float, sign: float) -> None:
     for n in range(len(total)):
         total[n] += sign * (values[n] - shift) * (values[n] - shift)
+
+
+@fast_kernel
+def _add_four_squares(total: Array, values: Array, shifts: Array, signs: Array) -> None:
+    """`_add_square` for the first four rows of `values`, in one pass."""
+    a, b, c, d = values[0], values[1], values[2], values[3]
+    from_a, from_b, from_c, from_d = shifts[0], shifts[1], shifts[2], shifts[3]
+    of_a, of_b, of_c, of_d = signs[0], signs[1], signs[2], signs[3]
+    for n in range(len(total)):
+        w, x, y, z = a[n] - from_a, b[n] - from_b, c[n] - from_c, d[n] - from_d
+        total[n] += of_a * w * w + of_b * x * x + of_c * y * y + of_d * z * z
 
 
 @fast_kernel
