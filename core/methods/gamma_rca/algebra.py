@@ -26,19 +26,33 @@ def add(array: Array, row: int, value: Lanes) -> None:
 
 @kernel
 def factorise(shared: Array, diagonal: Array, factor: Array, work: Array) -> None:
-    """L D Lᵀ = `shared` + each pixel's `diagonal`. `factor` gets L, with 1/D on its diagonal."""
+    """L D Lᵀ = `shared` + each pixel's `diagonal`, which becomes D. `factor` gets L, with 1/D on
+    its diagonal.
+
+    Column by column and three rows at a time, since independent sums overlap in the processor.
+    """
     size = len(shared)
-    for i in range(size):
-        pivot = shared[i, i] + load(diagonal, i)
-        for j in range(i):
-            entry = spread(shared[i, j])
+    for j in range(size):
+        pivot = shared[j, j] + load(diagonal, j)
+        for k in range(j):
+            weighted = load(factor, j * size + k) * load(diagonal, k)
+            store(work, k, weighted)
+            pivot -= weighted * load(factor, j * size + k)
+        pivot = maximum(pivot, 1e-15 * shared[j, j])
+        inverse = 1.0 / pivot
+        store(diagonal, j, pivot)
+        store(factor, j * size + j, inverse)
+        for a in range(j + 1, size, 3):
+            b, c = min(a + 1, size - 1), min(a + 2, size - 1)
+            of_a, of_b, of_c = spread(shared[a, j]), spread(shared[b, j]), spread(shared[c, j])
             for k in range(j):
-                entry -= load(work, k) * load(factor, j * size + k)
-            store(work, j, entry)
-            scaled = entry * load(factor, j * size + j)
-            store(factor, i * size + j, scaled)
-            pivot -= entry * scaled
-        store(factor, i * size + i, 1.0 / maximum(pivot, 1e-15 * shared[i, i]))
+                weighted = load(work, k)
+                of_a -= weighted * load(factor, a * size + k)
+                of_b -= weighted * load(factor, b * size + k)
+                of_c -= weighted * load(factor, c * size + k)
+            store(factor, a * size + j, of_a * inverse)
+            store(factor, b * size + j, of_b * inverse)
+            store(factor, c * size + j, of_c * inverse)
 
 
 @kernel

@@ -45,12 +45,15 @@ class EPSites:
     def refine(
         self, levels: Array, scatter: Array = _NO_SCATTER, summaries: Array = _NO_SUMMARIES
     ) -> Array:
-        """Update every site once for `levels`, and return E‖γ‖²."""
-        batch, model, squares = self.batch, self.model, np.empty(len(self.batch.weights))
+        """Update every site once for `levels` (pixels), or for each row of them; return E‖γ‖²."""
+        batch, model = self.batch, self.model
+        padded = np.empty((levels.size // batch.count, len(batch.weights)))
+        padded[:, : batch.count], padded[:, batch.count :] = levels, levels[..., -1:]
+        squares = np.empty_like(padded)
         given = (model.precision, (model.materials, model.bounded), batch.products)
         extras = (batch.weights, scatter, model.gram, batch.plain, summaries)
-        sites.refine(*given, batch.padded(levels), self.values, self.means, squares, *extras)
-        return squares[: batch.count]
+        sites.refine(*given, padded, self.values, self.means, squares, *extras)
+        return squares[:, : batch.count].reshape(levels.shape)
 
 
 def learn_variances(
@@ -110,11 +113,10 @@ def approximate(
 
 def _tabulate(model: MixingModel, ladder: Ladder, likelihood: Array, batch: Batch) -> None:
     """Going down the ladder, the sites of one rung are a close enough start for the next."""
-    state = EPSites(batch, model)
-    state.refine(np.full(batch.count, MAX_LEVEL))
-    # Reversed afterwards: on a reversed view, numpy's rounding depends on where the array lies.
-    squares = [state.refine(np.full(batch.count, level)) for level in np.exp(ladder.rungs)[::-1]]
-    likelihood[batch.span] = ladder.likelihood(np.column_stack(squares[::-1]))
+    levels = np.r_[MAX_LEVEL, np.exp(ladder.rungs)[::-1]]
+    squares = EPSites(batch, model).refine(np.repeat(levels[:, None], batch.count, axis=1))
+    # Copied: on a reversed view, numpy's rounding depends on where the array lies.
+    likelihood[batch.span] = ladder.likelihood(squares[:0:-1].T.copy())
 
 
 def _mixture(
@@ -151,15 +153,15 @@ def _moments_at(nodes: Array, model: MixingModel, batch: Batch) -> tuple[Array, 
     """E[x] and the rows of `sites.refine`'s summary, each as (nodes, pixels, values)."""
     state = EPSites(batch, model)
     summary = np.empty((len(state.means), 3 + 2 * model.materials, WIDTH))
-    for _ in range(2):  # The sites start from nothing here, and from a near level below.
-        state.refine(nodes[0])
-    means, summaries = [], []
-    for levels in nodes:
-        state.refine(levels)
-        state.refine(levels, summaries=summary)
-        means.append(unpacked(state.means, batch.count).copy())
-        summaries.append(unpacked(summary, batch.count).copy())
-    return np.array(means), np.array(summaries)
+    means, summaries = (
+        np.empty((len(nodes), batch.count, a.shape[1])) for a in (state.means, summary)
+    )
+    for index, levels in enumerate(nodes):
+        # The sites start from nothing at the first node, and from a near level at the others.
+        state.refine(np.tile(levels, (2 if index else 4, 1)), summaries=summary)
+        means[index] = unpacked(state.means, batch.count)
+        summaries[index] = unpacked(summary, batch.count)
+    return means, summaries
 
 
 def _gamma_tail(mean: Array, variance: Array, limit: Array) -> Array:

@@ -70,30 +70,34 @@ def refine(
     plain: Array,
     summaries: Array,
 ) -> None:
-    """Update `sites` (blocks, precisions then shifts, WIDTH) once, given `levels`.
+    """Update `sites` (blocks, precisions then shifts, WIDTH) once for each row of `levels`.
 
-    `means` get E[x] and `squares` E‖γ‖². Unless they are empty, `scatter` gains the lower
-    triangles of the covariances times `weights`, and `summaries` are filled by `_summarise`.
+    That row of `squares` gets E‖γ‖². The rest is for the last row: `means` get E[x] and, unless
+    they are empty, `scatter` gains the lower triangles of the covariances times `weights`, and
+    `summaries` are filled by `_summarise`.
     """
     size = len(precision)
     materials, bounded = counts
     matrix, diagonal, work = scratch(size * size), scratch(size), scratch(size)
+    earlier = scratch(size)
     for block in range(len(means)):
         site, mean, product = sites[block], means[block], products[block]
-        prior = 1.0 / load(levels, block)
-        for i in range(size):
-            store(diagonal, i, load(site, i) if i < materials else load(site, i) + prior)
-        factorise(precision, diagonal, matrix, work)
-        for i in range(size):
-            entry = load(product, i) + load(site, size + i)
-            for k in range(i):
-                entry -= load(matrix, i * size + k) * load(mean, k)
-            store(mean, i, entry)
-        _invert_and_match(matrix, bounded, site, work, mean)
-        square = dot(mean, mean, materials, size)
-        for i in range(materials, size):
-            square += load(matrix, i * size + i)
-        store(squares, block, square)
+        for turn in range(len(levels)):
+            place = turn * len(means) + block
+            prior = 1.0 / load(levels, place)
+            for i in range(size):
+                store(diagonal, i, load(site, i) if i < materials else load(site, i) + prior)
+            factorise(precision, diagonal, matrix, work)
+            for i in range(size):
+                entry = load(product, i) + load(site, size + i)
+                for k in range(i):
+                    entry -= load(matrix, i * size + k) * load(mean, k)
+                store(mean, i, entry)
+            _invert_and_match(matrix, bounded, site, mean, diagonal, work, earlier)
+            square = dot(mean, mean, materials, size)
+            for i in range(materials, size):
+                square += load(matrix, i * size + i)
+            store(squares, place, square)
         if len(scatter):
             _accumulate(matrix, size, load(weights, block), scatter)
         if len(summaries):
@@ -101,26 +105,32 @@ def refine(
 
 
 @kernel
-def _invert_and_match(matrix: Array, bounded: int, site: Array, cross: Array, mean: Array) -> None:
+def _invert_and_match(
+    matrix: Array,
+    bounded: int,
+    site: Array,
+    mean: Array,
+    column: Array,
+    cross: Array,
+    earlier: Array,
+) -> None:
     """Turn the factor in `matrix` into the covariance, and L⁻¹ × the shift in `mean` into E[x].
 
     Going backwards, unknown j joins those after it. Its site is matched at once: that changes
     their joint law, but not the law of earlier unknowns given them, which the factor still holds.
+    The change, `gain` times the square of `earlier`, waits for the next pass over the covariance.
     """
-    size = len(mean)
+    size, gain = len(mean), spread(0.0)
     for j in range(size - 1, -1, -1):
         variance = load(matrix, j * size + j)
         centre = load(mean, j) * variance
         for i in range(j + 1, size):
-            entry = spread(0.0)
-            for k in range(j + 1, i):
-                entry -= load(matrix, i * size + k) * load(matrix, k * size + j)
-            for k in range(i, size):
-                entry -= load(matrix, k * size + i) * load(matrix, k * size + j)
-            store(cross, i, entry)
-            variance -= load(matrix, i * size + j) * entry
-            centre -= load(matrix, i * size + j) * load(mean, i)
-        kept = spread(1.0)
+            store(column, i, load(matrix, i * size + j))
+        _update_and_multiply(matrix, j + 1, gain, earlier, column, cross)
+        for i in range(j + 1, size):
+            variance -= load(column, i) * load(cross, i)
+            centre -= load(column, i) * load(mean, i)
+        kept, gain, shift = spread(1.0), spread(0.0), spread(0.0)
         if j < bounded:
             inverse = 1.0 / variance
             cavity = maximum(inverse - load(site, j), 1e-13 * inverse)
@@ -132,15 +142,54 @@ def _invert_and_match(matrix: Array, bounded: int, site: Array, cross: Array, me
             shift = (matched * deviation - centre) * inverse
             centre, variance = matched * deviation, narrowing * deviation * deviation
             kept = variance * inverse
-            for i in range(j + 1, size):
-                add(mean, i, shift * load(cross, i))
-                scaled = load(cross, i) * ((kept - 1.0) * inverse)
-                for k in range(j + 1, i + 1):
-                    add(matrix, i * size + k, scaled * load(cross, k))
+            gain = (kept - 1.0) * inverse
         for i in range(j + 1, size):
+            add(mean, i, shift * load(cross, i))
             store(matrix, i * size + j, load(cross, i) * kept)
+            store(earlier, i, load(cross, i))
+        store(earlier, j, spread(0.0))
         store(matrix, j * size + j, variance)
         store(mean, j, centre)
+    for i in range(1, size):
+        scaled = gain * load(earlier, i)
+        for k in range(1, i + 1):
+            add(matrix, i * size + k, scaled * load(earlier, k))
+
+
+@kernel
+def _update_and_multiply(
+    matrix: Array, first: int, gain: Lanes, earlier: Array, column: Array, cross: Array
+) -> None:
+    """From unknown `first` on: C += `gain` `earlier` `earlier`ᵀ, then `cross` = −C `column`.
+
+    One pass over C's lower triangle does both, two rows at a time. `earlier` is zero at `first`.
+    """
+    size = len(column)
+    odd = (size - first) % 2
+    if odd:
+        store(cross, first, 0.0 - load(matrix, first * size + first) * load(column, first))
+    for a in range(first + odd, size, 2):
+        b = a + 1
+        scaled_a, scaled_b = gain * load(earlier, a), gain * load(earlier, b)
+        of_a, of_b = load(column, a), load(column, b)
+        sum_a, sum_b = spread(0.0), spread(0.0)
+        for k in range(first, a):
+            along, of_k = load(earlier, k), load(column, k)
+            upper = load(matrix, a * size + k) + scaled_a * along
+            lower = load(matrix, b * size + k) + scaled_b * along
+            store(matrix, a * size + k, upper)
+            store(matrix, b * size + k, lower)
+            store(cross, k, load(cross, k) - upper * of_a - lower * of_b)
+            sum_a -= upper * of_k
+            sum_b -= lower * of_k
+        upper = load(matrix, a * size + a) + scaled_a * load(earlier, a)
+        shared = load(matrix, b * size + a) + scaled_b * load(earlier, a)
+        lower = load(matrix, b * size + b) + scaled_b * load(earlier, b)
+        store(matrix, a * size + a, upper)
+        store(matrix, b * size + a, shared)
+        store(matrix, b * size + b, lower)
+        store(cross, a, sum_a - upper * of_a - shared * of_b)
+        store(cross, b, sum_b - shared * of_a - lower * of_b)
 
 
 @kernel
