@@ -14,7 +14,8 @@ from hyperbayes.benchmarks.support import print_table, usgs_spectra
 from hyperbayes.tests.support.blind_scenes import noisy
 from hyperbayes.tests.support.files import write_csv_library, write_raster
 
-NONLINEAR_SIDE, EXTRACTION_SIDE, ENDMEMBERS = 512, 256, 5
+NONLINEAR_SIDE, ENDMEMBERS = 512, 5
+EXTRACTION_SIDE = 64  # Of a larger scene, fewer pixels are sampled as the bands grow.
 BANDS = (200, 2000)
 
 

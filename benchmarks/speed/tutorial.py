@@ -9,7 +9,7 @@ from hyperbayes.benchmarks.speed.jobs.tutorial import STEPS, follow
 from hyperbayes.benchmarks.speed.releases import CURRENT, FORMER, call_fresh
 from hyperbayes.benchmarks.support import print_table
 
-PAUSE = 5.0  # Seconds before each step: too short to read it.
+PAUSE = 4.0  # Seconds before each step: too short to read it.
 # 1.0.0 does nothing in a pause.
 _RUNS = {"1.0.0, s": (FORMER, 0), "Now, no pause, s": (CURRENT, 0), "Now, s": (CURRENT, PAUSE)}
 

@@ -8,9 +8,11 @@ from typing import Any
 
 from hyperbayes.core import workflows as hb
 
+_ENOUGH_SECONDS = 6
+
 
 def best_seconds(name: str, calls: list[list[Any]], options: dict[str, Any]) -> list[float]:
-    """For each of `calls`, the best of three runs, after one that compiles.
+    """For each of `calls`, the best of up to five runs, after one that compiles.
 
     An option that the release lacks is left out, so it must ask for what that release does anyway.
     """
@@ -22,5 +24,11 @@ def best_seconds(name: str, calls: list[list[Any]], options: dict[str, Any]) -> 
         workflow(*arguments, **known)
         return time.perf_counter() - start
 
+    def best(arguments: list[Any]) -> float:
+        times = [seconds(arguments)]
+        while len(times) < 5 and sum(times) < _ENOUGH_SECONDS:
+            times.append(seconds(arguments))
+        return min(times)
+
     seconds(calls[0])
-    return [min(seconds(arguments) for _ in range(3)) for arguments in calls]
+    return list(map(best, calls))

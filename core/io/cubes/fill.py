@@ -82,9 +82,12 @@ def is_signed(spectra: Array) -> bool:
     """Whether negative values are the image's nature, as in components or decibels."""
     if spectra.size and spectra.min() >= 0:
         return not spectra.any()
-    mixed = np.nan_to_num(spectra[(spectra > 0).any(axis=1)]).astype(float)
-    squares = mixed**2
-    return not len(mixed) or bool(squares[mixed < 0].sum() > _SIGNED_SHARE * squares.sum())
+    mixed = (spectra > 0).any(axis=1)
+    negative, positive = (
+        np.einsum("pb,pb->p", part, part, dtype=float)[mixed].sum()
+        for part in (np.fmin(spectra, 0), np.fmax(spectra, 0))
+    )
+    return not mixed.any() or bool(negative > _SIGNED_SHARE * (negative + positive))
 
 
 def _border_spectra(surveyor: Surveyor) -> list[Array]:

@@ -17,19 +17,26 @@ from scipy.fft import dct
 from ...arrays import Array
 from ...runtime.factorisations import eigh, eigvalsh, inv
 from ...runtime.products import matmul
+from .krylov import leading_eigenpairs
 
 _NOISE_FLOOR = 1e-10  # Of the mean power; above float32's rounding, for scenes without noise.
 _PIXELS_PER_REGRESSOR = 4  # With fewer, the regression would fit the noise.
+# An imaging spectrometer's bands all predict one another. More do so in sets of a usual sensor's.
+_MOST_REGRESSORS, _USUAL_REGRESSORS = 512, 256
 _REFINEMENTS = 4  # Steps of factor analysis on the noise.
 _TRACY_WIDOM_QUANTILE = 4.0  # Noise alone passes it about twice in 10,000 scenes.
 _SMOOTH_SHARE = 4  # The slowest quarter of the cosines is searched apart.
+# From a thousand bands on, only leading axes are found: so many, or half as many again as the rank,
+# in a Krylov space of a quarter of the bands. One of fewer steps would miss weak directions.
+_LEAST_AXES, _KRYLOV_SHARE, _LEAST_STEPS = 64, 4, 4
 MOST_MATERIALS = 20  # A higher rank is taken for variation, not for materials.
 
 
 @dataclass(frozen=True)
 class Subspace:
     """`noise` is each band's standard deviation. In its units, the columns of `axes` are the
-    principal directions, with `powers` falling; the first `rank` hold signal."""
+    principal directions, with `powers` falling; the first `rank` hold signal. Of very many bands,
+    only the leading directions are there."""
 
     noise: Array
     axes: Array
@@ -54,25 +61,28 @@ class Subspace:
 def band_residuals(spectra: Array) -> Array:
     """What the other bands cannot predict of each band, scaled to have the noise's variance.
 
-    With few pixels, a band is predicted from every n-th band only.
+    With few pixels or very many bands, a band is predicted from every n-th band only.
     """
+    return residuals_and_leverages(spectra)[0]
+
+
+def residuals_and_leverages(spectra: Array) -> tuple[Array, Array]:
+    """`band_residuals`, and how far, from 0 to 1, each pixel pulls their regression onto itself."""
     residuals = np.empty(spectra.shape)
     for bands, group, precision in _regressions(spectra):
+        product = matmul(group, precision)
+        if bands.start == 0:
+            leverages = np.einsum("pb,pb->p", product, group)
         unbiased = math.sqrt(len(group) / (len(group) - group.shape[1] + 1))
-        residuals[:, bands] = matmul(group, unbiased * precision / precision.diagonal())
-    return residuals
-
-
-def leverages(spectra: Array) -> Array:
-    """How far, from 0 to 1, each pixel pulls the regression of `band_residuals` onto itself."""
-    _, group, precision = next(_regressions(spectra))
-    return np.einsum("pb,pb->p", matmul(group, precision), group)
+        np.multiply(product, unbiased / precision.diagonal(), out=residuals[:, bands])
+    return residuals, leverages
 
 
 def _regressions(spectra: Array) -> Iterator[tuple[slice, Array, Array]]:
     """Sets of bands that predict one another: their values, and the inverse of their products."""
     pixels, bands = spectra.shape
-    step = min(math.ceil(_PIXELS_PER_REGRESSOR * bands / pixels), bands)
+    sets = bands / _USUAL_REGRESSORS if bands > _MOST_REGRESSORS else 1
+    step = min(math.ceil(max(_PIXELS_PER_REGRESSOR * bands / pixels, sets)), bands)
     ridge = pixels * _floor(spectra)
     for first in range(step):
         group = np.ascontiguousarray(spectra[:, first::step])
@@ -89,11 +99,12 @@ def hysime(spectra: Array) -> Subspace:
     # Noise that varies between pixels spreads the eigenvalues as a smaller sample would.
     levels = matmul(squares, 1 / variances) + 1e-6
     effective = levels.sum() ** 2 / (levels**2).sum()
-    for _ in range(_REFINEMENTS):
-        subspace = _decompose(moments, np.sqrt(variances), effective)
+    subspace = _decompose(moments, np.sqrt(variances), effective, None)
+    for _ in range(_REFINEMENTS - 1):
         if subspace.rank > min(bands, pixels) // 2:
             break
-        variances = np.maximum(_unexplained(subspace, pixels), _floor(spectra))
+        variances = np.maximum(_unexplained(subspace, moments, pixels), _floor(spectra))
+        subspace = _decompose(moments, np.sqrt(variances), effective, subspace)
     return subspace
 
 
@@ -101,29 +112,54 @@ def _floor(spectra: Array) -> float:
     return _NOISE_FLOOR * float(np.vdot(spectra, spectra)) / spectra.size
 
 
-def _decompose(moments: Array, noise: Array, pixels: float) -> Subspace:
-    whitened = moments / np.outer(noise, noise)
-    powers, axes = eigh(whitened)
+def _decompose(moments: Array, noise: Array, pixels: float, former: Subspace | None) -> Subspace:
+    whitened, bands = moments / np.outer(noise, noise), len(noise)
     # Spectra are smooth and noise is not: among the slow cosines a weak direction keeps its
     # power, and has less noise to stand out from.
-    slow = slice(math.ceil(len(noise) / _SMOOTH_SHARE))
-    smooth = dct(dct(whitened, axis=0, norm="ortho")[slow], axis=1, norm="ortho")[:, slow]
-    rank = max(_above_noise(powers, pixels), _above_noise(eigvalsh(smooth), pixels))
-    return Subspace(noise, axes[:, ::-1], powers[::-1], rank, round(pixels))
+    slow = slice(math.ceil(bands / _SMOOTH_SHARE))
+    smooth = dct(dct(whitened, axis=1, norm="ortho")[:, slow], axis=0, norm="ortho")[slow]
+    rank = _above_noise(eigvalsh(smooth), len(smooth), pixels)
+    axes = np.empty((bands, 0))
+    if former is not None:
+        axes = former.axes * (former.noise / noise)[:, None]
+    while True:
+        count = max(_LEAST_AXES, 3 * rank // 2)
+        powers, axes = _principal_axes(whitened, count, axes)
+        rank = max(rank, _above_noise(powers, bands, pixels))
+        if len(powers) >= min(3 * rank // 2, bands):
+            return Subspace(noise, axes, powers, rank, round(pixels))
 
 
-def _above_noise(powers: Array, pixels: float) -> int:
+def _principal_axes(whitened: Array, count: int, near: Array) -> tuple[Array, Array]:
+    """At least `count` falling powers with their axes, or all. Axes `near` them are the start."""
+    steps = len(whitened) // _KRYLOV_SHARE // count
+    if steps < _LEAST_STEPS:
+        powers, axes = eigh(whitened)
+        return powers[::-1], axes[:, ::-1]
+    start = np.random.default_rng(0).standard_normal((len(whitened), count))
+    start[:, : near.shape[1]] = near[:, :count]
+    return leading_eigenpairs(whitened, start, _LEAST_STEPS if near.size else steps)
+
+
+def _above_noise(powers: Array, dimensions: int, pixels: float) -> int:
     """How many eigenvalues exceed the largest of unit noise (Johnstone 2001)."""
-    rows, cols = math.sqrt(pixels), math.sqrt(len(powers))
+    rows, cols = math.sqrt(pixels), math.sqrt(dimensions)
     spread = (rows + cols) * (1 / rows + 1 / cols) ** (1 / 3)
     return int((powers > ((rows + cols) ** 2 + _TRACY_WIDOM_QUANTILE * spread) / pixels).sum())
 
 
-def _unexplained(subspace: Subspace, pixels: int) -> Array:
+def _unexplained(subspace: Subspace, moments: Array, pixels: int) -> Array:
     """Each band's variance outside the signal: a step of factor analysis.
 
     Regression overstates the noise, since its predictors are noisy too.
     """
-    shares = subspace.axes[:, subspace.rank :] ** 2
-    variances = shares @ subspace.powers[subspace.rank :] / np.maximum(shares.sum(axis=1), 1e-12)
+    rank, powers = subspace.rank, subspace.powers
+    if len(powers) == len(moments):
+        shares = subspace.axes[:, rank:] ** 2
+        outside, room = shares @ powers[rank:], shares.sum(axis=1)
+    else:
+        shares = subspace.axes[:, :rank] ** 2
+        outside = moments.diagonal() / subspace.noise**2 - shares @ powers[:rank]
+        room = 1 - shares.sum(axis=1)
+    variances = outside / np.maximum(room, 1e-12)
     return variances * subspace.noise**2 * pixels / (pixels - subspace.rank)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from .hysime import band_residuals, leverages
+from .hysime import residuals_and_leverages
 
 _PASSES = 2  # The worst faults hide milder ones.
 _SPIKE_IN_SIGMAS = 10.0  # One band this far out is a fault; set on the benchmark scenes.
@@ -43,8 +43,9 @@ def _excess(spectra: Array) -> Array:
     A rare material passes: a few pixels of it are enough to teach the regression its shape.
     """
     # As if each pixel were left out: the wildest would otherwise explain themselves.
-    scores = np.abs(band_residuals(spectra))
-    scores /= np.maximum(1 - leverages(spectra), 1e-9)[:, None]
+    residuals, leverages = residuals_and_leverages(spectra)
+    scores = np.abs(residuals, out=residuals)
+    scores /= np.maximum(1 - leverages, 1e-9)[:, None]
     rounding = 1e-4 * np.abs(spectra).mean()
     scores /= np.maximum(np.quantile(scores, 0.9, axis=0) / _NINTH_DECILE_IN_SIGMAS, rounding)
     levels = np.median(scores, axis=1) / _MEDIAN_IN_SIGMAS
