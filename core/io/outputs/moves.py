@@ -1,9 +1,10 @@
-"""Renames that all happen, or are all undone."""
+"""Renames that all happen, or are all undone. Like deletions, they outwait a brief lock."""
 
 from __future__ import annotations
 
 import errno
 import os
+import shutil
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -33,6 +34,15 @@ def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
         if isinstance(error, OSError):
             raise MoveError(moves[len(done)][0], error, undone) from error
         raise
+
+
+def remove_folder(folder: Path) -> None:
+    """As far as it can be. On Windows it waits for a worker that still reads a file there."""
+    shutil.rmtree(folder, ignore_errors=True)
+    for wait in _WAITS_SECONDS:
+        if os.path.lexists(folder):
+            time.sleep(wait)
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _undo(done: list[tuple[Path, Path]]) -> bool:

@@ -14,6 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from .moves import remove_folder
+
 _PREFIX = ".partial-"
 _NAME = re.compile(r"\.partial-[a-z0-9_]{8}")
 _OWNER = "owner"
@@ -55,7 +57,7 @@ class Scratch:
 
     def discard(self) -> None:
         self._release()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        remove_folder(self.folder)
 
     def _release(self) -> None:
         if self._owner is not None:

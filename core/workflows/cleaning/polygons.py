@@ -106,6 +106,7 @@ def _trace(classes: ClassMap, layer: ogr.Layer, progress: Progress) -> None:
         gdal.Polygonize(band, band.GetMaskBand(), layer, 0, callback=go_on)
     finally:
         del band, placed  # Before the file that they read.
+        del source  # A traceback would keep it open, and Windows would not delete it.
         progress.check()
 
 
