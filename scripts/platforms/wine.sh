@@ -31,9 +31,10 @@ assemble() {
   cp "$parts"/deploy_libs/python311.dll "$parts"/Scripts/*.dll $python
   # pip judges markers by this system, so it misses that pytest needs colorama on Windows.
   # numpy 2 calls `crealf`, which Wine 10 lacks. And numpy 1's `int` has 32 bits on Windows.
-  # h5py and GDAL load one `hdf5.dll`, so they need the same version of it.
+  # h5py and GDAL share one `hdf5.dll`. A later cftime needs `python3.dll`, which Panda3D lacks.
   "${pip[@]}" --target $python/Lib/site-packages numpy==1.26.4 scipy==1.13.1 numba matplotlib \
-    hece-gdal==3.10.2 h5py==3.14.0 netCDF4 spectral scikit-learn pytest colorama hypothesis
+    hece-gdal==3.10.2 h5py==3.14.0 netCDF4 cftime==1.6.4 \
+    spectral scikit-learn pytest colorama hypothesis
   echo 'Z:\src' > $python/Lib/site-packages/hyperbayes.pth
 
   x86_64-w64-mingw32-as "$root/scripts/platforms/python.s" -o "$parts/python.o"

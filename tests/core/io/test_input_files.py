@@ -63,6 +63,8 @@ def map_while(scene, output, event):
 @pytest.mark.parametrize("driver", ["ENVI", "GTiff"])
 @pytest.mark.parametrize("role", ["image", "source", "mask"])
 def test_an_input_that_changes_during_a_run_is_named(tmp_path, role, driver, spoil):
+    if os.name == "nt" and role == "image" and spoil in (replace, os.unlink):
+        pytest.skip("Windows does not let an open file go")
     file = write_raster(tmp_path / "spoilt.dat", VALUES, driver=driver)
     scene = Scene(behind_vrts(file) if role == "source" else file)
     if role == "mask":

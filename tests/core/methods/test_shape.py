@@ -35,15 +35,17 @@ def test_every_method_has_the_same_rooms_and_verbs(method):
 
 def test_no_two_public_classes_of_the_methods_share_a_name():
     sources = [*CORE.glob("methods/**/*.py"), *CORE.glob("stats/**/*.py")]
-    names = Counter(n for f in sources for n in re.findall(r"(?m)^class ([A-Z]\w*)", f.read_text()))
+    names = Counter(
+        n for f in sources for n in re.findall(r"(?m)^class ([A-Z]\w*)", f.read_text("utf-8"))
+    )
     assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_every_numeric_constant_of_the_core_has_a_comment():
     bare = []
     for file in CORE.rglob("*.py"):
-        lines = file.read_text().splitlines()
-        for node in ast.parse(file.read_text()).body:
+        lines = file.read_text("utf-8").splitlines()
+        for node in ast.parse(file.read_text("utf-8")).body:
             if isinstance(node, ast.Assign) and re.fullmatch(
                 r"[\d\s_.,e()*/-]+", ast.unparse(node.value)
             ):

@@ -30,6 +30,8 @@ def package(tmp_path):
     (core / "runtime" / "caller.py").write_text(CALLER)
     (core / "runtime" / "callee.py").write_text(CALLEE.format(1))
     (tmp_path / "second").symlink_to(core.parent)
+    if not (tmp_path / "second").exists():  # Wine only pretends to make a link.
+        shutil.copytree(core.parent, tmp_path / "second")
     return core
 
 

@@ -92,7 +92,7 @@ def test_one_spectrum_a_class_on_three_bands_is_unmixed_with_a_caution(tmp_path)
     [
         ({"endmembers": None}, "either a library or training areas"),
         ({"training": "areas.gpkg"}, "not both"),
-        ({"endmembers": None, "training": "areas.gpkg"}, "class field"),
+        ({"endmembers": None, "training": hb.Areas((hb.Area(1, b""),))}, "class field"),
         ({"library_field": "kind"}, "no field 'kind'"),
         ({"endmembers": cover.library(20), "library_field": ""}, "one of: cover"),
         ({"endmembers": cover.library().subset([0, 3])}, "only one class, 'soil'"),

@@ -17,7 +17,8 @@ from hyperbayes.core.workflows.warm_up.rehearsals import REHEARSALS, Stage
 import gc, numba
 
 def signatures():
-    kernels = (each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher)
+    kind = numba.core.registry.CPUDispatcher
+    kernels = (each for each in gc.get_objects() if issubclass(type(each), kind))
     return {(each.py_func, kinds) for each in kernels for kinds in each.signatures}
 
 stage = Stage(Path("stage"))

@@ -156,6 +156,8 @@ def vrt_of(band):
 
 def linked(source, folder):
     (folder / "link.tif").symlink_to(source)
+    if not (folder / "link.tif").exists():
+        pytest.skip("Wine only pretends to make a link")
     return folder / "link.tif"
 
 
