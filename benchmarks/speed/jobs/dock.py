@@ -101,12 +101,14 @@ async def scenario(desk: Desktop, cube: str, areas: str) -> dict[str, Any]:
     if launcher := sys.modules.get("hyperbayes.core.workflows.warm_up.launcher"):
         launcher.stop_compiling()
     dock = desk.plugin.dock
+    dock.session.training.ask_first = None  # As after consent to edit the layer.
     shape = dock.preview.painting.preview.classes.shape
     assert shape == (VIEW, VIEW), shape
     layer.editCommandEnded.connect(bench.note_cause)
 
     def draw(turn: int) -> Awaitable:
-        corners = np.add(((0, 0), (0, 14), (14, 14), (14, 0)), 230 + 60 * turn)
+        # Below the message bar, on which QGIS reports a long task.
+        corners = np.add(((0, 0), (0, 14), (14, 14), (14, 0)), 260 + 60 * turn)
         return desk.draw([bench.at(*corner) for corner in corners])
 
     def grow(turn: int) -> Awaitable:
@@ -124,6 +126,7 @@ async def scenario(desk: Desktop, cube: str, areas: str) -> dict[str, Any]:
     await bench.measure("Pan by 90 pixels", lambda turn: bench.look_at(200, 290 + 90 * turn), 3)
     await bench.measure("Zoom out to the whole cube", lambda _: bench.look_at(0, 0, 1000), 1)
     await bench.measure("Show a composite", lambda _: dock.image_bar.buttons["swir"].click(), 1)
+    assert all(bench.actions[name]["waits"] for name in ("Draw a polygon", "Grow a region", "Undo"))
     return {"actions": bench.actions, "loading": plugin_times["hyperbayes"]}
 
 
