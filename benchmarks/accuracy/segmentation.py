@@ -11,10 +11,23 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 
-from hyperbayes.benchmarks.support import LABELLED_SCENES, data_folder, print_table, usgs_spectra
-from hyperbayes.core.io.cubes.cube import open_cube
-from hyperbayes.core.methods.segmentation.settings import ESTIMATORS
+from hyperbayes.benchmarks.labelled_scenes import LabelledScene, raster_scene, real_scene
+from hyperbayes.benchmarks.support import (
+    LABELLED_SCENES,
+    print_table,
+    usgs_spectra,
+)
+from hyperbayes.core.arrays import Array
+from hyperbayes.core.methods.segmentation.settings import (
+    ESTIMATORS,
+    FEWEST_DIMENSIONS,
+    MOST_DIMENSIONS,
+)
+from hyperbayes.core.runtime.products import matmul
 from hyperbayes.core.stats.metrics import spectral_angles
+from hyperbayes.core.stats.subspaces.hysime import hysime
+from hyperbayes.core.stats.subspaces.screening import sound_pixels
+from hyperbayes.core.workflows import create_sample_scene
 from hyperbayes.core.workflows.segmentation.mapping import segment
 from hyperbayes.tests.support.blind_scenes import gauss_markov_potts
 from hyperbayes.tests.support.files import read_raster, write_raster
@@ -44,24 +57,33 @@ def own_model_rows(folder: Path) -> Iterator[list[object]]:
             yield [scene, estimator, counted, 100 * min(recovered), max(angles)]
 
 
-def real_scene_row(name: str, folder: Path) -> list[object]:
-    path = data_folder() / name / "cube.tif"
-    cube, labels = open_cube(path), read_raster(path.with_name("labels.tif"))
-    tile = cube.read(cube.grid.bounds)
-    judged = tile.valid & (labels > 0)
-    classes = len(np.unique(labels[judged]))
+def scenes(folder: Path) -> Iterator[LabelledScene]:
+    create_sample_scene(folder / "sample.tif", true_classes=folder / "truth.tif")
+    yield raster_scene("sample scene", folder / "sample.tif", read_raster(folder / "truth.tif"))
+    yield from map(real_scene, LABELLED_SCENES)
+
+
+def scene_row(scene: LabelledScene, folder: Path) -> list[object]:
+    tile, judged = scene.cube.read(scene.cube.grid.bounds), scene.truth > 0
+    truth, spectra = scene.truth[judged], tile.valid_spectra
+    classes = len(np.unique(truth))
 
     def score(**options: object) -> float:
-        segment(path, folder / "map.tif", **options)
-        return adjusted_rand_score(labels[judged], read_raster(folder / "map.tif")[judged])
+        segment(scene.image, folder / "map.tif", **options)
+        return adjusted_rand_score(truth, read_raster(folder / "map.tif")[judged])
 
-    peer = KMeans(classes, n_init=10, random_state=0).fit(tile.values[tile.valid])
-    baseline = adjusted_rand_score(labels[judged], peer.labels_[judged[tile.valid]])
+    def peer(points: Array) -> str:
+        found = KMeans(classes, n_init=10, random_state=0).fit(points).labels_
+        return f"{adjusted_rand_score(truth, found[judged[tile.valid]]):.3f}"
+
+    subspace = hysime(spectra[sound_pixels(spectra.astype(float))].astype(float))
+    axes = subspace.axes[:, : np.clip(subspace.rank, FEWEST_DIMENSIONS, MOST_DIMENSIONS)]
+    peers = [peer(spectra), peer(matmul(spectra / subspace.noise, axes))]
     seeds = [score(classes=classes, seed=seed) for seed in SEEDS]
     others = [f"{score(classes=classes, estimator=e):.3f}" for e in ESTIMATORS[1:]]
     free = f"{score():.3f} ({read_raster(folder / 'map.tif').max()})"
     spread = f"{seeds[0]:.3f} ({min(seeds):.3f} to {max(seeds):.3f})"
-    return [name, classes, f"{baseline:.3f}", spread, *others, free]
+    return [scene.name, classes, *peers, spread, *others, free]
 
 
 def main() -> None:
@@ -72,11 +94,12 @@ def main() -> None:
             ["Scene", "Estimator", "Count right", "Labels, %", "Largest angle, °"],
             own_model_rows(folder),
         )
-        header = ["Scene", "Classes", "k-means", f"Mean field (range of {len(SEEDS)} seeds)"]
+        header = ["Scene", "Classes", "k-means", "k-means, whitened"]
+        header.append(f"Mean field (range of {len(SEEDS)} seeds)")
         print_table(
             "Adjusted Rand index on the labelled pixels",
             [*header, "Joint MAP", "Gibbs", "Count left free (found)"],
-            (real_scene_row(scene, folder) for scene in LABELLED_SCENES),
+            (scene_row(scene, folder) for scene in scenes(folder)),
         )
 
 

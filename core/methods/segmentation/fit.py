@@ -1,4 +1,4 @@
-"""Fits a segmentation: starts from too many classes, merges them, and runs the estimator."""
+"""Fits a segmentation: finds the class count and a start, and runs the estimator."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ...stats.subspaces.hysime import hysime
 from ...stats.subspaces.screening import sound_pixels
 from .additions.denoising import wiener_filtered
 from .additions.hierarchy import merge_classes
-from .additions.start import fine_labels
+from .additions.start import better_start, fine_labels
 from .model import SegmentationModel
 from .paper.estimators import PointLattice, estimate
 from .paper.sources import SourcePrior
@@ -52,11 +52,12 @@ def fit(
     labels, prior = fine_labels(sample, settings, progress.part(0.2, 0.35))
     hierarchy = merge_classes(sample, labels, prior, spectra.shape[1], progress.part(0.35, 0.4))
     count = min(settings.classes or hierarchy.best_count, len(hierarchy.groups))
+    merged = hierarchy.groups[count - 1][labels]
+    labels = better_start(sample, merged, prior, settings, progress.part(0.4, 0.55))
     if settings.paper:  # The paper describes no start, so it keeps ours.
         basis, sample = np.diag(1 / subspace.noise), PointLattice(spectra / subspace.noise, lattice)
         prior = replace(SourcePrior.vague(sample.points), diagonal=True)
-    labels = hierarchy.groups[count - 1][labels]
-    found = estimate(sample, labels, prior, settings, progress.part(0.4, 1))
+    found = estimate(sample, labels, prior, settings, progress.part(0.55, 1))
     sizes = np.bincount(found.labels)
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     sources = found.sources.subset(order)

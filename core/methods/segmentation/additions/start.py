@@ -1,21 +1,25 @@
-"""Where the iteration starts: too many classes, to be merged."""
+"""Where the iteration starts: from too many classes, merged, or else from k-means."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import log_softmax, logsumexp
 
-from ....arrays import Array
+from ....arrays import Array, one_hot
 from ....runtime.progress import Progress
 from ....stats.kmeans import kmeans
-from ..paper.estimators import PointLattice, estimate
-from ..paper.sources import SourcePrior
+from ....stats.potts.lattice import neighbour_sums
+from ..paper.estimators import PointLattice, SourceEstimate, estimate
+from ..paper.sources import SourcePrior, log_densities
 from ..settings import (
     FIRST_CLASSES,
     FIRST_ITERATIONS,
     MEAN_FIELD,
     NOISE_FLOOR,
+    PILOT_ITERATIONS,
+    RIVAL_RESTARTS,
     SPARE_CLASSES,
     SegmentationSettings,
 )
@@ -44,6 +48,40 @@ def fine_labels(
     prior = SourcePrior.vague(sample.points, NOISE_FLOOR * first.sources.noise.diagonal().mean())
     smoothed = _renumbered(first.labels)
     return smoothed if smoothed.max() + 1 >= wanted else labels, prior
+
+
+def better_start(
+    sample: PointLattice,
+    merged: Array,
+    prior: SourcePrior,
+    settings: SegmentationSettings,
+    progress: Progress,
+) -> Array:
+    """The `merged` labels or k-means with as many, whichever fits better after a short run.
+
+    Merging suits classes that stand apart. Where mixtures bridge them, it is apt to end with one
+    vague class and a few small ones.
+    """
+    count, share = merged.max() + 1, progress.part(0, 0.2)
+    rival = kmeans(sample.points, count, settings.seed, restarts=RIVAL_RESTARTS, progress=share)
+    starts, brief = [merged, _renumbered(rival.labels)], replace(settings, estimator=MEAN_FIELD)
+    pilots = (
+        estimate(sample, labels, prior, brief, share, PILOT_ITERATIONS)
+        for labels, share in zip(starts, (progress.part(0.2, 0.6), progress.part(0.6, 1)))
+    )
+    return starts[np.argmax([_pseudo_likelihood(sample, pilot, prior) for pilot in pilots])]
+
+
+def _pseudo_likelihood(sample: PointLattice, found: SourceEstimate, prior: SourcePrior) -> float:
+    """The log density of each pixel given its neighbours' labels (Stanford and Raftery 2002),
+    summed, with the prior's charge for a narrow Σ.
+    """
+    lattice, sources = sample.lattice, found.sources
+    field = one_hot(sample.image(found.labels, -1), len(sources.means))
+    support = found.beta * neighbour_sums(field, lattice.neighbours)[lattice.valid]
+    joint = log_densities(sources, sample.points) + log_softmax(support, axis=1)
+    charge = prior.scatter * np.trace(np.linalg.inv(sources.noise)) / 2
+    return float(logsumexp(joint, axis=1).sum() - charge)
 
 
 def _renumbered(labels: Array) -> Array:

@@ -76,13 +76,25 @@ def source_posterior(sources: Sources, points: Array) -> SourcePosterior:
     variances = 1 / (1 / sources.variances + np.einsum("kd,dk->k", sources.spectra, filters))
     means = matmul(points, filters * variances)
     means += variances * sources.means / sources.variances
-    log_weights = np.square(means)
-    log_weights /= 2 * variances
-    log_weights -= (
-        np.log(sources.variances / variances) + sources.means**2 / sources.variances
-    ) / 2
+    log_weights = _log_gains(sources, means, variances)
     log_weights -= log_weights.max(axis=1, keepdims=True)
     return SourcePosterior(log_weights.astype(np.float32), means, variances)
+
+
+def log_densities(sources: Sources, points: Array) -> Array:
+    """log p(x | k) in full, (pixels, classes), by which different parameters can be compared."""
+    found = source_posterior(sources, points)
+    squares = np.einsum("pd,pd->p", matmul(points, np.linalg.inv(sources.noise)), points)
+    noise_alone = -(squares + np.linalg.slogdet(2 * np.pi * sources.noise)[1]) / 2
+    return noise_alone[:, None] + _log_gains(sources, found.means, found.variances)
+
+
+def _log_gains(sources: Sources, means: Array, variances: Array) -> Array:
+    """log p(x | k) less the log density of x as noise alone, from the posterior of s."""
+    gains = np.square(means)
+    gains /= 2 * variances
+    gains -= (np.log(sources.variances / variances) + sources.means**2 / sources.variances) / 2
+    return gains
 
 
 def first_sources(points: Array, labels: Array, prior: SourcePrior) -> Sources:

@@ -10,6 +10,7 @@ from hyperbayes.core.methods.segmentation.paper.sources import (
     SourcePrior,
     Sources,
     first_sources,
+    log_densities,
     source_posterior,
 )
 from hyperbayes.core.methods.segmentation.settings import GIBBS, MEAN_FIELD
@@ -39,6 +40,7 @@ def test_evidence_equals_the_dense_gaussian():
     found, dense = source_posterior(sources, points), dense_log_likelihoods(sources, points)
     np.testing.assert_allclose(found.log_weights, dense - dense.max(axis=1)[:, None], atol=1e-5)
     np.testing.assert_allclose(dense_log_likelihoods(sources.normalised(), points), dense)
+    np.testing.assert_allclose(log_densities(sources, points), dense)
     spectrum, mean, variance = sources.spectra[1], sources.means[1], sources.variances[1]
     gain = variance * np.linalg.solve(covariance(sources, 1), spectrum)
     np.testing.assert_allclose(found.means[:, 1], mean + (points - mean * spectrum) @ gain)

@@ -2,11 +2,17 @@ import numpy as np
 import pytest
 from scipy.special import xlogy
 
+from hyperbayes.core.arrays import cross_counts
 from hyperbayes.core.methods.segmentation.additions.hierarchy import _label_costs
+from hyperbayes.core.methods.segmentation.additions.start import better_start
 from hyperbayes.core.methods.segmentation.fit import fit
+from hyperbayes.core.methods.segmentation.paper.estimators import PointLattice
+from hyperbayes.core.methods.segmentation.paper.sources import SourcePrior
 from hyperbayes.core.methods.segmentation.settings import ESTIMATORS, SegmentationSettings
+from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.core.runtime.windows import Tile, Window
 from hyperbayes.core.stats.metrics import spectral_angles
+from hyperbayes.core.stats.potts.lattice import Lattice
 from hyperbayes.tests.support.blind_scenes import gauss_markov_potts, smooth_spectra
 
 SPECTRA = smooth_spectra(5, 40)
@@ -88,3 +94,15 @@ def test_the_papers_model_finds_each_bands_own_noise(estimator):
     assert np.array_equal(noise, np.diag(noise.diagonal()))
     assert np.sqrt(noise.diagonal()) / model.basis.diagonal() == pytest.approx(deviations, rel=0.1)
     assert np.mean(found == labels) > 0.99
+
+
+def test_a_start_that_joins_two_materials_gives_way_to_kmeans_and_a_right_one_stays():
+    values, labels, _ = gauss_markov_potts(SPECTRA[:3], (30, 40), 25, seed=0)
+    sample = PointLattice(50.0 * values.reshape(-1, 40)[:, ::5].astype(float), Lattice(labels >= 0))
+    prior, settings = SourcePrior.vague(sample.points), SegmentationSettings()
+    right = labels.ravel()
+    wrong = np.where(right < 2, 0, 1 + (np.arange(len(right)) < len(right) // 2))
+    for merged in (right, wrong):
+        found = better_start(sample, merged, prior, settings, SILENT)
+        assert cross_counts(right, found, (3, 3)).max(axis=1).sum() > 0.9 * len(right)
+        assert len(set(cross_counts(right, found, (3, 3)).argmax(axis=1))) == 3
