@@ -28,7 +28,7 @@ SPACES = {
     "abundances": "Abundances",
     "components": "Discriminant components",
 }
-PRIORS = {"equal": "Equal", "training": "Shares of the training pixels"}
+PRIORS = {"equal": "Equal", "training": "Shares of the training pixels", None: "Automatic"}
 
 
 class UnmixClassify(Algorithm):
@@ -107,7 +107,7 @@ class UnmixClassify(Algorithm):
             beta=call.number(p.BETA),
             cluster_beta=call.number(CLUSTER_BETA),
             class_priors=call.choice(CLASS_PRIORS, list(PRIORS)),
-            iterations=call.integer(p.ITERATIONS),
+            iterations=call.integer(p.ITERATIONS) or None,
             fit_pixels=call.integer(FIT_PIXELS) or None,
             library_scale=call.number(p.LIBRARY_SCALE),
             seed=call.integer(p.SEED),
@@ -133,13 +133,19 @@ def _model_options() -> list[p.Parameter]:
         p.beta(2),
         p.advanced(
             p.number(CLUSTER_BETA, tr("Smoothing of clusters (β1)"), None, 0, 2),
-            tr("It acts during burn-in, and is 0.3 if not set."),
+            tr("It acts early in the burn-in, and is 0.3 if not set."),
         ),
         p.advanced(
-            p.optional(p.choice(CLASS_PRIORS, tr("Class priors"), map(tr, PRIORS.values()))),
-            tr("Take the shares only if the training pixels are a fair sample of the scene."),
+            p.optional(p.choice(CLASS_PRIORS, tr("Class priors"), map(tr, PRIORS.values()), 2)),
+            tr(
+                "Automatic goes from the shares, without smoothing, to equal priors at a "
+                "smoothing of 1. Take equal ones if the areas drawn say nothing of the scene's."
+            ),
         ),
-        p.iterations(300, 12),
+        p.advanced(
+            p.integer(p.ITERATIONS, tr("Iterations"), None, 12, 100_000),
+            tr("If not set, 500, and up to 2,000 until it settles; 300 for the paper's model."),
+        ),
         p.advanced(
             p.integer(FIT_PIXELS, tr("Pixels to fit on"), None, 1024, 100_000_000),
             tr("A larger image is fitted on patches of this many pixels. Up to 65,536 if not set."),

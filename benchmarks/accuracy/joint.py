@@ -1,33 +1,51 @@
 """`unmixclassify` on simulated scenes, and on real ones with simulated label errors.
 
-Run as `python -m hyperbayes.benchmarks.accuracy.joint`. Every run uses the defaults, and is told
-nothing about the errors.
+Run as `python -m hyperbayes.benchmarks.accuracy.joint`, with names from `PARTS` to print only those
+tables. Every run uses the defaults, and is told nothing about the errors.
 """
 
 from __future__ import annotations
 
+import json
+import sys
 import tempfile
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+from osgeo import gdal
+from scipy.ndimage import maximum_filter
 from sklearn.ensemble import RandomForestClassifier
 
-from hyperbayes.benchmarks.baselines.classifiers import MAJORITY_SIDES, majority_filter
+from hyperbayes.benchmarks.baselines.classifiers import MAJORITY_SIDES, local_means, majority_filter
 from hyperbayes.benchmarks.joint_scenes import IMAGES, areas_of, flipped, simulate, write_scene
-from hyperbayes.benchmarks.support import LABELLED_SCENES, data_folder, print_table
+from hyperbayes.benchmarks.labelled_scenes import FIELD, Split, real_scene
+from hyperbayes.benchmarks.support import LABELLED_SCENES, MULTISPECTRAL_SCENES, print_table
 from hyperbayes.core.arrays import Array, as_image
-from hyperbayes.core.io.areas.features import read_areas
+from hyperbayes.core.io.areas.features import Areas
 from hyperbayes.core.io.areas.footprints import Footprints
 from hyperbayes.core.io.cubes.cube import open_cube
+from hyperbayes.core.runtime.windows import Tile
 from hyperbayes.core.stats.least_squares import fcls
 from hyperbayes.core.stats.metrics import confusion_matrix, kappa
-from hyperbayes.core.workflows import Run, classify
+from hyperbayes.core.workflows import Run, classify, create_sample_scene
 from hyperbayes.core.workflows.joint.mapping import unmix_classify
 from hyperbayes.tests.support.files import read_raster
+from hyperbayes.tests.support.listeners import Recorder
 
 SEEDS = range(5)
 WRONG = 0.4
+CASES = {
+    "none": (0.0, "polygon"),
+    "40 % of pixels": (WRONG, "pixel"),
+    "20 % of polygons": (0.2, "polygon"),
+    "40 % of polygons": (WRONG, "polygon"),
+    "20 % of small polygons": (0.2, "piece"),
+}
 COMPARED = ("40 % of pixels", "20 % of polygons")  # Also run by the paper's model and `classify`.
 PIECE = 6  # Small polygons are the training polygons cut along a grid of this many pixels.
 
@@ -87,76 +105,120 @@ def simulated(folder: Path) -> None:
     print_table("Simulated scenes: mean (least) of five", header, rows)
 
 
-def _real_rows(name: str, folder: Path) -> Iterator[list[str]]:
-    source = data_folder() / name
-    cube, areas = open_cube(source / "cube.tif"), read_areas(source / "disjoint_train.gpkg")
-    tile, truth = cube.read(cube.grid.bounds), read_raster(source / "disjoint_test.tif")
-    classes = np.array(areas.values("class_id"))
-    polygons = Footprints(areas, cube.grid, classes).burn(cube.grid.bounds)
-    training, scored = (polygons >= 0) & tile.valid, (truth > 0) & tile.valid
-    right = np.where(training, classes[polygons], -1)
-    other = folder / "other.tif"
-    rows, cols = np.indices(right.shape)
-    pieces = polygons * right.size + rows // PIECE * right.shape[1] + cols // PIECE
+@dataclass(frozen=True)
+class _Draw:
+    """Training `areas` with errors. `given` and `right` are their labels, and -1 elsewhere."""
 
-    def run(share: float, units: Array | None, seed: int, with_ours: bool) -> list[float]:
-        """Flip `share` of the `units`, which become the features, or else of the pixels."""
+    split: Split
+    tile: Tile
+    areas: Areas
+    given: Array
+    right: Array
+    seed: int
+
+    def kappa(self, mapped: Array) -> float:
+        return _kappa(mapped, self.split.test, self.split.test > 0)
+
+    def mapped_by(self, workflow: Callable[..., object], folder: Path) -> Array:
+        workflow(self.split.image, self.areas, "class", folder / "map.tif", seed=self.seed)
+        return read_raster(folder / "map.tif")
+
+
+def _draws(name: str, case: str) -> Iterator[_Draw]:
+    """For each seed, flip a share of the case's units, which become the features."""
+    scene, (share, unit) = real_scene(name), CASES[case]
+    grid = scene.cube.grid
+    tile, (rows, cols) = scene.cube.read(grid.bounds), np.indices(scene.truth.shape)
+    for seed in SEEDS:
+        split = scene.given_split("disjoint") if name in LABELLED_SCENES else scene.draw(seed)
+        classes = np.array(split.training.values(FIELD))
+        polygons = Footprints(split.training, grid, classes).burn(grid.bounds)
+        training = (polygons >= 0) & tile.valid
+        pieces = polygons * rows.size + rows // PIECE * grid.width + cols // PIECE
+        units = {"pixel": None, "polygon": polygons, "piece": pieces}[unit]
         numbers = np.arange(training.sum()) if units is None else units[training]
         _, first, members = np.unique(numbers, return_index=True, return_inverse=True)
+        right, rng = np.where(training, classes[polygons], -1), np.random.default_rng(seed)
         given = right.copy()
-        given[training] = flipped(right[training][first], share, np.random.default_rng(seed))[
-            members
-        ]
-        labels = areas_of(given, cube.grid, units)
-        unmix_classify(source / "cube.tif", labels, "class", folder / "map.tif", seed=seed)
-        mapped, wrong = read_raster(folder / "map.tif"), given != right
-        forest = RandomForestClassifier(50, random_state=seed)
-        forest.fit(tile.values[training], given[training])
-        plain = as_image(forest.predict(tile.valid_spectra), tile.valid)
-        others = [np.nan, np.nan]
-        if with_ours:
-            unmix_classify(source / "cube.tif", labels, "class", other, paper=True, seed=seed)
-            others[0] = _kappa(read_raster(other), truth, scored)
-            classify(source / "cube.tif", labels, "class", other, seed=seed)
-            others[1] = _kappa(read_raster(other), truth, scored)
-        return [
-            _kappa(mapped, truth, scored),
-            _kappa(plain, truth, scored),
-            max(_kappa(majority_filter(plain, side), truth, scored) for side in MAJORITY_SIDES),
-            *others,
-            np.mean((mapped == right)[wrong]) if share else np.nan,
-            np.mean((mapped == right)[training & ~wrong]),
-        ]
-
-    cases = {
-        "none": (0.0, polygons),
-        "40 % of pixels": (WRONG, None),
-        "20 % of polygons": (0.2, polygons),
-        "40 % of polygons": (WRONG, polygons),
-        "20 % of small polygons": (0.2, pieces),
-    }
-    for case, (share, units) in cases.items():
-        runs = [run(share, units, seed, case in COMPARED) for seed in SEEDS]
-        ours, *peers, corrected, kept = np.transpose(runs)
-        means = ("" if np.isnan(peer).any() else _rounded(peer.mean()) for peer in peers)
-        repairs = [_mean_and_least(corrected) if share else "", _rounded(kept.mean())]
-        yield [name, case, _mean_and_least(ours), *means, *repairs]
+        given[training] = flipped(right[training][first], share, rng)[members]
+        yield _Draw(split, tile, areas_of(given, grid, units), given, right, seed)
 
 
-def real(folder: Path) -> None:
-    header = [
-        "Scene",
-        "Flipped",
-        "Kappa",
-        "Forest",
-        "Forest + majority",
-        "Paper",
-        "`classify`",
-        "Wrong labels corrected",
-        "Right labels kept",
+def _forest_kappas(draw: _Draw) -> list[float]:
+    """Plain, with a majority filter, and with smoothed probabilities, each at its best window."""
+    tile, training = draw.tile, draw.given >= 0
+    forest = RandomForestClassifier(50, random_state=draw.seed)
+    forest.fit(tile.values[training], draw.given[training])
+    near = tile.valid & maximum_filter(draw.split.test > 0, max(MAJORITY_SIDES))
+    probabilities = as_image(forest.predict_proba(tile.values[near]), near)
+    plain = forest.classes_[probabilities.argmax(axis=2)] * near
+    smoothed = (local_means(probabilities, near, side) for side in MAJORITY_SIDES)
+    return [
+        draw.kappa(plain),
+        max(draw.kappa(majority_filter(plain, side)) for side in MAJORITY_SIDES),
+        max(draw.kappa(forest.classes_[means.argmax(axis=2)]) for means in smoothed),
     ]
-    rows = (row for name in LABELLED_SCENES for row in _real_rows(name, folder))
-    print_table("Disjoint splits: mean (least) of five", header, rows)
+
+
+def _real_row(name: str, case: str, folder: Path) -> list[str]:
+    runs = []
+    for draw in _draws(name, case):
+        mapped, wrong = draw.mapped_by(unmix_classify, folder), draw.given != draw.right
+        agrees = mapped == draw.right
+        repairs = [agrees[wrong].mean() if wrong.any() else np.nan]
+        repairs.append(agrees[(draw.right >= 0) & ~wrong].mean())
+        runs.append([draw.kappa(mapped), *_forest_kappas(draw), *repairs])
+    ours, *peers, corrected, kept = np.transpose(runs)
+    shown = "" if np.isnan(corrected).any() else _mean_and_least(corrected)
+    means = (_rounded(peer.mean()) for peer in peers)
+    return [name, case, _mean_and_least(ours), *means, shown, _rounded(kept.mean())]
+
+
+def _real_table(title: str, names: Iterable[str], cases: Iterable[str], folder: Path) -> None:
+    header = ["Scene", "Flipped", "Kappa", "Forest", "+ majority", "+ smoothing"]
+    header += ["Wrong labels corrected", "Right labels kept"]
+    rows = (_real_row(name, case, folder) for name, case in product(names, cases))
+    print_table(f"{title}: mean (least) of five", header, rows)
+
+
+def hyperspectral(folder: Path) -> None:
+    _real_table("Disjoint splits", LABELLED_SCENES, CASES, folder)
+
+
+def multispectral(folder: Path) -> None:
+    _real_table("Drawn areas", MULTISPECTRAL_SCENES, ["none"], folder)
+
+
+def _compared(title: str, workflow: Callable[..., object], folder: Path) -> None:
+    def kappa_of(name: str, case: str) -> str:
+        return _rounded(
+            np.mean([d.kappa(d.mapped_by(workflow, folder)) for d in _draws(name, case)])
+        )
+
+    rows = ([name, case, kappa_of(name, case)] for name, case in product(LABELLED_SCENES, COMPARED))
+    print_table("Disjoint splits: mean kappa of five", ["Scene", "Flipped", title], rows)
+
+
+def sample(folder: Path) -> None:
+    """Each seed makes its own sample scene, and runs its own chain."""
+    cube, library, truth = (folder / name for name in ("sample.tif", "sample.csv", "truth.tif"))
+    rows = []
+    for endmembers in (library, None):
+        kappas, lengths, settled = [], [], 0
+        for seed in range(10):
+            made = create_sample_scene(cube, endmembers=library, true_classes=truth, seed=seed)
+            log, output = Recorder(), folder / "map.tif"
+            options = {"endmembers": endmembers, "seed": seed, "run": log.run()}
+            unmix_classify(cube, made.training, FIELD, output, **options)
+            kappas.append(_kappa(read_raster(output), read_raster(truth), read_raster(truth) > 0))
+            recorded = gdal.Open(str(output)).GetMetadataItem("HYPERBAYES_PARAMETERS")
+            lengths.append(json.loads(recorded)["iterations"])
+            settled += not any("has not settled" in warning for warning in log.warnings)
+        counts = ", ".join(f"{n} × {length}" for length, n in sorted(Counter(lengths).items()))
+        origin = "Given" if endmembers else "Extracted"
+        rows.append([origin, _mean_and_least(np.array(kappas)), f"{settled} of 10", counts])
+    header = ["Endmembers", "Kappa", "Settled", "Iterations"]
+    print_table("The sample scene: mean (least) of ten", header, rows)
 
 
 def streaming(folder: Path) -> None:
@@ -183,7 +245,17 @@ def streaming(folder: Path) -> None:
     print_table("512 × 512 pixels, four times the fit's budget, beside one tile", header, rows)
 
 
+PARTS: dict[str, Callable[[Path], None]] = {
+    "simulated": simulated,
+    "sample": sample,
+    "hyperspectral": hyperspectral,
+    "paper": partial(_compared, "Paper", partial(unmix_classify, paper=True)),
+    "classify": partial(_compared, "`classify`", classify),
+    "multispectral": multispectral,
+    "streaming": streaming,
+}
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (simulated, real, streaming):
-            part(Path(scratch))
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part](Path(scratch))

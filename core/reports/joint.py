@@ -14,7 +14,7 @@ from ..methods.joint.additions.selection import best_by_space
 from ..methods.joint.fit import JointFit
 from ..methods.joint.settings import JointSettings
 from ..runtime.progress import Progress
-from ..stats.convergence import Verdict, assess
+from ..stats.convergence import Verdict
 from .opening import image_facts, largest_shares, open_report
 from .overview import MapOverview
 from .page import Report, percent
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from ..workflows.joint.summary import JointSummary
 
 
-_DRIFT_TOLERANCE = 0.02  # A drift of this share does not show in the maps.
 _MANY_CHANGED = 0.2  # With a larger share of the labels overruled, the verdict is a caution.
 
 
@@ -39,12 +38,12 @@ class JointMap:
     clusters: Legend
 
 
-def log_fit(fit: JointFit, settings: JointSettings, progress: Progress) -> None:
+def log_fit(fit: JointFit, progress: Progress) -> None:
     progress.info(
         f"Fitted {len(fit.model.parameters.means)} cluster(s) on {fit.chosen.space}, with "
         f"smoothing β = {fit.model.smoothing:g}."
     )
-    if not (verdict := _verdict(fit, settings)).settled:
+    if not (verdict := fit.history.verdict).settled:
         progress.warn(verdict.sentence())
 
 
@@ -56,7 +55,7 @@ def build_report(
     progress: Progress,
 ) -> Report:
     classes = None if shown.training is None else shown.overview.legend
-    clusters, verdict = shown.clusters, _verdict(fit, settings)
+    clusters, history, verdict = shown.clusters, fit.history, fit.history.verdict
     report = _opening(summary, shown, verdict)
     _add_materials(report, summary, shown.cube.value_label)
     if classes:
@@ -75,7 +74,7 @@ def build_report(
         [
             ("Latent space", summary.latent_space),
             ("Smoothing strength (β)", f"{summary.beta:g}"),
-            ("Iterations", f"{settings.iterations}, of which {settings.burn_in} are burn-in"),
+            ("Iterations", f"{history.iterations}, of which {history.burn_in} are burn-in"),
             ("Seed", settings.seed),
         ]
     )
@@ -83,7 +82,7 @@ def build_report(
         _add_trials(report, fit)
     report.heading("Convergence")
     report.paragraph(verdict.sentence())
-    report.figure(trace_plot(fit.traces, settings.burn_in), "Traces; the burn-in is shaded.")
+    report.figure(trace_plot(history.traces, history.burn_in), "Traces; the burn-in is shaded.")
     report.table(*verdict.table())
     return report
 
@@ -123,10 +122,6 @@ def _add_materials(report: Report, summary: JointSummary, quantity: str) -> None
     report.figure(plot, "The endmembers.")
 
 
-def _verdict(fit: JointFit, settings: JointSettings) -> Verdict:
-    return assess(fit.traces, settings.burn_in, _DRIFT_TOLERANCE)
-
-
 def _add_review(report: Report, summary: JointSummary, classes: Legend) -> None:
     report.heading("Label review")
     report.paragraph(f"{summary.review_sentence()} The label review layer shows each pixel.")
@@ -160,11 +155,12 @@ def _add_abundances(report: Report, summary: JointSummary, clusters: Legend) -> 
 def _add_trials(report: Report, fit: JointFit) -> None:
     report.heading("Choice of settings")
     report.paragraph(
-        f"{fit.split.description} Each latent space is shown at its best smoothing. "
+        f"{fit.split.description} Each latent space is shown at its best smoothing on "
+        "those labels; the map's is chosen with the fitted model's own matches too. "
         "Wrong labels count as misses, so this is not the accuracy of the map."
     )
     rows = []
     for trial in best_by_space(fit.trials):
-        used = "yes" if trial == fit.chosen else "no"
+        used = "yes" if trial.space == fit.chosen.space else "no"
         rows.append([trial.space, f"{trial.smoothing:g}", f"{100 * trial.accuracy:.1f}", used])
     report.table(["Latent space", "Smoothing (β)", "Held-out labels matched, %", "Used"], rows)

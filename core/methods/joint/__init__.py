@@ -10,6 +10,7 @@ low-level modeling to robust supervised learning", hal-01545393.
 | (15), (23) and (26): Q, abundances and cluster means | `paper/conditionals.py` |
 | (18) and (22): mixing and clusters | `paper/parameters.py` |
 
-`additions/` has the start, the choice between abundances and LDA components, the review of whole
-areas, and abundances on the simplex. `sample.py` prepares the data of `fit`.
+`additions/` has the start, the discriminant axes and their broad class laws, the choice of
+settings, the review of whole areas, the chain's length, and abundances on the simplex.
+`sample.py` prepares the data of `fit`.
 """

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from ...runtime.progress import SILENT, Progress
 from ...stats.folds.split import Split
 from .additions.abundances import best_pull
 from .additions.review import outvoted_areas
-from .additions.selection import SpaceTrial, best_trial, run_trials
+from .additions.selection import SpaceTrial, best_by_space, best_for_map, best_trial, run_trials
+from .additions.settling import ChainHistory, run_until_settled
 from .additions.start import start_chain
 from .model import JointModel
-from .paper.chain import Labels, run_chain
+from .paper.chain import Labels
 from .paper.parameters import JointParameters
-from .sample import JointSample
+from .sample import JointSample, LatentView
 from .settings import (
     ABUNDANCES,
     CLUSTER_SMOOTHING,
@@ -25,6 +27,8 @@ from .settings import (
     PAPER_CONFIDENCE,
     PAPER_VARIANCE_SCALE,
     REPAIR_ITERATIONS,
+    SMOOTHINGS,
+    SPACE_MARGIN,
     TRAINING,
     VARIANCE_SCALE,
     JointSettings,
@@ -33,13 +37,13 @@ from .settings import (
 
 @dataclass(frozen=True)
 class JointFit:
-    """The model, the chain's `traces`, and the `trials` on `split`, of which one was `chosen`.
+    """The model, the chain's `history`, and the `trials` on `split`, of which one was `chosen`.
 
     The labels of the `outvoted` areas deserve no confidence.
     """
 
     model: JointModel
-    traces: dict[str, Array]
+    history: ChainHistory
     chosen: SpaceTrial
     trials: list[SpaceTrial]
     split: Split
@@ -62,71 +66,110 @@ def fit(
     trials: list[SpaceTrial] = []
     if sample.labels.count > 1 and None in (settings.space, settings.smoothing):
         spaces = [settings.space] if settings.space else [ABUNDANCES, COMPONENTS]
-        share = progress.part(0, 0.5)
+        share = progress.part(0, 0.4)
         trials, split = run_trials(sample, trusted, spaces, settings.smoothing, share, workers)
         # With one pixel a class, the unlabelled pixels would decide the abundances' classes alone.
         chosen = best_trial(trials) if trials else SpaceTrial(spaces[-1], smoothing)
-    outvoted = np.empty(0, int)
+    fit_in = partial(_fit_space, sample, trusted, trials, split, settings, workers)
+    result, accuracy = fit_in(chosen, progress.part(0.4, 0.9))
+    # Unlabelled pixels shape the abundances' clusters, so a long chain can stray from the labels
+    # where the trials' short ones did not. Components then get their turn, if they could win.
+    rival = next((trial for trial in best_by_space(trials) if trial.space == COMPONENTS), None)
+    if rival and chosen.space == ABUNDANCES and (rival.accuracy + 1) / 2 > accuracy + SPACE_MARGIN:
+        other, other_accuracy = fit_in(rival, progress.part(0.9, 1))
+        result = other if other_accuracy > accuracy + SPACE_MARGIN else result
+    return result
+
+
+def _fit_space(
+    sample: JointSample,
+    trusted: Array,
+    trials: list[SpaceTrial],
+    split: Split,
+    settings: JointSettings,
+    workers: int | None,
+    chosen: SpaceTrial,
+    progress: Progress,
+) -> tuple[JointFit, float]:
+    """The fit in the `chosen` trial's space, and its accuracy as `best_for_map` blends it."""
+    smoothing = chosen.smoothing
+    if settings.smoothing is None:
+        # A stiffer field would overrule pixels, and the clusters would learn from its mistakes.
+        smoothing = min(smoothing, DEFAULT_SMOOTHING)
+    outvoted, accuracy = np.empty(0, int), np.nan
     if sample.labels.count > 1 and not settings.paper:
-        sample, trusted, outvoted = _reviewed(sample, trusted, chosen, progress.part(0.5, 0.6))
-    model, traces = _fit_one(sample, trusted, chosen, settings, progress.part(0.6, 1), workers)
+        view = sample.view(chosen.space, sample.labels, trusted)
+        share = progress.part(0, 0.2)
+        sample, trusted, outvoted = _reviewed(sample, view, trusted, smoothing, share)
+    view = sample.view(chosen.space, sample.labels, trusted)
+    model, history = _fit_one(sample, view, smoothing, settings, progress.part(0.2, 0.8), workers)
+    if own := [trial for trial in trials if trial.space == chosen.space]:
+        share = progress.part(0.8, 1)
+        chosen, accuracy = best_for_map(model, sample, view.features, own, share, workers)
+    model = replace(model, smoothing=chosen.smoothing, evidence_weight=chosen.evidence_weight)
+    if model.supervised and settings.class_priors is None:
+        model = replace(model, class_priors=_faded_shares(sample.labels, model.smoothing))
     if settings.paper:
         model = replace(model, cluster_pull=None)
     elif chosen.space == ABUNDANCES:
         model = replace(model, cluster_pull=best_pull(model, sample, progress))
-    return JointFit(model, traces, chosen, trials, split, outvoted)
+    return JointFit(model, history, chosen, trials, split, outvoted), accuracy
 
 
 def _as_set(labels: Labels, settings: JointSettings) -> Labels:
     """The labels with their class priors and, in the paper's model, its fixed confidence."""
     if settings.class_priors == TRAINING and labels.count > 1:
-        counts = np.bincount(labels.classes[labels.classes >= 0], minlength=labels.count)
-        labels = replace(labels, priors=np.maximum(counts, 1) / counts.sum())
+        labels = replace(labels, priors=labels.shares())
     if settings.paper:
         labels = replace(labels, confidence=np.nan_to_num(labels.confidence, nan=PAPER_CONFIDENCE))
     return labels
 
 
-def _reviewed(
-    sample: JointSample, trusted: Array, chosen: SpaceTrial, progress: Progress
-) -> tuple[JointSample, Array, Array]:
-    """After a short chain: the sample with no confidence in its outvoted areas, the repaired
-    classes, and those areas. Wrong labels would blur the discriminant axes and seed clusters.
+def _faded_shares(labels: Labels, smoothing: float) -> Array:
+    """Class priors: the labels' shares without a field, and equal under the stiffest one.
+
+    A stiff field moves whole regions. It adds up the priors over each, and the commonest class
+    would swallow the others.
     """
-    model, _ = _fit_one(
-        sample, trusted, chosen, JointSettings(iterations=REPAIR_ITERATIONS), progress
-    )
-    features = sample.view(chosen.space, sample.labels, trusted).features
+    return labels.shares() ** max(1 - smoothing / max(SMOOTHINGS), 0)
+
+
+def _reviewed(
+    sample: JointSample, view: LatentView, trusted: Array, smoothing: float, progress: Progress
+) -> tuple[JointSample, Array, Array]:
+    """After a short chain: the sample with no confidence in its outvoted areas, the classes
+    of the labels that stand, and those areas.
+
+    Wrong labels would blur the discriminant axes and seed clusters.
+    """
+    brief = JointSettings(iterations=REPAIR_ITERATIONS)
+    model, _ = _fit_one(sample, view, smoothing, brief, progress)
+    features = view.features
     outvoted = outvoted_areas(model, sample, features, trusted)
     confidence = np.where(np.isin(sample.areas, outvoted), 0.0, sample.labels.confidence)
     sample = replace(sample, labels=replace(sample.labels, confidence=confidence))
     classes, _ = model.posterior(sample.sites, features, sample.labels, progress)
-    repaired = np.where(sample.labels.classes >= 0, classes.argmax(axis=1), -1)
-    return sample, sample.with_every_class(repaired), outvoted
+    given = sample.labels.classes
+    stands = (classes.argmax(axis=1) == given) & ~np.isin(sample.areas, outvoted)
+    return sample, sample.with_every_class(np.where(stands, given, -1)), outvoted
 
 
 def _fit_one(
     sample: JointSample,
-    trusted: Array,
-    chosen: SpaceTrial,
+    view: LatentView,
+    beta: float,
     settings: JointSettings,
     progress: Progress,
     workers: int | None = 1,
-) -> tuple[JointModel, dict[str, Array]]:
-    view = sample.view(chosen.space, sample.labels, trusted)
+) -> tuple[JointModel, ChainHistory]:
     supervised = sample.labels.count > 1
     beta1 = CLUSTER_SMOOTHING if settings.cluster_smoothing is None else settings.cluster_smoothing
-    smoothing = (beta1, chosen.smoothing) if supervised else (chosen.smoothing, 0.0)
-    if supervised and chosen.space == ABUNDANCES and settings.smoothing is None:
-        # A stiffer field would overrule unlabelled pixels, and Q would learn from its mistakes.
-        smoothing = (smoothing[0], min(smoothing[1], DEFAULT_SMOOTHING))
+    smoothing = (beta1, beta) if supervised else (beta, 0.0)
     scale = PAPER_VARIANCE_SCALE if settings.paper else VARIANCE_SCALE
     chain = start_chain(
         view.data, view.trusted, settings.clusters, smoothing, sample.seed, progress, scale
     )
-    parameters, traces = run_chain(
-        chain, smoothing, settings.iterations, settings.burn_in, progress, workers
-    )
+    parameters, history = run_until_settled(chain, smoothing, settings, progress, workers)
     parameters = _in_order(parameters, chain.sizes, settings.clusters is None)
     # As in the paper, no label is beyond doubt unless the analyst says so.
     confidence = min(1.0 if settings.paper else parameters.confidence, PAPER_CONFIDENCE)
@@ -134,14 +177,15 @@ def _fit_one(
         view.space,
         replace(parameters, confidence=confidence),
         sample.endmembers,
-        chosen.smoothing,
-        chosen.evidence_weight,
+        beta,
+        1.0,
         supervised,
         sample.seed,
         sample.neighbours,
         sample.labels.priors,
+        class_laws=view.laws,
     )
-    return model, traces
+    return model, history
 
 
 def _in_order(parameters: JointParameters, sizes: Array, drop_empty: bool) -> JointParameters:

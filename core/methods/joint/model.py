@@ -18,6 +18,7 @@ from ...stats.least_squares import fcls
 from ...stats.potts.block_gibbs import Hints, field_marginals
 from ...stats.potts.blocks import PixelBlocks
 from .additions.abundances import simplex_estimates
+from .additions.pooling import ClassLaws, pooled_evidence
 from .paper.chain import Labels
 from .paper.parameters import JointParameters, LatentSpace
 from .paper.sweeps import cluster_likelihoods
@@ -43,6 +44,7 @@ class JointModel:
     Class densities are raised to the power `evidence_weight` before they meet the field, and
     `class_priors` are as in `Labels`. Abundances of the `endmembers` go the share `cluster_pull`
     of the way from FCLS to the clusters' estimate; with None they are the paper's posterior mean.
+    With `class_laws`, a class's density is pooled with that of its clusters.
     """
 
     space: LatentSpace
@@ -55,6 +57,7 @@ class JointModel:
     neighbours: int = 8
     class_priors: Array | None = None
     cluster_pull: float | None = 0.0
+    class_laws: ClassLaws | None = None
 
     @property
     def halo(self) -> int:
@@ -82,20 +85,21 @@ class JointModel:
     ) -> tuple[Array, Array]:
         """Probabilities (pixels, classes) and (pixels, clusters) of any set of pixels."""
         parameters = self.parameters
-        densities = parameters.densities(self.space.mixing)
-        likelihoods = cluster_likelihoods(sites.planes(features), densities)
+        planes = sites.planes(features)
+        likelihoods = cluster_likelihoods(planes, parameters.densities(self.space.mixing))
         if not self.supervised:
             hints = Hints.absent(sites, len(parameters.means))
             marginals = field_marginals(likelihoods, sites, hints, self.smoothing, 1.0, progress)
             return sites.values(marginals), sites.values(marginals)
         mixtures = parameters.class_mixtures()
-        evidence = matmul(mixtures, likelihoods)
+        by_clusters = matmul(mixtures, likelihoods)
+        evidence = pooled_evidence(by_clusters, planes, self.class_laws)
         labels = replace(labels, count=len(mixtures), priors=self.class_priors)
         hints = labels.hints(sites, parameters.confidence)
         classes = field_marginals(
             evidence, sites, hints, self.smoothing, self.evidence_weight, progress
         )
-        likelihoods *= matmul(mixtures.T, classes / evidence)
+        likelihoods *= matmul(mixtures.T, classes / by_clusters)
         return sites.values(classes), sites.values(likelihoods)
 
     def abundances(self, features: Array, clusters: Array) -> Array:

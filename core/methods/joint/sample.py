@@ -9,7 +9,9 @@ import numpy as np
 from ...arrays import Array
 from ...stats.least_squares import project
 from ...stats.potts.blocks import PixelBlocks
-from ...stats.subspaces.components import Components, lda
+from ...stats.subspaces.components import Components
+from .additions.discriminant import fit_discriminant
+from .additions.pooling import ClassLaws
 from .paper.chain import Labels, Observations
 from .paper.parameters import LatentSpace
 from .settings import ABUNDANCES, UNSUPERVISED_AXES, USEFUL_VARIANCE
@@ -84,15 +86,14 @@ class JointSample:
             features = self.scores[:, : len(leading)]
             space = LatentSpace(leading.axes, leading.mean @ leading.axes)
             return LatentView(space, features, Observations(self.sites, features, labels), trusted)
-        axes = lda(self.scores[trusted >= 0], trusted[trusted >= 0])
-        offset = (self.components.mean @ self.components.axes + axes.mean) @ axes.axes
-        features, known = axes.project(self.scores), labels.classes >= 0
+        found = fit_discriminant(self.scores, self.places, labels, trusted)
+        axes, used = found.axes, self.components.leading(len(found.axes.mean))
+        space = LatentSpace(used.axes @ axes.axes, (used.mean @ used.axes + axes.mean) @ axes.axes)
+        features, known = found.project(self.scores), labels.classes >= 0
         # These axes describe the labelled classes only, so other cover must not shape the clusters.
         sites = _sites(self.places[known], self.seed, self.neighbours)
         data = Observations(sites, features[known], labels.subset(known))
-        return LatentView(
-            LatentSpace(self.components.axes @ axes.axes, offset), features, data, trusted[known]
-        )
+        return LatentView(space, features, data, trusted[known], found.laws)
 
     def supported_classes(self) -> Array:
         """The labels that their labelled neighbours do not outvote, and -1 elsewhere."""
@@ -112,12 +113,16 @@ class JointSample:
 
 @dataclass(frozen=True)
 class LatentView:
-    """The `features` of all sampled pixels, and the `data` and `trusted` classes of a chain."""
+    """The `features` of all sampled pixels, and the `data` and `trusted` classes of a chain.
+
+    Discriminant axes also have the classes' broad `laws`.
+    """
 
     space: LatentSpace
     features: Array
     data: Observations
     trusted: Array
+    laws: ClassLaws | None = None
 
 
 def _sites(places: Array, seed: int, neighbours: int) -> PixelBlocks:

@@ -19,16 +19,17 @@ MIN_FIT_PIXELS = 1024  # One patch.
 class JointSettings:
     """None leaves a choice to the data. `smoothing` is β2, or β1 where there are no classes.
 
-    `cluster_smoothing` is β1 during burn-in. `class_priors` are equal, or the classes' shares of
-    the training pixels. `paper` takes every other choice as the paper does: see `PAPER_SMOOTHING`.
+    `cluster_smoothing` is β1 early in the burn-in. `class_priors` are equal, or the classes'
+    shares of the training pixels, or else between the two. `paper` takes every other choice as
+    the paper does: see `PAPER_SMOOTHING`.
     """
 
     space: str | None = None
     clusters: int | None = None
     smoothing: float | None = None
-    iterations: int = 300
+    iterations: int | None = None
     cluster_smoothing: float | None = None
-    class_priors: str = EQUAL
+    class_priors: str | None = None
     fit_pixels: int | None = None
     seed: int = 0
     paper: bool = False
@@ -37,7 +38,8 @@ class JointSettings:
         plain_numbers(self)
         if self.space is not None:
             require_choice(self.space, SPACES, "latent space")
-        require_choice(self.class_priors, CLASS_PRIORS, "class priors")
+        if self.class_priors is not None:
+            require_choice(self.class_priors, CLASS_PRIORS, "class priors")
         if self.clusters is not None and not 1 <= self.clusters <= MAX_CLASSES:
             raise InputError(
                 f"Ask for 1 to {MAX_CLASSES} clusters, or leave the count to be found."
@@ -47,7 +49,7 @@ class JointSettings:
                 raise InputError(
                     f"Give a smoothing β from 0 to {MAX_SMOOTHING:g}, or leave it to be chosen."
                 )
-        if self.iterations < MIN_ITERATIONS:
+        if self.chain_length < MIN_ITERATIONS:
             raise InputError(f"The chain is too short. Run at least {MIN_ITERATIONS} iterations.")
         if self.fit_pixels is not None and self.fit_pixels < MIN_FIT_PIXELS:
             raise InputError(f"The fit has too few pixels. Allow at least {MIN_FIT_PIXELS}.")
@@ -64,8 +66,20 @@ class JointSettings:
             object.__setattr__(self, name, value)
 
     @property
+    def chain_length(self) -> int:
+        if self.iterations is None:
+            return PAPER_ITERATIONS if self.paper else ITERATIONS
+        return self.iterations
+
+    @property
+    def guided(self) -> int:
+        """The first iterations, in which β1 is on. They are the paper's whole burn-in."""
+        return self.chain_length // (6 if self.paper else 10)
+
+    @property
     def burn_in(self) -> int:
-        return self.iterations // 6
+        """Switching β1 off changes the chain's target, which it then needs time to reach."""
+        return self.guided if self.paper else self.chain_length // 2
 
     @property
     def neighbours(self) -> int:
@@ -74,14 +88,25 @@ class JointSettings:
 
 # The paper's experiments: β1 = β2 on the edge neighbours, η, and γ of the variances' prior (24).
 PAPER_SMOOTHING, PAPER_NEIGHBOURS, PAPER_CONFIDENCE, PAPER_VARIANCE_SCALE = 0.8, 4, 0.95, 0.1
+PAPER_ITERATIONS = 300
+ITERATIONS = 500  # Measured: the sample scene's clusters move for 100 to 200 after β1 goes off.
+DOUBLINGS = 2  # Of a chain that has not settled. Bounds the time.
+DRIFT_TOLERANCE = 0.02  # A drift of this share does not show in the maps.
 DEFAULT_SMOOTHING = 0.4  # The paper's β2, spread over eight neighbours.
-CLUSTER_SMOOTHING = 0.3  # β1 during burn-in; set by hand, like the constants below.
+CLUSTER_SMOOTHING = 0.3  # β1 while it is on; set by hand, like the constants below.
 VARIANCE_SCALE = 1e-3  # The paper's γ outweighs the data of a small, tight cluster.
 HALO = 32  # Measured: a change rarely travels farther in the 60 sweeps of the map.
 
 # Tuned constants. None comes from the paper: all were set by hand while scoring on the paper's
-# simulations, Indian Pines, Pavia and Potsdam.
+# simulations, Indian Pines, Pavia and Potsdam; the Student laws also on three multispectral scenes.
 
+# LDA works within this many MNF components, and more up to the sample's where labels abound.
+FEWEST_COMPONENTS, LABELS_PER_COMPONENT = 50, 10
+DECLUSTERING_CELL = 8  # The side, in pixels, of the cells in which labels share their weight.
+CELL_CORRELATION = 0.1  # Between pixels of a class there. More gives stray wrong labels a say.
+WEIGHING_ROUNDS = 3  # Of EM on the chance that each label is right.
+WEIGHING_POWER = 0.5  # Of the class densities there, which are too sure as they stand.
+TAIL_FREEDOM = 4  # Of the classes' Student laws; the usual value in robust fitting.
 UNSUPERVISED_AXES = 12  # The most MNF components that are clustered without labels.
 USEFUL_VARIANCE = 1.5  # In units of the noise.
 REPAIR_ITERATIONS = 30  # Of the short chain that first repairs the labels.
@@ -101,7 +126,7 @@ SHARED_VARIANCE_WEIGHT = 20.0
 SPARSE_INTERACTION = 0.2  # The Dirichlet parameter ζ of Q, for components.
 # In each list, the earlier value wins a near tie.
 SMOOTHINGS = (DEFAULT_SMOOTHING, 0.6, 0.2, 0.8, 0.0, 1.0)
-EVIDENCE_WEIGHTS = (1.0, 0.5)  # Powers of the class densities to try.
+EVIDENCE_WEIGHTS = (0.5, 1.0)  # Powers of the class densities to try.
 SPACE_MARGIN = 0.005  # By which a later space must match more labels.
 ACCURACY_TIE = 0.001  # Shares of labels that differ by less are equal.
 SCORE_TIE = 0.01  # Nats a label.

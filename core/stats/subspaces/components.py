@@ -99,18 +99,24 @@ def scene_covariances(patches: Iterable[tuple[Array, Array]]) -> tuple[Array, Ar
     return mean, covariance, (1 - share) * noise + share * np.diag(np.diag(noise))
 
 
-def lda(samples: Array, labels: Array, shrinkage: float | None = None) -> Components:
+def lda(
+    samples: Array, labels: Array, shrinkage: float | None = None, weights: Array | None = None
+) -> Components:
     """Fisher's discriminant axes of `samples` (count, dimensions): fewer than there are classes.
 
     Noise is the covariance within classes, moved by the share `shrinkage` towards a multiple of
     the identity, so give dimensions a common scale first, as noise-adjusted components have.
-    Without `shrinkage`, the oracle approximating rule of Chen et al. (2010) sets it.
+    Without `shrinkage`, the oracle approximating rule of Chen et al. (2010) sets it. Samples
+    with positive `weights` are as many as Kish's effective sample size.
     """
-    _, labels, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    _, labels = np.unique(labels, return_inverse=True)
+    weights = np.ones(len(labels)) if weights is None else weights
+    weights = weights * weights.sum() / np.sum(weights**2)
+    members = np.eye(labels.max() + 1)[labels] * weights[:, None]
     samples = np.asarray(samples, float)
-    means = matmul(np.eye(len(counts))[labels].T, samples) / counts[:, None]
-    residuals = samples - means[labels]
-    freedom = max(len(samples) - len(counts), 1)
+    means = matmul(members.T, samples) / members.sum(axis=0)[:, None]
+    residuals = (samples - means[labels]) * np.sqrt(weights)[:, None]
+    freedom = max(weights.sum() - len(means), 1)
     within = matmul(residuals.T, residuals) / freedom
     if shrinkage is None:
         shrinkage = _oracle_shrinkage(within, freedom)
@@ -121,7 +127,7 @@ def lda(samples: Array, labels: Array, shrinkage: float | None = None) -> Compon
     return leading_components(centre, within + between, within, max(len(means) - 1, 1))
 
 
-def _oracle_shrinkage(covariance: Array, freedom: int) -> float:
+def _oracle_shrinkage(covariance: Array, freedom: float) -> float:
     squares, trace = np.sum(covariance**2), np.trace(covariance)
     excess = (freedom + 1) * (squares - trace**2 / len(covariance))
     return float(min((squares + trace**2) / excess, 1.0)) if excess > 0 else 1.0

@@ -79,9 +79,9 @@ def unmix_classify(
     endmember_count: int | None = None,
     beta: float | None = None,
     cluster_beta: float | None = None,
-    class_priors: str = "equal",
+    class_priors: str | None = None,
     paper: bool = False,
-    iterations: int = JointSettings.iterations,
+    iterations: int | None = None,
     fit_pixels: int | None = None,
     library_scale: float | None = None,
     seed: int = 0,
@@ -107,10 +107,12 @@ def unmix_classify(
         cluster_count: K. None finds it.
         endmember_count: How many to extract. None estimates it.
         beta: β2, the strength of the classes' Potts field; without `training`, β1. None chooses it.
-        cluster_beta: β1, the strength of the clusters' field during burn-in. None is 0.3.
+        cluster_beta: β1, the strength of the clusters' field early in the burn-in. None is 0.3.
         class_priors: "equal", or "training" for the classes' shares of the training pixels.
+            None goes from those shares at β = 0 to equal at β = 1.
         paper: The paper's model and constants, with none of our additions.
-        iterations: The length of the Gibbs chain.
+        iterations: The length of the Gibbs chain. None is 500, doubled up to twice until it
+            settles, or 300 with `paper`.
         fit_pixels: About the most pixels that the fit holds. None is 65,536.
         library_scale: The library's value for reflectance 1. None detects it.
         seed: The same seed gives the same result.
@@ -141,7 +143,7 @@ def unmix_classify(
             library = found.library
         work = partial(_fit, cube, library, labels, settings, run.workers)
         fitted = interruptible(work, run.progress.part(0.1, 0.6))
-        log_fit(fitted.fit, settings, run.progress)
+        log_fit(fitted.fit, run.progress)
         if label_review and not labels:
             run.progress.warn("There are no training areas, so the label review is empty.")
         legend = fitted.classes or fitted.clusters
@@ -229,11 +231,11 @@ def _metadata(
         latent_space=result.chosen.space,
         clusters=len(model.parameters.means),
         beta=model.smoothing,
-        class_priors=settings.class_priors,
+        class_priors=settings.class_priors or "automatic",
         paper=settings.paper,
         evidence_weight=model.evidence_weight,
         confidence=model.parameters.confidence if estimated else confidence,
-        iterations=settings.iterations,
+        iterations=result.history.iterations,
         endmembers=library.names,
         scale=cube.divisor,
         seed=model.seed,

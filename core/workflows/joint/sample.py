@@ -22,7 +22,7 @@ from ...stats.subspaces.components import mnf
 
 _PATCH = 32  # Small enough to spread widely, large enough to show the field.
 _CELL = 16  # The side of the patches around training pixels.
-_COMPONENTS = 50  # Of MNF, within which LDA works; set on the labelled benchmark scenes.
+_COMPONENTS = 100  # Of MNF, the most within which LDA works; set on the labelled benchmark scenes.
 _CORRUPT = 20  # Times the reflectance of a bright pixel.
 _LEAST_BRIGHTNESS = 0.25  # Even a dark scene may hold a white roof.
 

@@ -52,3 +52,14 @@ def test_one_sample_a_class_still_separates():
     assert np.linalg.norm(projected[0] - projected[1]) == pytest.approx(
         np.linalg.norm(samples[0] - samples[1]), rel=1e-3
     )
+
+
+def test_a_weight_counts_as_that_many_copies_of_a_sample():
+    generator = np.random.default_rng(0)
+    labels, copies = np.arange(60) % 3, generator.integers(1, 5, 60)
+    samples = generator.normal(size=(60, 4)) + np.eye(4)[labels]
+    weighted = lda(samples, labels, 0.0, 0.3 * copies)
+    copied = lda(samples.repeat(copies, axis=0), labels.repeat(copies), 0.0)
+    assert weighted.mean == pytest.approx(copied.mean)
+    scale = np.linalg.norm(weighted.axes) / np.linalg.norm(copied.axes)
+    assert weighted.axes == pytest.approx(scale * copied.axes, abs=1e-4) and 0.9 < scale < 1

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hyperbayes.core.errors import Cancelled, InputError, OutputError
-from hyperbayes.core.workflows import Run
+from hyperbayes.core.workflows import Run, create_sample_scene
 from hyperbayes.core.workflows.joint.mapping import unmix_classify
 from hyperbayes.tests.support.files import box, point, read_raster, write_raster, write_vector
 from hyperbayes.tests.support.listeners import Recorder
@@ -178,3 +178,11 @@ def test_cancelling_leaves_no_output(classify, tmp_path, moment):
         "library.csv",
         "training.gpkg",
     }
+
+
+def test_the_chain_settles_on_the_sample_scene(tmp_path):
+    cube, library, recorder = tmp_path / "cube.tif", tmp_path / "library.csv", Recorder()
+    training = create_sample_scene(cube, endmembers=library).training
+    options = {"endmembers": library, "latent_space": "abundances", "beta": 0.4}
+    unmix_classify(cube, training, "class_id", tmp_path / "map.tif", run=recorder.run(), **options)
+    assert not recorder.warnings

@@ -25,7 +25,7 @@ def outvoted_areas(
     """
     known = np.flatnonzero(trusted >= 0)
     unlabelled = replace(sample.labels, classes=np.full(len(trusted), -1))
-    alone = replace(model, smoothing=0.0, evidence_weight=1.0)
+    alone = replace(model, smoothing=0.0, evidence_weight=1.0, class_priors=None)
     votes = alone.posterior(sample.sites, features, unlabelled)[0][known]
     votes *= np.bincount(trusted[known], minlength=votes.shape[1])
     areas, first, members, sizes = np.unique(

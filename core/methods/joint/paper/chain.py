@@ -41,6 +41,11 @@ class Labels:
     def subset(self, keep: Array) -> Labels:
         return replace(self, classes=self.classes[keep], confidence=self.confidence[keep])
 
+    def shares(self) -> Array:
+        """Each class's share of the labels, and never quite none."""
+        counts = np.bincount(self.classes[self.classes >= 0], minlength=self.count)
+        return np.maximum(counts, 1) / counts.sum()
+
     def hints(self, sites: PixelBlocks, estimated: float) -> Hints:
         """W1 of (9)."""
         confidence = np.where(np.isnan(self.confidence), estimated, self.confidence)
@@ -230,22 +235,24 @@ def run_chain(
     burn_in: int,
     progress: Progress,
     workers: int | None = 1,
+    guided: int | None = None,
 ) -> tuple[JointParameters, dict[str, Array]]:
-    """Posterior means (10), and traces. With classes, β1 is switched off after `burn_in`.
+    """Posterior means (10) after `burn_in`, and traces.
 
+    With classes, β1 is switched off after `guided` iterations, or else after the burn-in.
     A cluster's draws count by its size, since an empty one only repeats its prior.
     """
     kept: list[JointParameters] = []
     sizes, summaries = [], []
+    guided = burn_in if guided is None else guided
     for iteration in range(iterations):
         progress.update(iteration / iterations)
-        settled = iteration >= burn_in
         chain.draw_parameters()
         summaries.append(chain.summary())
-        if settled:
+        if iteration >= burn_in:
             kept.append(chain.parameters)
             sizes.append(chain.sizes + 1e-9)
-        switched_off = settled and chain.data.labels.count > 1
+        switched_off = iteration >= guided and chain.data.labels.count > 1
         chain.draw_labels(0.0 if switched_off else smoothing[0], smoothing[1], workers)
     weights = np.array(sizes) / np.sum(sizes, axis=0)
     average = JointParameters(

@@ -119,3 +119,14 @@ def test_field_marginals_match_exact_enumeration():
     joint = evidence[np.arange(4), states].prod(axis=1) * np.exp(0.5 * agreeing)
     expected = [np.bincount(column, joint) / joint.sum() for column in states.T]
     assert found.reshape(copies, 4, 3).mean(axis=0) == pytest.approx(np.array(expected), abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("priors", "smoothing", "power"),
+    [(None, 0.0, 1), (None, 0.4, 0.6), (None, 1.5, 0), ("training", 1.5, 1), ("equal", 0.0, 0)],
+)
+def test_unset_class_priors_fade_from_the_labels_shares_to_equal(priors, smoothing, power):
+    options = {"space": "components", "smoothing": smoothing, "class_priors": priors}
+    found = fitted(mixed()[1], np.where(UPPER, CLASSES, -1), **options)[0].model.class_priors
+    found, counts = np.ones(3) if found is None else found, np.bincount(CLASSES[UPPER])
+    assert found / found[0] == pytest.approx((counts / counts[0]) ** power)
