@@ -333,7 +333,8 @@ class Desktop:
             return [w for w in windows if w.inherits(kind) and w.isVisible()]
 
         await self.until(lambda: bool(visible()))
-        gc.collect()  # Before the scenario has a reference to it.
+        if self.collects_garbage:
+            gc.collect()  # Before the scenario has a reference to it.
         found = visible()
         await self.until(lambda: found[0].windowHandle().isExposed())
         return found[0]

@@ -160,7 +160,6 @@ class TrainingDock(QgsDockWidget):
     def _prepare(self) -> None:
         compile_ahead()
         self._preloading.submit(load_the_rest, lambda _: None)
-        self._check_numba()
 
     def _check_numba(self) -> None:
         offer_packages(self.session.iface, self._numba_installed)
@@ -214,6 +213,7 @@ class TrainingDock(QgsDockWidget):
         session.image_changed.connect(self._update_activity)
         session.said.connect(self.status.say)
         session.numba_missed.connect(self._check_numba)
+        self._preloading.failed.connect(self._check_numba)
         session.connections.add(project.layersAdded, self._layers_added)
         session.connections.add(project.cleared, self.restore)
         session.connections.add(project.writeProject, self._project_written)
