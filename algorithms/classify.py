@@ -10,7 +10,7 @@ from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessing
 from .support import parameters as p
 from .support.base import Algorithm
 from .support.class_input import shown_classes
-from .support.class_maps import PROBABILITY, UNCERTAINTY, class_outputs
+from .support.class_maps import NOVELTY, PROBABILITY, REJECT, UNCERTAINTY, class_outputs, reject
 from .support.text import tr
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ TRAINING_RASTER = "TRAINING_RASTER"
 FIELD_SOLVER = "FIELD_SOLVER"
 
 METHODS = {
-    "automatic": "Automatic: the best blend of spectrum and context",
+    "automatic": "Automatic: a blend of spectrum, context and texture",
     "quick": "Quick: a lighter blend, as in the preview",
     "poster": "Parsimonious GP on plain bands, best sub-model",
     **{f"pgp{number}": f"Parsimonious GP on plain bands, pGP{number}" for number in range(7)},
@@ -51,10 +51,11 @@ class Classify(Algorithm):
             "Maps land cover or materials from polygons, points, ENVI ROIs or a raster whose "
             "classes you know. Use it when each pixel should get one class.\n"
             "Nothing needs tuning. It tries spectra with and without their surroundings, tests "
-            "each on training areas that it has not seen, and blends the best. The report says "
-            "what it chose and which classes it confuses.\n"
+            "each on training areas that it has not seen, and averages them. The report says "
+            "how accurate the map should be, and which classes it confuses.\n"
             "For each class, several small areas far apart work better than one large one. "
-            "Every pixel gets one of your classes, so draw each kind of cover that occurs.\n"
+            "Draw each kind of cover that occurs: the novelty layer marks what is unlike them all, "
+            "but misses cover that resembles a class.\n"
             "Save the model for 'Apply classifier' and 'Suggest training areas'.\n"
             "Method: parsimonious Gaussian processes (pGP) with a Markov random field, after "
             "Fauvel, Bouveyron and Girard, on PCA and MNF components."
@@ -80,6 +81,7 @@ class Classify(Algorithm):
                     "Rasters on any grid, such as a height, whose bands help to tell classes apart."
                 ),
             ),
+            reject(),
             p.advanced(
                 p.choice(p.METHOD, tr("Method"), map(tr, METHODS.values())),
                 tr("The plain methods are those of Fauvel, Bouveyron and Girard."),
@@ -125,6 +127,8 @@ class Classify(Algorithm):
             extra_layers=call.images(p.EXTRA_LAYERS),
             probability=call.output(PROBABILITY),
             uncertainty=call.output(UNCERTAINTY),
+            novelty=call.output(NOVELTY),
+            reject=call.flag(REJECT),
             model=call.output(p.MODEL),
             report=call.output(p.REPORT),
             method=call.choice(p.METHOD, list(METHODS)),

@@ -14,7 +14,14 @@ if TYPE_CHECKING:
 COUNT = "COUNT"
 
 # The fields of `Suggestion` that are written.
-COLUMNS = {"rank": int, "benefit": float, "doubt": float, "likely": str, "runner_up": str}
+COLUMNS = {
+    "rank": int,
+    "benefit": float,
+    "doubt": float,
+    "likely": str,
+    "runner_up": str,
+    "novelty": float,
+}
 
 
 class SuggestTraining(Algorithm):
@@ -31,7 +38,7 @@ class SuggestTraining(Algorithm):
             "with the saved model, or to plan field work.\n"
             "The model is unsure at each place, and at many pixels like it. The places differ "
             "and are spread out. Start at rank 1: find out what is there, draw a small "
-            "polygon, and classify again. A place may show a class that you have not drawn yet.\n"
+            "polygon, and classify again. Cover that is unlike every class comes first.\n"
             "Set a mask to keep the places to ground that you can visit or identify."
         )
 

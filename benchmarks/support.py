@@ -48,3 +48,8 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]
     for cells in chain([header, ["---"] * len(header)], rows):
         texts = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells)
         print("| " + " | ".join(texts) + " |", flush=True)
+
+
+def rounded_down(value: float) -> str:
+    """To one decimal, so that no accuracy is flattered."""
+    return f"{np.floor(10 * value + 1e-9) / 10:.1f}"

@@ -7,10 +7,26 @@ from .text import tr
 
 PROBABILITY = "PROBABILITY"
 UNCERTAINTY = "UNCERTAINTY"
+NOVELTY = "NOVELTY"
+REJECT = "REJECT"
 
 
 def class_outputs() -> list[p.Parameter]:
-    return [classes_output(), probability_output(), uncertainty_output()]
+    return [classes_output(), probability_output(), uncertainty_output(), novelty_output()]
+
+
+def novelty_output() -> p.Parameter:
+    return p.explained(
+        p.raster_output(NOVELTY, tr("Novelty")),
+        tr("The probability, from 0 to 1, that the pixel is of none of the classes."),
+    )
+
+
+def reject() -> p.Parameter:
+    return p.explained(
+        p.optional(p.flag(REJECT, tr("Leave cover unlike every class unclassified"), False)),
+        tr("Pixels with a novelty above 0.5 become nodata in the class map."),
+    )
 
 
 def classes_output() -> p.Parameter:

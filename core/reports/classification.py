@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,27 +22,47 @@ from .overview import MapOverview
 from .page import Report, percent
 
 if TYPE_CHECKING:
+    from ..workflows.classification.layers import Classification
     from ..workflows.classification.training import ClassifierTraining
 
 
 _WEAK_RECALL = 0.6  # A class that is right less often is named in the verdict.
 _WEAK_ACCURACY = 0.8  # Below it, the verdict is a caution even if no class stands out.
+_MUCH_NOVELTY = 0.02  # The share of the map from which the verdict names it.
 _MOST_PLOTTED_CLASSES = 40  # More would not be legible.
 _CONFIDENCE_BINS = 10  # Of the reliability plot.
 
 
 def summary(training: ClassifierTraining) -> str:
     """One sentence for the log."""
-    views = "; ".join(map(str, training.model.classifier.views))
+    experts = training.model.classifier.ensemble.experts
+    views = "; ".join(dict.fromkeys(str(expert.view) for expert in experts))
     return f"Chosen: {views}. Smoothing: {_describe_field(training.fit.selection.field)}."
 
 
+def expected_accuracy(result: Classification) -> str:
+    """One sentence, or none for a model whose probabilities are not calibrated."""
+    novelty, interval = result.model.classifier.novelty, result.accuracy_interval
+    if not (novelty and novelty.counted and interval):
+        return ""
+    right, low, high = (100 * share for share in (1 - result.uncertainty, *interval))
+    return (
+        f"Expected accuracy of the map: {min(right, 99):.0f} % (95 % interval "
+        f"{math.floor(low)} to {math.ceil(high)} %)."
+    )
+
+
 def classification_report(
-    training: ClassifierTraining, cube: Cube, areas: str, overview: MapOverview, progress: Progress
+    training: ClassifierTraining,
+    cube: Cube,
+    areas: str,
+    overview: MapOverview,
+    result: Classification,
+    progress: Progress,
 ) -> Report:
     selection, legend = training.fit.selection, training.model.legend
-    trial = next((trial for trial in selection.trials if trial.field == selection.field), None)
-    trust, good = _trust(training, trial)
+    trial = selection.trial
+    trust, good = _trust(training, result)
     inputs = [
         *image_facts(cube),
         *_further_inputs(training, cube),
@@ -91,18 +112,26 @@ def _held_out(training: ClassifierTraining, trial: FieldTrial) -> Array:
     return counts
 
 
-def _trust(training: ClassifierTraining, trial: FieldTrial | None) -> tuple[str, bool]:
-    if trial is None:
+def _trust(training: ClassifierTraining, result: Classification) -> tuple[str, bool]:
+    if (trial := training.fit.selection.trial) is None:
         return "Nothing could be validated: every class has just one pixel.", False
     counts, names = _held_out(training, trial), training.model.legend.names
     weak = [n for i, n in enumerate(names) if counts[i, i] < _WEAK_RECALL * counts[i].sum()]
-    advice = f" Often missed: {', '.join(weak)}. Check their areas, or draw more." if weak else ""
-    right = np.trace(counts) / counts.sum()
-    sentence = (
+    right, expected = np.trace(counts) / counts.sum(), expected_accuracy(result)
+    sentences = [
+        expected,
         f"Of {counts.sum():,} training pixels that were held out, {percent(right)} are right; "
-        f"the map's own accuracy needs independent reference data.{advice}"
-    )
-    return sentence, not weak and right >= _WEAK_ACCURACY
+        "the map's own accuracy needs independent reference data.",
+    ]
+    if weak:
+        sentences.append(f"Often missed: {', '.join(weak)}. Check their areas, or draw more.")
+    if novel := result.novel >= _MUCH_NOVELTY:
+        sentences.append(
+            f"{percent(result.novel)} of the map is unlike every class. The novelty layer shows "
+            "where to draw."
+        )
+    accuracy = 1 - result.uncertainty if expected else right
+    return " ".join(sentences).strip(), not (weak or novel) and accuracy >= _WEAK_ACCURACY
 
 
 def _validation(report: Report, training: ClassifierTraining, counts: Array) -> None:
@@ -129,8 +158,9 @@ def _reliability(report: Report, selection: Selection, trial: FieldTrial) -> Non
     report.heading("Stated probabilities")
     report.figure(
         _reliability_plot(confidence, right),
-        "Points on the line mean that the stated probabilities can be trusted. Larger points hold "
-        f"more pixels. Calibration error: {expected_calibration_error(confidence, right):.3f}.",
+        "Held-out pixels. Points on the line mean that their probabilities were right, and larger "
+        "points hold more pixels. The map's probabilities also allow for how few and how pure the "
+        f"areas are. Calibration error: {expected_calibration_error(confidence, right):.3f}.",
     )
 
 
@@ -149,21 +179,21 @@ def _class_row(training: ClassifierTraining, label: int, counts: Array) -> list[
 def _choices(report: Report, selection: Selection) -> None:
     report.heading("What was chosen")
     report.paragraph(
-        "The candidates with a weight make the map: each one's scores are divided by its "
-        "temperature, multiplied by its weight and added. Kernel widths are in units of the mean "
-        "squared distance between training pixels. A lower loss is better: it is the log loss, or "
-        "for the paper's model the share of errors."
+        "The candidates with a weight make the map: their scores are brought to one scale and "
+        "averaged with these weights. Kernel widths are in units of the mean squared distance "
+        "between training pixels. A lower loss is better: it is the log loss, or for the paper's "
+        "model the share of errors."
     )
     rows = sorted(
         zip(selection.candidates, selection.accuracies, selection.weights),
         key=lambda row: (-row[2], row[0].loss),
     )
     report.table(
-        ["Features", "Model", "Kernel width", "Temperature", "Right", "Loss", "Weight"],
+        ["Features", "Model", "Kernel width", "Right", "Loss", "Weight"],
         (
             [
                 *(str(c.recipe.view).capitalize(), c.recipe.model_name, c.recipe.kernel.width),
-                *(f"{1 / c.experts[-1].weight:.3g}", percent(accuracy), f"{c.loss:.3f}"),
+                *(percent(accuracy), f"{c.loss:.3f}"),
                 f"{weight:.2f}" if weight else "",
             ]
             for c, accuracy, weight in rows
@@ -176,7 +206,7 @@ def _choices(report: Report, selection: Selection) -> None:
             [
                 *(trial.field.beta, f"{1 / trial.field.sharpness:.3g}"),
                 percent(np.mean(trial.probabilities.argmax(axis=1) == selection.labels)),
-                *(f"{trial.brier:.3f}", "chosen" if trial.field == selection.field else ""),
+                *(f"{trial.brier:.3f}", "chosen" if trial is selection.trial else ""),
             ]
             for trial in selection.trials
         ),

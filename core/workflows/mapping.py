@@ -90,7 +90,8 @@ class SceneTotals:
         for key in self._sums:
             self._sums[key] += _valid_sum(mapped.arrays[key], mapped.valid)
         for key, counts in self.counts.items():
-            counts += np.bincount(mapped.arrays[key][inside].ravel(), minlength=len(counts))
+            labels = mapped.arrays[key][inside].ravel()  # -1 is no label.
+            counts += np.bincount(labels + 1, minlength=len(counts) + 1)[1:]
 
     def mean(self, key: str) -> Any:
         return self._sums[key] / self.pixels

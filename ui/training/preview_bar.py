@@ -13,6 +13,7 @@ from qgis.PyQt.QtGui import QColor, QImage, QPainterPath, QTransform
 from qgis.PyQt.QtWidgets import QLabel, QSlider, QWidget
 
 from ...algorithms.support.text import tr
+from ...core.arrays import Array
 from ...core.errors import MissingDependency
 from ...core.io.areas.features import Areas
 from ...core.io.cubes.grid import Grid
@@ -34,6 +35,7 @@ _UNSURE = 0.25  # A chance of one in four that the class is wrong.
 _FULL_DOUBT = 0.6  # The end of the colour ramp.
 _SHADES = 64
 _NOTHING = 255
+_STRIPES = 250  # In a view of more pixels across, the stripes of the hatching widen.
 _MOST_VERTICES = 5000  # Of outlines. More would slow every repaint of the map.
 
 
@@ -45,6 +47,7 @@ class Painting:
     images: dict[str, QImage]
     outlines: QPainterPath
     unsure_share: float
+    novel_share: float
 
 
 class _Painter:
@@ -66,12 +69,21 @@ class _Painter:
             CLASSES: (preview.classes, [QColor(colour) for colour in preview.legend.colours]),
             UNCERTAINTY: (shades, _doubt_colours()),
         }
-        images = {
-            mode: coloured_image(np.where(valid, codes, _NOTHING).astype(np.uint8), colours)
-            for mode, (codes, colours) in layers.items()
-        }
-        unsure = (preview.uncertainty[valid] > _UNSURE).sum() / max(valid.sum(), 1)
-        return Painting(preview, images, _outlines(areas, self.cube.grid, view), float(unsure))
+        images = {mode: _image(preview, *layer) for mode, layer in layers.items()}
+        unsure, novel = (
+            float(marked.sum() / max(valid.sum(), 1))
+            for marked in (preview.uncertainty[valid] > _UNSURE, preview.novel)
+        )
+        return Painting(preview, images, _outlines(areas, self.cube.grid, view), unsure, novel)
+
+
+def _image(preview: Preview, codes: Array, colours: list[QColor]) -> QImage:
+    """Novel cover is hatched in black and white, which no class can be mistaken for."""
+    rows, cols = np.ogrid[: codes.shape[0], : codes.shape[1]]
+    stripes = (rows + cols) // (1 + max(codes.shape) // _STRIPES) % 4 // 2
+    codes = np.where(preview.novel, len(colours) + stripes, codes)
+    shown = np.where(preview.classes >= 0, codes, _NOTHING).astype(np.uint8)
+    return coloured_image(shown, [*colours, QColor("black"), QColor("white")])
 
 
 def _doubt_colours() -> list[QColor]:
@@ -211,7 +223,11 @@ class PreviewBar(QWidget):
         image = painting.images[self.mode]
         self.overlay.cover(image, painting.outlines, grid, preview.window, self._session.crs)
         text = tr("Unsure of {:.0f} % of the view.").format(100 * painting.unsure_share)
-        if preview.step > 1:
+        if round(100 * painting.novel_share):
+            text += " " + tr("Hatched: {:.0f} % unlike any class.").format(
+                100 * painting.novel_share
+            )
+        elif preview.step > 1:
             text += " " + tr("Zoom in for detail.")
         elif self.mode == UNCERTAINTY:
             text += " " + tr("Red is least sure.")

@@ -42,13 +42,15 @@ Examples = tuple[bytes, ...]
 class Finding:
     """A row of the list, at `wkb` in the image's CRS: two classes and a figure.
 
-    If it `is_feature`, they are the class that it has and the one that it looks like.
+    If it `is_feature`, they are the class that it has and the one that it looks like. A place
+    that `is_novel` has no first class.
     """
 
     classes: tuple[Examples, Examples]
     figure: str
     wkb: bytes
     is_feature: bool
+    is_novel: bool = False
 
 
 # Findings, and a remark on what was left out.
@@ -88,6 +90,7 @@ def _suspects(cube: Cube, areas: Areas, field: str, progress: Progress) -> Searc
 
 def _places(cube: Cube, areas: Areas, field: str, progress: Progress) -> Search:
     require_numba(progress)
+    from ...core.methods.classification.model import NOVEL
     from ...core.methods.classification.settings import ClassifierSettings
     from ...core.workflows.classification.suggestions import suggest_training
     from ...core.workflows.classification.training import train_classifier
@@ -101,10 +104,13 @@ def _places(cube: Cube, areas: Areas, field: str, progress: Progress) -> Search:
     examples = _examples(areas, field)
     return [
         Finding(
-            (examples[place.likely], examples[place.runner_up]),
+            ((), examples[place.likely])
+            if place.novelty > NOVEL
+            else (examples[place.likely], examples[place.runner_up]),
             tr("{:.0f} %").format(100 * place.doubt),
             bytes(QgsGeometry.fromPointXY(QgsPointXY(place.x, place.y)).asWkb()),
             is_feature=False,
+            is_novel=place.novelty > NOVEL,
         )
         for place in suggest_training(forgetful(cube), model, count=_PLACES, run=run.part(0.3, 1))
         if place.doubt >= _LEAST_DOUBT
@@ -222,7 +228,12 @@ class ReviewPanel(QWidget):
 
     def _fill(self) -> None:
         names = ([e.name if e else "" for e in pair] for pair in self._classes(self.findings))
-        self.table.fill([(*pair, found.figure) for pair, found in zip(names, self.findings)])
+        self.table.fill(
+            [
+                (tr("A new class") if found.is_novel else first, second, found.figure)
+                for (first, second), found in zip(names, self.findings)
+            ]
+        )
         self._enable()
 
     def _visit(self) -> None:

@@ -3,62 +3,83 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Array, as_image
 from ...runtime.progress import SILENT, Progress
 from ...runtime.windows import Tile, Window
-from ...stats.metrics import uncertainty
 from ...stats.potts.lattice import Lattice
 from .additions import context
+from .additions.adaptation import Correction
 from .additions.ensemble import Ensemble
 from .additions.features import FeatureSpace, View
+from .additions.novelty import Novelty, in_context, landmark_strangeness
 from .paper.field import PottsField
+
+NOVEL = 0.5  # From this chance on, a pixel is more likely of no drawn class than of one.
 
 
 @dataclass(frozen=True)
 class ClassPrediction:
     """float32 `probabilities` (rows, cols, classes), and the `views` that they came from.
 
-    They mean nothing outside the valid pixels.
+    The probabilities hold if the pixel is of a drawn class. `novelty` is the chance that it is
+    not, which follows from its `strangeness`, and `uncertainty` the chance that its label is
+    wrong for either reason. None of them means anything outside the valid pixels.
     """
 
     probabilities: Array
+    labels: Array
+    uncertainty: Array
+    novelty: Array
+    strangeness: Array
     views: Mapping[View, Array]
-
-    @property
-    def labels(self) -> Array:
-        return self.probabilities.argmax(axis=2)
-
-    @property
-    def uncertainty(self) -> Array:
-        return uncertainty(self.probabilities)
 
 
 @dataclass(frozen=True)
 class Classifier:
+    """`reference` holds some spectra of the training scene, from which the `correction` of
+    another scene's bands is found. A model of format 1 has neither, nor a `novelty`."""
+
     space: FeatureSpace
     ensemble: Ensemble
     field: PottsField
+    novelty: Novelty | None = None
+    reference: Array | None = None
+    correction: Correction | None = None
 
     @property
     def views(self) -> list[View]:
         return list(self.ensemble.landmarks)
 
     @property
+    def reach(self) -> int:
+        """How far away a pixel's scores are felt."""
+        return max(self.field.reach, self.novelty is not None)
+
+    @property
     def halo(self) -> int:
-        return max(context.reach(view.level) for view in self.views) + self.field.reach
+        return max(context.reach(view.level) for view in self.views) + self.reach
+
+    def with_novelty(self) -> Classifier:
+        """The same classes and uncertainty, from a classifier that also measures novelty."""
+        if self.novelty:
+            return self
+        novelty = Novelty.beyond(landmark_strangeness(self.ensemble.landmarks))
+        ensemble = replace(self.ensemble, watched=tuple(self.views))
+        return replace(self, ensemble=ensemble, novelty=novelty)
 
     def predict(
         self, tile: Tile, progress: Progress = SILENT, scene: Window | None = None
     ) -> ClassPrediction:
         """Given the `scene`'s bounds, the rim of the halo that only lends context is not scored."""
-        described = self.space.describe(tile.values, tile.valid, self.views)
+        values = self.correction(tile.values) if self.correction else tile.values
+        described = self.space.describe(values, tile.valid, self.views)
         window, scored = tile.window, tile.valid.copy()
         if scene is not None:
-            lent = self.halo - self.field.reach
+            lent = self.halo - self.reach
             scored[: lent * (window.row > 0)] = False
             scored[:, : lent * (window.col > 0)] = False
             scored[window.height - lent * (window.row + window.height < scene.height) :] = False
@@ -69,6 +90,17 @@ class Classifier:
         self, described: Mapping[View, Array], lattice: Lattice, progress: Progress = SILENT
     ) -> ClassPrediction:
         """`predict`, from what `FeatureSpace.describe` gave earlier."""
-        found = self.ensemble.scores(described, np.flatnonzero(lattice.valid), progress)
-        probabilities = self.field.probabilities(as_image(found, lattice.valid), lattice, progress)
-        return ClassPrediction(probabilities, described)
+        evidence = self.ensemble.evidence(described, np.flatnonzero(lattice.valid), progress)
+        scores, strange = (as_image(part, lattice.valid) for part in evidence)
+        novel, sharpening = np.zeros_like(strange), np.ones_like(strange)
+        if self.novelty:
+            strange = in_context(strange, lattice)
+            novel, sharpening = self.novelty.chance(strange), self.novelty.sharpening(strange)
+        probabilities = self.field.probabilities(scores, lattice, sharpening, progress)
+        labels = probabilities.argmax(axis=2)
+        right = np.take_along_axis(probabilities, labels[..., None], 2)[..., 0]
+        if self.novelty and self.novelty.counted:
+            right *= 1 - novel
+        if self.correction:
+            right *= np.float32(1 - self.correction.doubt)
+        return ClassPrediction(probabilities, labels, 1 - right, novel, strange, described)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...arrays import Array, rank_within
 from ...stats.folds.spatial import GUARD, spatial_folds
 from ...stats.folds.split import Split
 from .additions.context import reach
-from .additions.features import FeatureSpace, View
+from .additions.features import FAR, FeatureSpace, View
 from .additions.plans import Plan
-from .settings import FEWEST_LANDMARKS_A_CLASS, MOST_LANDMARKS_A_CLASS
+from .settings import FEWEST_LANDMARKS_A_CLASS, GROWTH_REACH, MOST_LANDMARKS_A_CLASS
 
 # The views (count, components) of the pixels at places (count, 2), and which of those are valid.
 Describe = Callable[[Sequence[View], Array], tuple[Mapping[View, Array], Array]]
@@ -46,6 +47,8 @@ class TrainingSample:
     `described` holds each view of `space` as (pixels, components): first for the training pixels,
     then for others around them. `chips` (count, side, side) indexes it around each of the training
     pixels `centres`, with -1 on nodata. `landmarks` indexes the training pixels, in rising order.
+    `nearby` indexes unlabelled pixels, and `owners` the training pixel that is nearest to each.
+    `fewer` are the landmarks of the cheaper views, and `drawn` each class's pixels before thinning.
     """
 
     pixels: LabelledPixels
@@ -55,6 +58,10 @@ class TrainingSample:
     split: Split
     centres: Array = field(default_factory=lambda: np.zeros(0, int))
     chips: Array = field(default_factory=lambda: np.zeros((0, 1, 1), int))
+    nearby: Array = field(default_factory=lambda: np.zeros(0, int))
+    owners: Array = field(default_factory=lambda: np.zeros(0, int))
+    fewer: Array | None = None
+    drawn: Array | None = None
 
     def __len__(self) -> int:
         return len(self.pixels)
@@ -67,6 +74,16 @@ class TrainingSample:
     def classes(self) -> int:
         return int(self.labels[-1]) + 1
 
+    @property
+    def areas(self) -> int:
+        return len(np.unique(self.pixels.features))
+
+    def landmarks_in(self, view: View) -> Array:
+        return self.landmarks if view == FAR or self.fewer is None else self.fewer
+
+    def described_landmarks(self, views: Iterable[View]) -> dict[View, Array]:
+        return {view: self.described[view][self.landmarks_in(view)] for view in views}
+
     def effective_sample_size(self, picked: Array) -> float:
         """Pixels of one feature depend on each other, so each counts by the root of its size."""
         return float(np.sqrt(np.bincount(self.pixels.features[picked])).sum())
@@ -78,18 +95,40 @@ def draw_sample(
     """Thin `pixels` to what `plan` allows, describe them and the chips around some, and split."""
     generator = np.random.default_rng(seed)
     kept, landmarks = thinned(pixels, plan, generator)
-    pixels = pixels.subset(kept)
+    drawn, pixels, fewer = np.bincount(pixels.labels), pixels.subset(kept), None
+    if plan.fewer_landmarks:
+        cheaper = replace(plan, landmarks=plan.fewer_landmarks)
+        order, few = thinned(pixels, cheaper, generator)
+        fewer = np.sort(order[few])
     centres = _first(generator.random(len(pixels)), plan.chips)
     addresses = pixels.places if pixels.addresses is None else pixels.addresses
     around, chips = _chips(addresses, centres, plan.chip_radius)
-    described, valid = describe(plan.views, around)
-    # No training pixel may lend its spectrum to the context of a held-out one.
+    places, owners = _nearby(addresses, plan.nearby, generator)
+    described, valid = describe(plan.views, np.concatenate([around, places]))
+    nearby = np.flatnonzero(valid[len(around) :])
+    split = spatial_split(pixels, plan, generator)
+    chips = np.where(valid[chips], chips, -1)
+    return TrainingSample(
+        pixels,
+        landmarks,
+        space,
+        described,
+        split,
+        centres,
+        chips,
+        len(around) + nearby,
+        owners[nearby],
+        fewer,
+        drawn,
+    )
+
+
+def spatial_split(pixels: LabelledPixels, plan: Plan, generator: np.random.Generator) -> Split:
+    """No training pixel may lend its spectrum to the context of a held-out one."""
     guard = max(GUARD, *(reach(view.level) for view in plan.views))
-    split = spatial_folds(
+    return spatial_folds(
         pixels.places, pixels.features, pixels.labels, plan.folds, generator, guard
     )
-    chips = np.where(valid[chips], chips, -1)
-    return TrainingSample(pixels, landmarks, space, described, split, centres, chips)
 
 
 def thinned(
@@ -111,6 +150,16 @@ def thinned(
 def _first(keys: Array, count: int) -> Array:
     """The indices of the `count` lowest keys, in rising order."""
     return np.sort(np.argsort(keys, kind="stable")[:count])
+
+
+def _nearby(places: Array, count: int, generator: np.random.Generator) -> tuple[Array, Array]:
+    """Up to `count` places spread evenly around `places`, and the nearest of those to each."""
+    steps = generator.integers(-GROWTH_REACH, GROWTH_REACH + 1, (8 * count, 2))
+    found = np.unique(places[generator.integers(len(places), size=len(steps))] + steps, axis=0)
+    distances, owners = cKDTree(places).query(found)
+    around = np.flatnonzero((distances > 0) & (distances <= GROWTH_REACH))
+    kept = np.sort(generator.permutation(around)[:count])
+    return found[kept], owners[kept]
 
 
 def _chips(places: Array, centres: Array, radius: int) -> tuple[Array, Array]:

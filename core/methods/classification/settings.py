@@ -53,9 +53,46 @@ BETAS = (0.0, 0.1, 0.2, 0.4, 0.7, 1.2, 2.0)
 # Raw pGP scores are up to 180 times sharper than calibrated ones, and need as strong a field.
 RAW_BETAS = (0.0, 0.5, 1.5, 4.0, 12.0, 35.0, 100.0)
 
-# Tuned constants. None comes from the paper: all were set by hand while scoring on Indian Pines,
-# Pavia, Potsdam, Jasper Ridge and two simulations.
+# Tuned constants. None comes from the paper.
 
+# Fitted by the benchmark `confidence`, which also reports them with each scene left out.
+CUE_WEIGHTS = (-1.97, 0.15, -0.89, 1.73)  # Of `Cues.values`, in the log inverse temperature.
+FADING = 0.21  # What that loses for each unit of a pixel's strangeness.
+# The deviation, in log-odds, of a map's accuracy from the stated one: with any number of areas,
+# and what one area alone adds.
+ACCURACY_SPREAD = 0.3
+SAMPLING_SPREAD = 2.55
+
+# Set by hand while scoring on all seven labelled scenes, Jasper Ridge and a simulation.
+FIRMNESS = 30.0  # The precision of the prior on the experts' weights.
+LOSS_SAY = 2.0  # The held-out log loss counts as this many pixels in an expert's prior weight.
+USUAL_DISAGREEMENT = 0.02  # Between experts. Less than this shows nothing.
+NEGLIGIBLE_WEIGHT = 0.05  # Of the heaviest. Such an expert costs full time and changes little.
+WITHIN_AREA_SHARE = 0.3  # The weight of the spread within areas, beside that between them.
+WRONG_AREA = 0.03  # The chance that an area has the wrong class, as the fit assumes it.
+GROWTH_REACH = 10  # In pixels: how far an area may be continued.
+GROWN_WEIGHT = 2.0  # Of a pixel that continues an area, times the share of wide context. At most 1.
+TEXTURE_SHARE = 0.1  # Of the log variances in the texture view, beside the means.
+TEXTURE_FLOOR = 0.1  # Of the median variance. Smoother pixels are all alike.
+BETA_STEPS = (0.0, 0.5, 1.0, 2.0, 4.0)  # The strengths to try, as multiples of the usual one.
+AREA_SAY = 0.2  # The power of the drawn and of the mapped areas in the class priors.
+AREAS_TO_TRUST = 150  # With so many, the held-out temperature counts half.
+# Novelty is one half at this strangeness, plus this share of the held-out pixels' 80th percentile.
+NOVEL_FROM, NOVEL_SHIFT = 0.25, 0.6
+NOVELTY_SLOPE = 5.0  # Log-odds for each unit of strangeness.
+# Adapting, in logarithms of distance. Other parts of a scene mostly misfit by under 0.15, and other
+# dates by 0.45 or more.
+LEAST_MISFIT = 0.15
+LEAST_MISFIT_MENDED, LEAST_RESIDUAL_MENDED = 0.1, 0.15  # What a correction must achieve.
+SIMPLER_WITHIN = 0.25  # A correction that assumes less may fit this much worse.
+VARIED_ENOUGH = 0.4  # Of the training scene's spread. A plainer scene makes a correction doubtful.
+
+# Not tuned.
+REFERENCE_PIXELS = 800  # Spectra of the training scene that a model keeps.
+EXTRA_COUNT = 8  # Components of the layers outside the spectrum.
+EXTRA_SHARE = 0.25  # Their share of the variance of a view.
+
+# Set by hand while scoring on Indian Pines, Pavia, Potsdam, Jasper Ridge and two simulations.
 MOST_LANDMARKS_A_CLASS = 150  # Bounds the cost of a class's eigenpairs.
 FEWEST_LANDMARKS_A_CLASS = 4  # Leaves a subspace and its noise two dimensions each.
 TRAINING_WEIGHT = 0.2  # Of the training sample's class shares, in the scene's priors.
@@ -66,10 +103,7 @@ PLACE_SPREAD = 0.25  # Places keep this share of the distance that an even grid 
 CLASSIFIER_SAY = 2.0  # The most log-odds that the classifier adds to a suspicion.
 LENIENCE = 0.5  # Log-odds taken off every suspicion.
 REVIEW_ROUNDS = 2  # The second learns without the suspects of the first.
-FIRMNESS = 10.0  # The precision of the prior on the experts' weights.
-PLAIN_SHARE = 0.5  # The prior weight of the experts that see one pixel.
 BETA_COST = 1.5  # Errors on independent pixels that a unit of β must mend.
-NEGLIGIBLE_WEIGHT = 0.15  # Of the heaviest. Such an expert costs full time and changes little.
 INDICATOR_NOISE = 0.01  # The variance of a class indicator about the label regression.
 USUAL_WEIGHT = 4.0  # The inverse temperature where nothing can be held out.
 # Squared distances are in units of their median.

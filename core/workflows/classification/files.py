@@ -14,8 +14,17 @@ from ...io.cubes.sensor import Sensor
 from ...io.gdal_access import FilePath
 from ...io.outputs.models import HUGE, TINY, read_model, require_between, write_model
 from ...methods.classification.additions.ensemble import Ensemble, Expert
-from ...methods.classification.additions.features import FeatureBasis, FeatureSpace, View
+from ...methods.classification.additions.features import (
+    FORMS,
+    SIGNAL,
+    TEXTURE,
+    FeatureBasis,
+    FeatureSpace,
+    View,
+)
 from ...methods.classification.additions.label_regression import LabelRegression
+from ...methods.classification.additions.novelty import Novelty
+from ...methods.classification.additions.texture import LEVEL as TEXTURE_LEVEL
 from ...methods.classification.model import Classifier
 from ...methods.classification.paper.field import PottsField
 from ...methods.classification.paper.kernels import Kernel
@@ -29,7 +38,7 @@ _PROCESSES = {"parsimonious": ParsimoniousGP, "label_regression": LabelRegressio
 
 def save_classifier(model: TrainedClassifier, file: Path) -> None:
     space, ensemble = model.classifier.space, model.classifier.ensemble
-    views = model.classifier.views
+    views, novelty = model.classifier.views, model.classifier.novelty
     bases = sorted({view.basis for view in views})
     names = {kind: name for name, kind in _PROCESSES.items()}
     header = {
@@ -38,6 +47,7 @@ def save_classifier(model: TrainedClassifier, file: Path) -> None:
         "sensor": model.sensor.to_json(),
         "damping": space.damping,
         "dark": space.dark,
+        "extra_columns": space.extras,
         "bases": bases,
         "views": views,
         "experts": [
@@ -51,9 +61,16 @@ def save_classifier(model: TrainedClassifier, file: Path) -> None:
             for expert in ensemble.experts
         ],
         "field": asdict(model.classifier.field),
+        "watched": [views.index(view) for view in ensemble.watched],
+        "novelty": novelty and asdict(novelty),
     }
     arrays = {f"landmarks{index}": ensemble.landmarks[view] for index, view in enumerate(views)}
     arrays["prior_offsets"] = ensemble.offsets
+    if model.classifier.reference is not None:
+        arrays["reference"] = model.classifier.reference
+    for index, expert in enumerate(ensemble.experts):
+        if expert.whitening is not None:
+            arrays[f"whitening{index}"] = expert.whitening
     parts: dict[str, Any] = {f"basis{i}": space.bases[name] for i, name in enumerate(bases)}
     parts.update({f"expert{i}": expert.process for i, expert in enumerate(ensemble.experts)})
     for prefix, part in parts.items():
@@ -75,7 +92,7 @@ def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifie
         return {k[len(prefix) :]: v for k, v in arrays.items() if k.startswith(prefix)}
 
     bases = {name: FeatureBasis(**part(f"basis{i}_")) for i, name in enumerate(header["bases"])}
-    views = [View(str(basis), int(level)) for basis, level in header["views"]]
+    views = [View(str(basis), int(level), *form) for basis, level, *form in header["views"]]
     experts = tuple(
         Expert(
             views[entry["view"]],
@@ -83,18 +100,22 @@ def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifie
             _PROCESSES[entry["process"]](**part(f"expert{index}_")),
             float(entry["knee"]),
             float(entry["weight"]),
+            arrays.get(f"whitening{index}"),
         )
         for index, entry in enumerate(header["experts"])
     )
     landmarks = {view: arrays[f"landmarks{index}"] for index, view in enumerate(views)}
-    ensemble = Ensemble(experts, landmarks, arrays["prior_offsets"])
-    space = FeatureSpace(bases, float(header["damping"]), float(header["dark"]))
+    watched = tuple(views[index] for index in header.get("watched", ()))
+    ensemble = Ensemble(experts, landmarks, arrays["prior_offsets"], watched)
+    extras = int(header.get("extra_columns", 0))
+    space = FeatureSpace(bases, float(header["damping"]), float(header["dark"]), extras)
     entry = header["field"]
     field = PottsField(
         float(entry["beta"]), float(entry["sharpness"]), str(entry["solver"]), int(entry["seed"])
     )
     legend, sensor = Legend.from_json(header["classes"]), Sensor.from_json(header["sensor"])
-    classifier = Classifier(space, ensemble, field)
+    novelty = Novelty(**header["novelty"]) if header.get("novelty") else None
+    classifier = Classifier(space, ensemble, field, novelty, arrays.get("reference"))
     _require_possible_numbers(classifier)
     _require_fitting_parts(classifier, sensor.columns, len(legend))
     return TrainedClassifier(classifier, legend, sensor, str(header["method"]))
@@ -115,9 +136,15 @@ def _require_possible_numbers(classifier: Classifier) -> None:
     if field.solver not in SOLVERS:
         raise ValueError("its field is of an unknown kind")
     for view in classifier.views:
-        guides = space.bases[view.basis].guides
+        guides, texture = space.bases[view.basis].guides, space.bases[view.basis].texture
+        if view.form not in FORMS or (view.form == TEXTURE and view.level != TEXTURE_LEVEL):
+            raise ValueError("a view is of an unknown kind")
+        require_between(texture, 0, HUGE, "a scale of the texture")
         require_between(view.level, 0, len(guides), "a context level")
         require_between(guides, 0, np.inf, "a weight of the context")
+    if novelty := classifier.novelty:
+        require_between([novelty.usual, novelty.midpoint], -100, 100, "the level of novelty")
+        require_between([novelty.slope, novelty.fading], 0, 30, "the slope of novelty")
     for expert in experts:
         if isinstance(expert.process, ParsimoniousGP):
             starts, count = expert.process.starts, len(classifier.ensemble.landmarks[expert.view])
@@ -129,14 +156,25 @@ def _require_possible_numbers(classifier: Classifier) -> None:
 
 def _require_fitting_parts(classifier: Classifier, bands: int, classes: int) -> None:
     """Compiled kernels trust their shapes, so check those, and then classify a blank pixel."""
-    if {expert.view for expert in classifier.ensemble.experts} != set(classifier.views):
+    space, ensemble, reference = classifier.space, classifier.ensemble, classifier.reference
+    if {expert.view for expert in ensemble.experts} | set(ensemble.watched) != set(
+        classifier.views
+    ):
         raise ValueError("its experts do not match its views")
-    for view, landmarks in classifier.ensemble.landmarks.items():
-        if classifier.space.bases[view.basis].axes.shape[1] != landmarks.shape[1]:
-            raise ValueError("its components do not match")
+    if not ensemble.experts or bool(ensemble.watched) != bool(classifier.novelty):
+        raise ValueError("a part of it is missing")
+    if any(space.width(view) != points.shape[1] for view, points in ensemble.landmarks.items()):
+        raise ValueError("its components do not match")
+    require_between(space.extras, 0, bands - 1, "the number of extra layers")
+    if reference is not None and (
+        reference.shape[1:] != (bands - space.extras,) or SIGNAL not in space.bases
+    ):
+        raise ValueError("its training spectra do not match its bands")
     blank, valid = np.zeros((1, 1, bands), np.float32), np.ones((1, 1), bool)
-    described = classifier.space.describe(blank, valid, classifier.views)
-    scores = classifier.ensemble.scores(described, np.zeros(1, int))
+    described = space.describe(blank, valid, classifier.views)
+    if any(image.shape[2] != space.width(view) for view, image in described.items()):
+        raise ValueError("its components do not match")
+    scores = ensemble.scores(described, np.zeros(1, int))
     strength = classifier.field.beta + classifier.field.sharpness
     if scores.shape != (1, classes) or not np.isfinite(scores + strength).all():
         raise ValueError("its experts do not match its classes")

@@ -36,7 +36,7 @@ def learn_features(cube: Cube, run: Run = DEFAULT_RUN, more: Sequence[Cube] = ()
         tiles = [
             t for c, part in zip(cubes, parts) for t in sample_patches(c, pixels, _PATCH, part)
         ]
-        return fit_feature_space([(tile.values, tile.valid) for tile in tiles])
+        return fit_feature_space([(tile.values, tile.valid) for tile in tiles], cube.extra_columns)
 
     return interruptible(learn, run.progress)
 
@@ -50,7 +50,7 @@ def describe_places(
     cells = places[inside] // _CELL @ (bounds.width, 1)
     order = np.argsort(cells, kind="stable")
     batches = np.split(inside[order], np.flatnonzero(np.diff(cells[order])) + 1)
-    widths = {view: space.bases[view.basis].axes.shape[1] for view in views}
+    widths = {view: space.width(view) for view in views}
     described = {view: np.zeros((len(places), widths[view]), np.float32) for view in views}
     valid = np.zeros(len(places), bool)
     work = partial(_describe_cell, cube, space, views)

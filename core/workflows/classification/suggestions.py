@@ -21,19 +21,19 @@ from ...methods.classification.additions.suggestion import (
     local_doubt,
     lottery,
 )
-from ...methods.classification.model import Classifier
+from ...methods.classification.model import NOVEL, Classifier
 from ...options import require_seed
 from ...runtime.pool import interruptible, parallel_map
 from ...runtime.progress import Progress
 from ...runtime.windows import Window, spread_order
-from ...stats.metrics import uncertainty
 from ..mapping import DEFAULT_RUN, Run
-from .mapping import open_with_model
+from .other_scenes import adapted, open_with_model
 from .training import TrainedClassifier
 
 MAX_SUGGESTIONS = 1000  # Half of the pool.
 _POOL = 2000  # Candidates, whose covariance matrix is held whole.
 _EMPHASIS = 0.75  # Below 1, since the worst doubt is often in pixels that no label can settle.
+_NOVEL_EMPHASIS = 3.0  # So that a small patch of cover that nobody drew is among the candidates.
 _WINDOW = 192  # The side of what is searched at a time.
 _ENOUGH_PIXELS = 4_000_000  # Bounds the time on a mosaic.
 
@@ -43,7 +43,8 @@ class Suggestion:
     """A pixel, with `x` and `y` in the image's CRS, and the two classes that it may be.
 
     `doubt` is its uncertainty. `benefit` is the share of the model's variance over the doubtful
-    pixels that a label there would remove, after those of higher rank.
+    pixels that a label there would remove, after those of higher rank. `novelty` is the chance
+    that it is of none of the classes.
     """
 
     rank: int
@@ -55,6 +56,7 @@ class Suggestion:
     doubt: float
     likely: str
     runner_up: str
+    novelty: float = 0.0
 
 
 class _Pool(NamedTuple):
@@ -64,6 +66,9 @@ class _Pool(NamedTuple):
     places: Array
     points: Array
     probabilities: Array
+    doubt: Array
+    novelty: Array
+    amid_novel: Array
 
     def best(self) -> _Pool:
         kept = np.argsort(self.keys, kind="stable")[:_POOL]
@@ -81,6 +86,8 @@ def suggest_training(
 ) -> list[Suggestion]:
     """Well-spread places where a new training area would help most, best first.
 
+    Cover that is unlike every class comes before all else.
+
     Of a very large scene, windows spread over it are searched, four million pixels in all.
 
     Args:
@@ -95,11 +102,20 @@ def suggest_training(
     if not 1 <= count <= MAX_SUGGESTIONS:
         raise InputError(f"Ask for between 1 and {MAX_SUGGESTIONS:,} places.")
     trained, cube = open_with_model(scene, model, run, extra_layers)
+    trained = adapted(trained, cube, "automatic", run)[0]
     ensemble = trained.classifier.ensemble
     pool, area = _doubtful_pixels(cube, trained.classifier, seed, run.part(0, 0.9))
     known = joined_views(ensemble, ensemble.landmarks)
     choose = partial(
-        choose_places, pool.points, pool.places, pool.probabilities, known, count, area
+        choose_places,
+        pool.points,
+        pool.places,
+        pool.probabilities.argmax(axis=1),
+        pool.doubt,
+        pool.amid_novel,
+        known,
+        count,
+        area,
     )
     chosen, benefits = interruptible(choose, run.progress.part(0.9, 1))
     suggestions = []
@@ -109,8 +125,8 @@ def suggest_training(
         first, second = (
             trained.legend.names[i] for i in np.argsort(-pool.probabilities[index])[:2]
         )
-        doubt = float(uncertainty(pool.probabilities[index]))
-        suggestions.append(Suggestion(rank, row, col, x, y, benefit, doubt, first, second))
+        doubt, novelty = float(pool.doubt[index]), float(pool.novelty[index])
+        suggestions.append(Suggestion(rank, row, col, x, y, benefit, doubt, first, second, novelty))
     return suggestions
 
 
@@ -145,12 +161,21 @@ def _search(
         return None
     prediction = classifier.predict(tile, progress, cube.grid.bounds)
     found, described = prediction.probabilities, prediction.views
-    doubt = local_doubt(uncertainty(found), tile.valid)[inner][rows, cols]
-    keys = lottery(rows + window.row, cols + window.col, doubt.astype(float) ** _EMPHASIS, seed)
+    doubt, novelty = (
+        local_doubt(image, tile.valid)[inner][rows, cols].astype(float)
+        for image in (prediction.uncertainty, prediction.novelty)
+    )
+    weights = doubt**_EMPHASIS + _NOVEL_EMPHASIS * (novelty > NOVEL)
+    keys = lottery(rows + window.row, cols + window.col, weights, seed)
     drawn = np.argsort(keys, kind="stable")[:_POOL]
     at = rows[drawn], cols[drawn]
     points = joined_views(
         classifier.ensemble, {v: image[inner][at] for v, image in described.items()}
     )
     places = np.column_stack(at) + window.origin
-    return _Pool(keys[drawn], places, points, found[inner][at]), len(rows)
+    probabilities, unsure, novel = (
+        image[inner][at] for image in (found, prediction.uncertainty, prediction.novelty)
+    )
+    return _Pool(
+        keys[drawn], places, points, probabilities, unsure, novel, novelty[drawn] > NOVEL
+    ), len(rows)

@@ -16,7 +16,7 @@ from ...io.cubes.cube import Cube
 from ...methods.classification.additions import context
 from ...methods.classification.additions.features import FeatureSpace, View
 from ...methods.classification.additions.plans import QUICK
-from ...methods.classification.model import Classifier
+from ...methods.classification.model import NOVEL, Classifier
 from ...methods.classification.settings import ClassifierSettings
 from ...runtime.pool import parallel_map
 from ...runtime.progress import Progress
@@ -35,13 +35,17 @@ _DESCRIBED_BYTES = 256 * 2**20  # Holds a full view and the rim that a pan uncov
 
 @dataclass(frozen=True)
 class Preview:
-    """Every `step`-th pixel of `window`: its class index, -1 on nodata, and its uncertainty."""
+    """Every `step`-th pixel of `window`: its class index, -1 on nodata, and its uncertainty.
+
+    `novel` marks the pixels that are unlike every class.
+    """
 
     window: Window
     step: int
     legend: Legend
     classes: Array
     uncertainty: Array
+    novel: Array
 
 
 class Previewer:
@@ -62,12 +66,14 @@ class Previewer:
         step = math.ceil(math.sqrt(view.height * view.width / MOST_PIXELS))
         thinned = _thinned(view, step)
         classes, doubt = np.empty(thinned.shape, np.int16), np.empty(thinned.shape, np.float32)
+        novel = np.empty(thinned.shape, bool)
         described, valid = self._describe(model.classifier, thinned, step, progress.part(0.5, 0.7))
         pieces = thinned.split(_PIECE)
         work = partial(_classify_piece, model.classifier, described, valid, thinned)
         for found, piece in zip(parallel_map(work, pieces, progress.part(0.7, 1)), pieces):
-            classes[piece.slices_in(thinned)], doubt[piece.slices_in(thinned)] = found
-        return Preview(self._covered(thinned, step), step, model.legend, classes, doubt)
+            at = piece.slices_in(thinned)
+            classes[at], doubt[at], novel[at] = found
+        return Preview(self._covered(thinned, step), step, model.legend, classes, doubt, novel)
 
     def _model(self, areas: Areas, field: str, progress: Progress) -> TrainedClassifier:
         fitted = self._fitted
@@ -84,7 +90,7 @@ class Previewer:
     ) -> tuple[dict[View, Array], Array]:
         """Put together from the cells of a fixed lattice, so that a pan finds most of them made."""
         space, views = classifier.space, QUICK.views
-        widths = [space.bases[view.basis].axes.shape[1] for view in views]
+        widths = [space.width(view) for view in views]
         layers = {view: slice(e - w, e) for view, w, e in zip(views, widths, np.cumsum(widths))}
         described = {
             view: np.empty((*thinned.shape, width), np.float32)
@@ -138,14 +144,14 @@ def _classify_piece(
     whole: Window,
     piece: Window,
     progress: Progress,
-) -> tuple[Array, Array]:
-    padded = piece.padded(classifier.field.reach, whole)
+) -> tuple[Array, Array, Array]:
+    padded = piece.padded(classifier.reach, whole)
     outer, inner = padded.slices_in(whole), piece.slices_in(padded)
     if not valid[outer][inner].any():
-        return np.array(-1), np.array(np.nan)
+        return np.array(-1), np.array(np.nan), np.array(False)
     images = {view: image[outer] for view, image in described.items()}
     found = classifier.predict_views(images, Lattice(valid[outer].copy(), padded.origin), progress)
     mapped = valid[outer][inner]
-    return np.where(mapped, found.labels[inner], -1), np.where(
-        mapped, found.uncertainty[inner], np.nan
-    )
+    classes = np.where(mapped, found.labels[inner], -1)
+    doubt = np.where(mapped, found.uncertainty[inner], np.nan)
+    return classes, doubt, mapped & (found.novelty[inner] > NOVEL)

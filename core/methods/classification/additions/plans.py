@@ -6,38 +6,49 @@ from dataclasses import dataclass
 
 from ..paper.kernels import Kernel
 from ..paper.parsimonious import BY_THRESHOLD, SUBMODELS, Subspaces
-from ..settings import SUBSPACE_SIZES, VARIANCE_THRESHOLDS
-from .features import BANDS, MNF, PCA, View
+from ..settings import INDICATOR_NOISE, SUBSPACE_SIZES, VARIANCE_THRESHOLDS
+from .features import BANDS, FAR, GRAIN, MNF, NEAR, PCA, SPECTRUM, View
 
-_NARROW, _MIDDLE, _WIDE = Kernel(1.0), Kernel(2.0), Kernel(8.0)
-_SPECTRUM = View(PCA)
+_NARROW, _MIDDLE = Kernel(1.0), Kernel(2.0)
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """A label regression, or with `subspaces` the parsimonious model with the best of them."""
+    """A label regression, or with `subspaces` the parsimonious model with the best of them.
+
+    A `whitened` regression measures distances against the spread within classes. `noise` is the
+    variance of a class indicator about the regression.
+    """
 
     view: View
     kernel: Kernel
     subspaces: tuple[Subspaces, ...] = ()
+    whitened: bool = False
+    noise: float = INDICATOR_NOISE
 
     @property
     def model_name(self) -> str:
-        return str(self.subspaces[0]) if self.subspaces else "label regression"
+        regression = "label regression" + (", whitened within classes" if self.whitened else "")
+        return str(self.subspaces[0]) if self.subspaces else regression
 
 
 @dataclass(frozen=True)
 class Plan:
     """`recipes` to try, the first of which serves where nothing can be validated.
 
-    At most `experts` are pooled. They learn from `pixels` and keep `landmarks`, which sets the
-    cost of applying them. The field is tuned on `chips` squares of `chip_radius`.
+    They are `averaged`, or else the best one serves alone. They learn from `pixels` and keep
+    `landmarks`, which sets the cost of applying them. Views other than the widest context, in
+    which every field is a cluster of its own, make do with `fewer_landmarks`. A second round also
+    learns from those of `nearby` unlabelled pixels that continue a training area. The field is
+    tuned on `chips` squares of `chip_radius`.
     """
 
     recipes: tuple[Recipe, ...]
-    experts: int = 4
+    averaged: bool = True
     pixels: int = 2400
     landmarks: int = 720
+    fewer_landmarks: int | None = None
+    nearby: int = 0
     folds: int = 6
     chips: int = 900
     chip_radius: int = 3
@@ -45,6 +56,11 @@ class Plan:
     @property
     def views(self) -> list[View]:
         return sorted({recipe.view for recipe in self.recipes})
+
+    @property
+    def watched(self) -> tuple[View, ...]:
+        """The views in which novelty is measured, from distances that the experts need anyway."""
+        return tuple(sorted({recipe.view for recipe in self.recipes if not recipe.whitened}))
 
 
 def _subspaces(*submodels: int, sizes: tuple[int, ...] = SUBSPACE_SIZES) -> tuple[Subspaces, ...]:
@@ -58,22 +74,25 @@ def _subspaces(*submodels: int, sizes: tuple[int, ...] = SUBSPACE_SIZES) -> tupl
 def _poster(*submodels: int) -> Plan:
     kernels = (Kernel(width, gaussian=True) for width in (1.0, 0.06, 0.25, 4.0, 16.0))
     recipes = tuple(Recipe(View(BANDS), kernel, _subspaces(*submodels)) for kernel in kernels)
-    return Plan(recipes, experts=1, landmarks=1200, chips=600)
+    return Plan(recipes, averaged=False, landmarks=1200, chips=600)
 
 
-_NEAR, _FAR = View(MNF, 1), View(MNF, 3)
+# The more a view averages, the less its pixels stray from their class.
+_ALONE = Recipe(SPECTRUM, _NARROW, noise=5 * INDICATOR_NOISE)
+_IN_CONTEXT = Recipe(FAR, _NARROW, noise=INDICATOR_NOISE / 2)
 AUTOMATIC = Plan(
     (
-        *(Recipe(view, kernel) for view in (_SPECTRUM, _FAR) for kernel in (_NARROW, _WIDE)),
-        *(Recipe(view, _NARROW, _subspaces(1, sizes=(4, 8, 16))) for view in (_SPECTRUM, _FAR)),
-        Recipe(View(PCA, 2), _MIDDLE),
-        Recipe(View(MNF), _MIDDLE),
-        Recipe(_NEAR, _MIDDLE),
-    )
+        _ALONE,
+        Recipe(NEAR, _MIDDLE, whitened=True, noise=2 * INDICATOR_NOISE),
+        _IN_CONTEXT,
+        Recipe(FAR, _NARROW, _subspaces(1, sizes=(4, 8, 16))),
+        Recipe(GRAIN, _NARROW, noise=_ALONE.noise),
+    ),
+    fewer_landmarks=256,
+    nearby=1000,
 )
 QUICK = Plan(
-    tuple(Recipe(view, _NARROW) for view in (_SPECTRUM, _FAR)),
-    experts=2,
+    (_ALONE, _IN_CONTEXT),
     pixels=1000,
     landmarks=200,
     folds=4,
@@ -82,7 +101,7 @@ QUICK = Plan(
 )
 # Many folds leave nearly all features to learn from.
 REVIEW = Plan(
-    tuple(Recipe(view, _MIDDLE) for view in (_SPECTRUM, View(MNF), _NEAR, _FAR)),
+    tuple(Recipe(view, _MIDDLE) for view in (View(PCA), View(MNF), View(MNF, 1), FAR)),
     landmarks=300,
     folds=30,
 )

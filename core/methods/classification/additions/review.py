@@ -22,7 +22,7 @@ from .features import FeatureSpace, View
 from .likeness import feature_means
 from .lookalikes import lookalike_log_odds
 from .plans import REVIEW
-from .selection import pool_weights, pooled_ensembles
+from .pooling import pooled
 
 SUSPECT_FROM = 0.5  # More likely wrong than right.
 
@@ -95,8 +95,7 @@ def _held_out_scores(
     candidates = validation.candidates(REVIEW, progress, workers)
 
     def score(inner: Progress) -> Array:
-        weights = pool_weights(validation.held_out, candidates, REVIEW.experts, inner)
-        for number, ensemble in zip(present, pooled_ensembles(validation, candidates, weights)):
+        for number, ensemble in zip(present, pooled(validation, candidates, True, inner).ensembles):
             held_out = np.flatnonzero(numbers == number)
             scores[held_out] = ensemble.scores(described, held_out, inner)
         return scores

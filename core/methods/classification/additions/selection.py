@@ -1,22 +1,26 @@
-"""Choosing experts, their weights and the field, all by the likelihood of held-out pixels."""
+"""Completes a pool of experts: the field, the class priors, novelty and the temperature."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....arrays import Array
 from ....runtime.progress import Progress
+from ....stats.folds.spatial import are_scattered
 from ..paper.field import PottsField
 from ..sample import TrainingSample
-from ..settings import BETA_COST, FIRMNESS, NEGLIGIBLE_WEIGHT, PLAIN_SHARE
+from ..settings import AREA_SAY, BETA_COST, BETA_STEPS, FADING, MAX_BETA, ClassifierSettings
 from .calibration import HeldOutLabels, prior_offsets
 from .candidates import Candidate, Validation, untested_expert
+from .confidence import Cues, mean_margin
 from .ensemble import Ensemble
-from .features import PCA, View
-from .plans import Recipe
+from .novelty import Novelty, held_out_strangeness
+from .plans import Plan, Recipe
+from .pooling import Pool
 from .smoothing import FieldTrial, try_fields
 
 
@@ -25,103 +29,85 @@ class Selection:
     """The chosen `ensemble` and `field`, and how they and their rivals did on held-out pixels.
 
     `weights` has each candidate's share in the pool, and `labels` are those of the trials' pixels.
+    `trial` is that of the chosen field, whose temperature the `cues` may since have moved.
     """
 
     ensemble: Ensemble
     field: PottsField
+    novelty: Novelty | None = None
     candidates: Sequence[Candidate] = ()
     accuracies: Sequence[float] = ()
     weights: Sequence[float] = ()
     trials: Sequence[FieldTrial] = ()
+    trial: FieldTrial | None = None
     labels: Sequence[int] = ()
+    cues: Cues | None = None
 
 
 def select(
     validation: Validation,
     candidates: Sequence[Candidate],
-    size: int,
-    fields: Sequence[PottsField],
-    survey: Mapping[View, Array],
+    pool: Pool,
+    plan: Plan,
+    settings: ClassifierSettings,
     progress: Progress,
 ) -> Selection:
-    """Pool at most `size` of the `candidates`, and take the best of `fields` over them.
-
-    Class priors are estimated on the `survey` of the scene, if there is one.
-    """
-    if validation.calibrated:
-        weights = pool_weights(validation.held_out, candidates, size, progress)
-    else:
-        weights = np.eye(len(candidates))[np.argmin([candidate.loss for candidate in candidates])]
-    *in_folds, ensemble = pooled_ensembles(validation, candidates, weights)
+    sample, (*in_folds, ensemble) = validation.sample, pool.ensembles
     chips, valid, held_out = _held_out_chips(validation, in_folds, progress)
+    margin = mean_margin(pool.held_out_scores)
+    betas, usual = settings.betas, 0.0
+    if plan.averaged and len(betas) > 1:
+        # Held-out areas have no borders, and would ask for any strength. Wide context costs the
+        # same objects as the field does, so its share sets the scale.
+        usual = min(margin * pool.coarseness / 2, MAX_BETA / max(BETA_STEPS))
+        betas = tuple(sorted({round(step * usual, 2) for step in BETA_STEPS}))
+    fields = [PottsField(beta, 1.0, settings.solver, settings.seed) for beta in betas]
     trials = try_fields(chips, valid, held_out, fields, validation.calibrated, progress)
-    # Penalise β, so that ties go to less smoothing. Raw scores have no scale to set a penalty by.
+    # Ties go to the usual β. Raw scores have no scale to set a penalty by.
     penalty = validation.calibrated * BETA_COST / held_out.effective_sample_size
-    field = min(trials, key=lambda trial: trial.brier + penalty * trial.field.beta).field
-    if survey:
-        scores = ensemble.scores(survey, np.arange(len(next(iter(survey.values())))), progress)
-        ensemble = replace(
-            ensemble, offsets=prior_offsets(scores, np.bincount(validation.sample.labels))
+    trial = min(trials, key=lambda t: t.brier + penalty * abs(t.field.beta - usual))
+
+    landmarks = {**sample.described_landmarks(plan.watched), **ensemble.landmarks}
+    ensemble = replace(ensemble, landmarks=landmarks, watched=plan.watched)
+    novelty = Novelty.beyond(held_out_strangeness(sample, validation.folds, plan.watched))
+    novelty, field, cues = replace(novelty, counted=validation.calibrated), trial.field, None
+    if plan.averaged:
+        pixels, tested = sample.pixels, validation.held_out
+        scene = ensemble.scores(sample.space.survey, np.arange(sample.space.surveyed), progress)
+        points = are_scattered(pixels.places, pixels.features, pixels.labels)
+        ensemble = replace(ensemble, offsets=_priors(sample, scene, points))
+        cues = Cues.of(
+            tested.accuracy(pool.held_out_scores),
+            tested.effective_sample_size,
+            novelty.usual,
+            mean_margin(scene) / margin,
+            math.inf if points else sample.areas,
         )
+        field = replace(field, sharpness=cues.sharpness(field.sharpness, margin, field.beta))
+        novelty = replace(novelty, fading=FADING * (1 - cues.trust))
     accuracies = [validation.held_out.accuracy(candidate.scores) for candidate in candidates]
-    labels = held_out.labels.tolist()
-    return Selection(ensemble, field, candidates, accuracies, weights.tolist(), trials, labels)
+    shares, labels = pool.shares.tolist(), held_out.labels.tolist()
+    return Selection(
+        ensemble, field, novelty, candidates, accuracies, shares, trials, trial, labels, cues
+    )
+
+
+def _priors(sample: TrainingSample, scene: Array, points: bool) -> Array:
+    """The numbers of `points` say nothing of the classes' areas, so the `scene`'s scores decide.
+
+    Polygons give a hint of their own, but leave those scores less to be trusted.
+    """
+    if points or sample.drawn is None:
+        return prior_offsets(scene, np.bincount(sample.labels))
+    return AREA_SAY * (np.log(sample.drawn) + prior_offsets(scene, np.ones(sample.classes)))
 
 
 def select_untested(sample: TrainingSample, recipe: Recipe, field: PottsField) -> Selection:
     """One expert as it comes, for a sample that has no pixel to spare."""
-    landmarks = {recipe.view: sample.described[recipe.view][sample.landmarks]}
+    landmarks = sample.described_landmarks([recipe.view])
     return Selection(
         Ensemble((untested_expert(sample, recipe),), landmarks, np.zeros(sample.classes)), field
     )
-
-
-def pool_weights(
-    held_out: HeldOutLabels, candidates: Sequence[Candidate], size: int, progress: Progress
-) -> Array:
-    """Stack the candidates, and drop the lightest until `size` are left. One weight for each."""
-    weights = np.zeros(len(candidates))
-    if size == 1:
-        # A few pixels should not choose an extreme width: its logarithm has a normal prior.
-        costs = np.log([c.recipe.kernel.width for c in candidates]) ** 2 / (
-            2 * held_out.effective_sample_size
-        )
-        weights[np.argmin(costs + np.array([c.loss for c in candidates]))] = 1.0
-        return weights
-    scores = np.array([candidate.scores for candidate in candidates])
-    plain = np.array([candidate.recipe.view == View(PCA) for candidate in candidates])
-    kept = np.arange(len(candidates))
-    while True:
-        progress.check()
-        found, _ = held_out.pool(scores[kept], _expected_weights(plain[kept]), FIRMNESS)
-        useful = int((found >= NEGLIGIBLE_WEIGHT * found.max()).sum())
-        if useful == len(kept) <= size:
-            weights[kept] = np.maximum(found, 1e-3)
-            return weights
-        kept = kept[np.argsort(-found, kind="stable")[: min(useful, len(kept) - 1)]]
-
-
-def _expected_weights(plain: Array) -> Array:
-    """Prior weights, of which the experts on the `plain` spectrum share a fixed part.
-
-    Areas are drawn inside objects, where context is flawless. They cannot show what it costs at
-    borders and on small objects, so it must outdo the spectrum to replace it.
-    """
-    shares = np.where(plain, PLAIN_SHARE, 1 - PLAIN_SHARE) / (plain == plain[:, None]).sum(axis=0)
-    return shares / shares.sum()
-
-
-def pooled_ensembles(
-    validation: Validation, candidates: Sequence[Candidate], weights: Array
-) -> list[Ensemble]:
-    """The weighted experts of each fold, and last those fitted to every pixel."""
-    chosen = [(c, float(weight)) for c, weight in zip(candidates, weights) if weight]
-    sample = validation.sample
-    landmarks = {
-        c.recipe.view: sample.described[c.recipe.view][sample.landmarks] for c, _ in chosen
-    }
-    weighted = ([replace(e, weight=w * e.weight) for e in c.experts] for c, w in chosen)
-    return [Ensemble(experts, landmarks, np.zeros(sample.classes)) for experts in zip(*weighted)]
 
 
 def _held_out_chips(

@@ -8,13 +8,17 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ....arrays import Array
+from ....runtime.factorisations import solve
 from ....runtime.jit import kernel
+from ....runtime.products import matmul
 from ....runtime.progress import Progress
 from ....stats import draws
 from ....stats.potts.lattice import neighbour_sums
 from ..settings import LABEL_NOISE, PLACE_SPREAD, UNSURE
 from .ensemble import Ensemble
 from .features import View
+
+_ALIKE = 0.3  # The correlation from which two novel pixels are taken for one kind of cover.
 
 
 def local_doubt(doubt: Array, valid: Array) -> Array:
@@ -50,7 +54,9 @@ def joined_views(ensemble: Ensemble, described: Mapping[View, Array]) -> Array:
 def choose_places(
     points: Array,
     places: Array,
-    probabilities: Array,
+    likely: Array,
+    doubt: Array,
+    novel: Array,
     known: Array,
     count: int,
     area: int,
@@ -61,17 +67,16 @@ def choose_places(
     A Gaussian process has seen labels at the features `known`. Each choice is the one of `points`
     whose label would remove the largest share of its variance over them all, which is the benefit.
     Doubt alone would choose mixed pixels, where labels teach little, and variance alone the
-    noisiest class, such as water. So the benefit falls where the `probabilities` leave little
-    doubt, and with the root of the number of choices in the same class.
+    noisiest class, such as water. So the benefit falls where there is little `doubt`, and with the
+    root of the number of choices in the same `likely` class. Up to a third of the choices go first
+    to `novel` pixels, one to each kind of them.
     Choices keep apart, by more the larger the scene's `area` in pixels.
     """
     across = _kernel(known, points)
-    explained = np.linalg.solve(_kernel(known, known) + LABEL_NOISE * np.eye(len(known)), across)
-    covariance: Array = _kernel(points, points) - across.T @ explained
+    explained = solve(_kernel(known, known) + LABEL_NOISE * np.eye(len(known)), across)
+    covariance: Array = _kernel(points, points) - matmul(across.T, explained)
     total = max(np.trace(covariance), 1e-12)
-    need = np.minimum((1 - probabilities.max(axis=1)) / UNSURE, 1)
-    likely = probabilities.argmax(axis=1)
-    turns = np.ones(probabilities.shape[1])
+    need, turns = np.minimum(doubt / UNSURE, 1), np.ones(likely.max() + 1)
     free = np.ones(len(points), bool)
     spacing = max(PLACE_SPREAD * np.sqrt(area / count), 1.5)
     chosen: list[int] = []
@@ -85,7 +90,10 @@ def choose_places(
             * need
             / np.sqrt(turns[likely])
         )
-        best = int(np.argmax(np.where(free, removed, -1)))
+        novel = novel & free & (3 * len(chosen) < count)
+        best = int(np.argmax(np.where(novel if novel.any() else free, removed, -1)))
+        own = np.diag(covariance)
+        novel &= covariance[best] < _ALIKE * np.sqrt(np.abs(own[best] * own))
         chosen.append(best)
         turns[likely[best]] += 1
         benefits.append(removed[best] / total)

@@ -20,7 +20,7 @@ _PIXELS_A_SWEEP = 4  # One for each colour.
 class PottsField:
     """β on eight neighbours. `sharpness` is the inverse temperature after the field.
 
-    The field counts a pixel's neighbours as fresh held_out, which they are not, so its marginals
+    The field counts a pixel's neighbours as fresh evidence, which they are not, so its marginals
     need a calibration of their own.
     """
 
@@ -51,5 +51,9 @@ class PottsField:
             )
         return scores + np.float32(self.beta) * neighbour_sums(beliefs, lattice.neighbours)
 
-    def probabilities(self, scores: Array, lattice: Lattice, progress: Progress = SILENT) -> Array:
-        return softmax(np.float32(self.sharpness) * self.log_weights(scores, lattice, progress))
+    def probabilities(
+        self, scores: Array, lattice: Lattice, sharpening: Array, progress: Progress = SILENT
+    ) -> Array:
+        """`sharpening` (rows, cols) is each pixel's factor on the `sharpness`."""
+        factors = np.float32(self.sharpness) * sharpening[..., None]
+        return softmax(factors * self.log_weights(scores, lattice, progress))

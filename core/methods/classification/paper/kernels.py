@@ -8,6 +8,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....runtime.jit import fast_kernel
+from ....runtime.products import matmul
 from ....runtime.vector_math import exp32
 
 
@@ -29,9 +30,15 @@ class Kernel:
 
 
 class LandmarkMetric:
-    """Measures squared distances from `landmarks` (count, dimensions) in one matrix product."""
+    """Measures squared distances from `landmarks` (count, dimensions) in one matrix product.
 
-    def __init__(self, landmarks: Array) -> None:
+    With `whitening` (dimensions, dimensions), they are those between points times that matrix.
+    """
+
+    def __init__(self, landmarks: Array, whitening: Array | None = None) -> None:
+        self._whitening = whitening
+        if whitening is not None:
+            landmarks = matmul(landmarks, whitening)
         self._centre = landmarks.mean(axis=0, dtype=float).astype(np.float32)
         centred = landmarks - self._centre
         squares = np.square(centred, dtype=float).sum(axis=1)
@@ -44,9 +51,11 @@ class LandmarkMetric:
 
     def distances_at(self, planes: Array, pixels: Array) -> Array:
         """The same for the indexed `pixels` of `planes` (dimensions, pixels)."""
+        if self._whitening is not None:
+            planes, pixels = matmul(self._whitening.T, planes[:, pixels]), np.arange(len(pixels))
         extended = np.empty((len(planes) + 2, len(pixels)), np.float32)
         _extend(planes, pixels, self._centre, extended)
-        return self._terms @ extended
+        return matmul(self._terms, extended)
 
 
 @fast_kernel

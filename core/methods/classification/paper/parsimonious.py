@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.factorisations import eigh
+from ....runtime.products import matmul
 
 SUBMODELS = tuple(range(7))
 BY_THRESHOLD = (0, 2, 5)  # The sub-models whose p follows from a share of the variance.
@@ -54,14 +56,14 @@ class ParsimoniousGP:
         """Mean kernel values (classes, pixels) and squared coordinates (classes, p, pixels)."""
         found = np.empty((len(self.biases), self.axes.shape[1], kernel.shape[1]), np.float32)
         for label, (start, stop) in enumerate(zip(self.starts[:-1], self.starts[1:])):
-            np.matmul(self.axes[start:stop].T, kernel[start:stop], out=found[label])
+            matmul(self.axes[start:stop].T, kernel[start:stop], out=found[label])
         coordinates = found[:, 1:]
         coordinates -= self.shifts[..., None]
         return found[:, 0], np.square(coordinates, out=coordinates)
 
     def combine(self, means: Array, squares: Array) -> Array:
         """Scores from what `project` gives for this model, or for one with larger subspaces."""
-        inside = np.matmul(self.gains[:, None], squares[:, : self.gains.shape[1]])[:, 0]
+        inside = matmul(self.gains[:, None], squares[:, : self.gains.shape[1]])[:, 0]
         return (inside + self.slopes[:, None] * means + self.biases[:, None]).T
 
 
@@ -85,7 +87,7 @@ class ClassEigenpairs:
 
     def _decompose(self, label: int, members: Array, kernel: Array) -> None:
         count, means = len(members), kernel.mean(axis=0)
-        values, vectors = np.linalg.eigh((kernel - means - means[:, None] + means.mean()) / count)
+        values, vectors = eigh((kernel - means - means[:, None] + means.mean()) / count)
         values, vectors = np.maximum(values[::-1], 0.0), vectors[:, ::-1]
         axes = (vectors - vectors.mean(axis=0)) / np.sqrt(count * (values + 1e-12))
         self._values[label, :count] = values
