@@ -20,7 +20,7 @@ TRAINING_RASTER = "TRAINING_RASTER"
 FIELD_SOLVER = "FIELD_SOLVER"
 
 METHODS = {
-    "automatic": "Automatic: a blend of spectrum, context and texture",
+    "automatic": "Automatic: the best blend of spectrum and context",
     "quick": "Quick: a lighter blend, as in the preview",
     "poster": "Parsimonious GP on plain bands, best sub-model",
     **{f"pgp{number}": f"Parsimonious GP on plain bands, pGP{number}" for number in range(7)},

@@ -94,3 +94,15 @@ def test_suggestions_are_ranked_labelled_points_inside_the_mask(toolbox, inputs,
     assert QgsVectorLayer(str(mask)).extent().contains(layer.extent())
     assert layer.crs().authid() == "EPSG:32632"
     assert layer.labeling().settings().fieldName == "rank"
+
+
+def test_novelty_rejection_and_adaptation_from_the_toolbox(toolbox, inputs, model, tmp_path):
+    scene = stripes(seed=1)
+    scene.values *= np.linspace(1.8, 0.5, 21, dtype=np.float32)
+    given = {"INPUT": scene.write_cube(tmp_path / "other.tif"), "MODEL": model, "REJECT": True}
+    layers = {"OUTPUT": tmp_path / "classes.tif", "NOVELTY": tmp_path / "novelty.tif"}
+    toolbox.run("applyclassifier", **given, **layers)
+    assert np.mean(read_raster(layers["OUTPUT"]) == scene.labels) > 0.98
+    toolbox.run("applyclassifier", **given, **layers, ADAPT=1)
+    rejected = read_raster(layers["OUTPUT"]) == 0
+    assert rejected.any() and np.array_equal(rejected, read_raster(layers["NOVELTY"]) > 0.5)

@@ -170,6 +170,11 @@ def _require_fitting_parts(classifier: Classifier, bands: int, classes: int) -> 
         reference.shape[1:] != (bands - space.extras,) or SIGNAL not in space.bases
     ):
         raise ValueError("its training spectra do not match its bands")
+    for expert in ensemble.experts:
+        if not _has_its_shapes(expert, len(ensemble.landmarks[expert.view]), classes):
+            raise ValueError("its experts do not match its classes")
+    if ensemble.offsets.shape != (classes,):
+        raise ValueError("its priors do not match its classes")
     blank, valid = np.zeros((1, 1, bands), np.float32), np.ones((1, 1), bool)
     described = space.describe(blank, valid, classifier.views)
     if any(image.shape[2] != space.width(view) for view, image in described.items()):
@@ -178,3 +183,13 @@ def _require_fitting_parts(classifier: Classifier, bands: int, classes: int) -> 
     strength = classifier.field.beta + classifier.field.sharpness
     if scores.shape != (1, classes) or not np.isfinite(scores + strength).all():
         raise ValueError("its experts do not match its classes")
+
+
+def _has_its_shapes(expert: Expert, landmarks: int, classes: int) -> bool:
+    process, whitening = expert.process, expert.whitening
+    wanted: list[tuple[int, ...]] = [(landmarks, classes), (classes,)]
+    if isinstance(process, ParsimoniousGP):
+        size = process.gains.shape[-1]
+        wanted = [(classes + 1,), (landmarks, 1 + size), *[(classes, size)] * 2, *[(classes,)] * 2]
+    is_square = whitening is None or whitening.shape == (len(whitening),) * 2
+    return is_square and [array.shape for array in vars(process).values()] == wanted

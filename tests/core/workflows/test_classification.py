@@ -49,13 +49,17 @@ def model(inputs, tmp_path):
 def test_context_is_used_on_large_patches_and_probabilities_are_calibrated(tmp_path):
     cube, training, truth = noisy_scene(tmp_path, grain=7, noise=0.45)
     plain, *_ = classified(tmp_path, cube, training, method="poster", field="none")
-    classes, probability, uncertainty = classified(tmp_path, cube, training)
+    classes, probability, uncertainty = classified(
+        tmp_path, cube, training, novelty=tmp_path / "novelty.tif"
+    )
     right = classes == truth
     assert right.mean() > (plain == truth).mean() + 0.1
     assert expected_calibration_error(probability.max(axis=2).ravel(), right.ravel()) < 0.05
     assert probability.sum(axis=2) == pytest.approx(1, abs=1e-5)
     assert np.array_equal(classes, probability.argmax(axis=2) + 1)
-    assert np.array_equal(uncertainty, 1 - probability.max(axis=2))
+    assert expected_calibration_error(1 - uncertainty.ravel(), right.ravel()) < 0.05
+    known = 1 - read_raster(tmp_path / "novelty.tif")
+    assert uncertainty == pytest.approx(1 - known * probability.max(axis=2), abs=1e-6)
 
 
 def test_one_pixel_objects_are_not_smoothed_away(tmp_path):
@@ -118,6 +122,11 @@ def test_a_model_applies_to_reversed_and_rescaled_bands(model, tmp_path):
         lambda header: header["classes"].pop(),
         lambda header: header["experts"].clear(),
         lambda header: header["views"][0].__setitem__(1, 40),
+        lambda header: header["views"][0].__setitem__(2, "texture"),
+        lambda header: header["novelty"].update(slope=-1),
+        lambda header: header["novelty"].update(midpoint="high"),
+        lambda header: header["watched"].clear(),
+        lambda header: header.update(extra_columns=3),
         lambda header: header["field"].update(beta=float("nan")),
     ],
 )

@@ -14,8 +14,9 @@ from ..paper.parsimonious import ParsimoniousGP
 from .features import View
 from .label_regression import LabelRegression
 from .novelty import strangeness
+from .scan import Parsimonious, scan
 
-_CHUNK_VALUES = 2**18  # Kernel values at a time, so that they stay in the processor's cache.
+_BATCH = 2**15  # Pixels between two looks at Cancel.
 
 
 @dataclass(frozen=True)
@@ -60,31 +61,68 @@ class Ensemble:
 
         `described` holds each view as (..., components), and `pixels` counts through `...`.
         """
-        total = np.tile(self.offsets.astype(np.float32)[:, None], len(pixels))
+        total = np.tile(self.offsets.astype(np.float32), (len(pixels), 1))
         strange = np.zeros(len(pixels), np.float32)
         for view, landmarks in self.landmarks.items():
             planes = np.ascontiguousarray(described[view].reshape(-1, landmarks.shape[1]).T)
-            size = max(_CHUNK_VALUES // len(landmarks) // 64, 1) * 64
-            for whitening, experts in self._by_metric(view):
-                metric = LandmarkMetric(landmarks, whitening)
-                for start in range(0, len(pixels), size):
-                    progress.check()
-                    chunk = slice(start, start + size)
-                    distances = metric.distances_at(planes, pixels[chunk])
-                    if whitening is None and view in self.watched:
-                        strange[chunk] += strangeness(distances) / len(self.watched)
-                    values = {kernel: kernel(distances) for kernel in {e.kernel for e in experts}}
-                    for e in experts:
-                        scores = softened(e.process.scores(values[e.kernel]), e.log_threshold)
-                        total[:, chunk] += np.float32(e.weight) * scores.T
-        return np.ascontiguousarray(total.T), strange
+            for number, team in enumerate(self._teams(view)):
+                closeness = _add_scores(team, landmarks, planes, pixels, total, progress)
+                if number == 0 and view in self.watched:
+                    strange += strangeness(*closeness) / len(self.watched)
+        return total, strange
 
-    def _by_metric(self, view: View) -> list[tuple[Array | None, list[Expert]]]:
-        """The experts of a view, grouped by the distances that they can share."""
-        own = [expert for expert in self.experts if expert.view == view]
-        plain = [expert for expert in own if expert.whitening is None]
-        groups = [(e.whitening, [e]) for e in own if e.whitening is not None]
-        return [(None, plain), *groups] if plain or view in self.watched else [*groups]
+    def _teams(self, view: View) -> list[list[Expert]]:
+        """The experts of a view, in groups that share kernel values and have at most one pGP.
+
+        The first group of a watched view measures plain distances, if need be without an expert.
+        """
+        teams: list[list[Expert]] = []
+        own = (expert for expert in self.experts if expert.view == view)
+        for expert in sorted(own, key=lambda expert: expert.whitening is not None):
+            team = next((team for team in teams if _fits(expert, team)), None)
+            if team is None:
+                teams.append(team := [])
+            team.append(expert)
+        is_plain = bool(teams) and teams[0][0].whitening is None
+        return teams if is_plain or view not in self.watched else [[], *teams]
+
+
+def _fits(expert: Expert, team: list[Expert]) -> bool:
+    alike = expert.kernel == team[0].kernel and expert.whitening is team[0].whitening
+    return alike and sum(isinstance(e.process, ParsimoniousGP) for e in (expert, *team)) < 2
+
+
+def _add_scores(
+    team: list[Expert],
+    landmarks: Array,
+    planes: Array,
+    pixels: Array,
+    total: Array,
+    progress: Progress,
+) -> Array:
+    """Add the team's scores to `total`, and return the pixels' least and mean distances."""
+    metric = LandmarkMetric(landmarks, team[0].whitening if team else None)
+    kernel = team[0].kernel if team else Kernel(1.0)
+    weights = np.zeros((0, len(landmarks)), np.float32)
+    parsimonious: Parsimonious | None = None
+    for expert in team:
+        process, weight = expert.process, np.float32(expert.weight)
+        if isinstance(process, LabelRegression):
+            own = np.ascontiguousarray(weight * process.weights.T)
+            weights = weights + own if len(weights) else own
+            total += weight * process.biases
+        else:
+            starts, *others = vars(process).values()
+            arrays = starts.astype(np.int64), *(np.array(a, np.float32, order="C") for a in others)
+            parsimonious = (*arrays, np.float32(expert.log_threshold), weight)  # type: ignore[assignment]
+    fixed = (metric.centre, metric.terms), (np.float32(kernel.width), kernel.gaussian), weights
+    planes, parts = metric.whitened(planes), [np.zeros((2, 0), np.float32)]
+    for start in range(0, len(pixels), _BATCH):
+        progress.check()
+        batch = pixels[start : start + _BATCH].astype(np.int64)
+        parts.append(np.empty((2, len(batch)), np.float32))
+        scan(planes, batch, *fixed, parsimonious, total[start : start + _BATCH], parts[-1])
+    return np.concatenate(parts, axis=1)
 
 
 def softened(scores: Array, log_threshold: float) -> Array:

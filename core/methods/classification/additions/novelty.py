@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import expit
 
 from ....arrays import Array
-from ....runtime.jit import fast_kernel
 from ....stats.folds.split import Fold
 from ....stats.potts.lattice import Lattice, neighbour_sums
 from ..paper.kernels import LandmarkMetric
@@ -18,6 +17,7 @@ from ..settings import NOVEL_FROM, NOVEL_SHIFT, NOVELTY_SLOPE
 from .features import View
 
 _RESOLVED = 1e-5  # float32 distances, in units of their mean, resolve nothing finer.
+_LEAST_GAP = 0.8  # In heavy noise every pixel is strange, and none of them novel.
 _RANGE = 2.5  # Of strangeness, either side of the usual: as far as `fading` was measured.
 
 
@@ -40,7 +40,7 @@ class Novelty:
     def beyond(cls, known: Array) -> Novelty:
         """From the strangeness of pixels of `known` classes that no landmark was taken from."""
         usual, high = np.quantile(known, [0.5, 0.8]).tolist()
-        return cls(usual, NOVEL_FROM + NOVEL_SHIFT * high)
+        return cls(usual, max(NOVEL_FROM + NOVEL_SHIFT * high, high + _LEAST_GAP))
 
     def chance(self, strange: Array) -> Array:
         return expit(np.float32(self.slope) * (strange - np.float32(self.midpoint)))
@@ -53,17 +53,14 @@ class Novelty:
         return np.exp(np.float32(-self.fading) * self.excess(strange))
 
 
-def strangeness(distances: Array) -> Array:
-    """How far each pixel is from its nearest landmark, from `distances` (landmarks, pixels).
+def strangeness(nearest: Array, mean: Array) -> Array:
+    """How far pixels are from the landmarks, given their distances: the `nearest` and the `mean`.
 
     Classes at the rim of the feature space, such as roofs, vary more than those in its middle.
     So the distance is divided by the root of that from the middle. Its logarithm is returned.
     """
-    nearest, total = np.full(distances.shape[1], np.inf, np.float32), np.zeros_like(distances[0])
-    _nearest_and_total(distances, nearest, total)
     # The mean distance is 0.5 at the landmarks' centre, of which a little is kept as a floor.
-    outward = np.maximum(total / len(distances) - 0.4, 0.1)
-    return np.log(np.maximum(nearest, _RESOLVED) / np.sqrt(outward))
+    return np.log(np.maximum(nearest, _RESOLVED) / np.sqrt(np.maximum(mean - 0.4, 0.1)))
 
 
 def in_context(strange: Array, lattice: Lattice) -> Array:
@@ -84,7 +81,8 @@ def held_out_strangeness(
         for fold in folds:
             used = fold.used[sample.landmarks_in(view)]
             distances = metric.distances(points[fold.held_out])
-            parts.append(strangeness(distances[used] if used.any() else distances))
+            nearest = (distances[used] if used.any() else distances).min(axis=0)
+            parts.append(strangeness(nearest, distances.mean(axis=0)))
         found.append(np.concatenate(parts))
     return np.mean(found, axis=0)
 
@@ -97,14 +95,5 @@ def landmark_strangeness(landmarks: Mapping[View, Array]) -> Array:
     found = []
     for points in landmarks.values():
         distances = np.sort(LandmarkMetric(points).distances(points), axis=0)
-        found.append(strangeness(distances[1 + len(points) // 50 :]))
+        found.append(strangeness(distances[1 + len(points) // 50], distances.mean(axis=0)))
     return np.concatenate(found)
-
-
-@fast_kernel
-def _nearest_and_total(distances: Array, nearest: Array, total: Array) -> None:
-    for landmark in range(len(distances)):
-        row = distances[landmark]
-        for i in range(len(row)):
-            nearest[i] = row[i] if row[i] < nearest[i] else nearest[i]
-            total[i] += row[i]

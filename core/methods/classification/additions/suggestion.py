@@ -43,10 +43,15 @@ def lottery(rows: Array, cols: Array, weights: Array, seed: int) -> Array:
 
 
 def joined_views(ensemble: Ensemble, described: Mapping[View, Array]) -> Array:
-    """The ensemble's views of some pixels side by side, each with an equal say in distances."""
+    """The ensemble's views of some pixels side by side, each with an equal say in distances.
+
+    A view with more landmarks than the rest is left out, since its are other pixels.
+    """
+    fewest = min(map(len, ensemble.landmarks.values()))
+    shared = {view: own for view, own in ensemble.landmarks.items() if len(own) == fewest}
     parts = []
-    for view, landmarks in ensemble.landmarks.items():
-        spread = 2 * len(ensemble.landmarks) * landmarks.var(axis=0, dtype=float).sum()
+    for view, landmarks in shared.items():
+        spread = 2 * len(shared) * landmarks.var(axis=0, dtype=float).sum()
         parts.append(described[view] / np.sqrt(spread or 1.0))
     return np.hstack(parts)
 

@@ -23,9 +23,9 @@ class Kernel:
     gaussian: bool = False
 
     def __call__(self, distances: Array) -> Array:
-        values = np.empty(distances.shape, np.float32)
-        shape = _gaussian if self.gaussian else _inverse_quadratic
-        shape(distances.reshape(-1), np.float32(self.width), values.reshape(-1))
+        values = np.array(distances, np.float32, order="C")
+        shape = gaussian if self.gaussian else inverse_quadratic
+        shape(values.reshape(-1), np.float32(self.width))
         return values
 
 
@@ -37,46 +37,46 @@ class LandmarkMetric:
 
     def __init__(self, landmarks: Array, whitening: Array | None = None) -> None:
         self._whitening = whitening
-        if whitening is not None:
-            landmarks = matmul(landmarks, whitening)
-        self._centre = landmarks.mean(axis=0, dtype=float).astype(np.float32)
-        centred = landmarks - self._centre
+        landmarks = self.whitened(landmarks.T).T
+        self.centre = landmarks.mean(axis=0, dtype=float).astype(np.float32)
+        centred = landmarks - self.centre
         squares = np.square(centred, dtype=float).sum(axis=1)
         terms = np.column_stack([-2 * centred, np.ones(len(centred)), squares])
-        self._terms = (terms / max(2 * squares.mean(), 1e-12)).astype(np.float32)
+        self.terms = (terms / max(2 * squares.mean(), 1e-12)).astype(np.float32, order="C")
+
+    def whitened(self, planes: Array) -> Array:
+        """`planes` is (dimensions, pixels)."""
+        return planes if self._whitening is None else matmul(self._whitening.T, planes)
 
     def distances(self, points: Array) -> Array:
         """float32 (landmarks, points), in units of the mean between landmarks."""
-        return self.distances_at(np.ascontiguousarray(points.T), np.arange(len(points)))
-
-    def distances_at(self, planes: Array, pixels: Array) -> Array:
-        """The same for the indexed `pixels` of `planes` (dimensions, pixels)."""
-        if self._whitening is not None:
-            planes, pixels = matmul(self._whitening.T, planes[:, pixels]), np.arange(len(pixels))
-        extended = np.empty((len(planes) + 2, len(pixels)), np.float32)
-        _extend(planes, pixels, self._centre, extended)
-        return matmul(self._terms, extended)
+        planes = np.ascontiguousarray(self.whitened(points.T), np.float32)
+        extended = np.empty((len(planes) + 2, len(points)), np.float32)
+        extend(planes, np.arange(len(points)), self.centre, extended)
+        return matmul(self.terms, extended)
 
 
 @fast_kernel
-def _extend(planes: Array, pixels: Array, centre: Array, extended: Array) -> None:
-    squares = extended[len(planes)]
-    squares[:] = 0.0
-    extended[len(planes) + 1] = 1.0
+def extend(planes: Array, pixels: Array, centre: Array, extended: Array) -> None:
+    """The indexed `pixels` of `planes`, centred, then their squared lengths and a row of ones."""
+    squares, ones = extended[len(planes)], extended[len(planes) + 1]
+    for i in range(len(pixels)):
+        squares[i], ones[i] = 0.0, 1.0
     for k in range(len(planes)):
+        plane, line, middle = planes[k], extended[k], centre[k]
         for i in range(len(pixels)):
-            value = planes[k, pixels[i]] - centre[k]
-            extended[k, i] = value
-            squares[i] += value * value
+            line[i] = plane[np.uintp(pixels[i])] - middle
+        for i in range(len(pixels)):
+            squares[i] += line[i] * line[i]
 
 
 @fast_kernel
-def _gaussian(distances: Array, width: float, values: Array) -> None:
+def gaussian(distances: Array, width: float) -> None:
     for i in range(len(distances)):
-        values[i] = exp32(-abs(distances[i]) / width)
+        distances[i] = exp32(-abs(distances[i]) / width)
 
 
 @fast_kernel
-def _inverse_quadratic(distances: Array, width: float, values: Array) -> None:
+def inverse_quadratic(distances: Array, width: float) -> None:
     for i in range(len(distances)):
-        values[i] = width / (width + abs(distances[i]))
+        distances[i] = width / (width + abs(distances[i]))

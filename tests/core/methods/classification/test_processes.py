@@ -3,7 +3,10 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
+from hyperbayes.core.methods.classification.additions.ensemble import Ensemble, Expert, softened
+from hyperbayes.core.methods.classification.additions.features import View
 from hyperbayes.core.methods.classification.additions.label_regression import NormalEquations
+from hyperbayes.core.methods.classification.additions.novelty import strangeness
 from hyperbayes.core.methods.classification.paper.kernels import Kernel, LandmarkMetric
 from hyperbayes.core.methods.classification.paper.parsimonious import (
     BY_THRESHOLD,
@@ -88,3 +91,31 @@ def test_label_regression_without_a_fold_is_the_exact_process_on_the_rest():
     gram = among[np.ix_(used, used)] + 1 + 0.05 * np.eye(used.sum())
     exact = (across[used].T + 1) @ np.linalg.solve(gram, np.eye(3)[LABELS[used]])
     assert equations.solve(used).scores(across) == pytest.approx(exact, abs=0.003)
+
+
+def test_an_ensemble_is_the_weighted_sum_of_its_experts():
+    train, test, view = points(), points(3000, seed=1), View("any")
+    whitening = np.random.default_rng(0).normal(size=(6, 6)).astype(np.float32)
+    everything, experts, expected = np.ones(len(LABELS), bool), [], np.array([0.1, 0.2, 0.3])
+    smooth, sharp = Kernel(2.0), Kernel(1.0, gaussian=True)
+    for kernel, matrix, size, threshold in [
+        (smooth, whitening, 0, 0.0),
+        (smooth, None, 0, 0.0),
+        (smooth, None, 3, 2.0),
+        (smooth, None, 2, 5.0),
+        (sharp, None, 4, 0.0),
+        (sharp, None, 0, 0.0),
+    ]:
+        among, across = (kernel(LandmarkMetric(train, matrix).distances(p)) for p in (train, test))
+        if size:
+            process = ClassEigenpairs(among, LABELS, everything).model(Subspaces(1, size))
+        else:
+            process = NormalEquations(among, np.arange(len(LABELS)), LABELS, 0.05).solve(everything)
+        experts.append(Expert(view, kernel, process, threshold, 0.5, matrix))
+        expected = expected + 0.5 * softened(process.scores(across), threshold)
+    ensemble = Ensemble(tuple(experts), {view: train}, np.array([0.1, 0.2, 0.3]), (view,))
+    picked = np.arange(1, 3000, 2)
+    scores, strange = ensemble.evidence({view: test}, picked)
+    assert scores == pytest.approx(expected[picked], rel=1e-3, abs=1e-3)
+    distances = LandmarkMetric(train).distances(test[picked])
+    assert strange == pytest.approx(strangeness(distances.min(0), distances.mean(0)), abs=1e-3)

@@ -37,6 +37,7 @@ def test_an_edit_changes_the_answer(case):
     fewer = previewer.preview(replace(areas, features=areas.features[:4]), "class_id", view, SILENT)
     assert fewer.legend.values == (1, 2)
     assert fewer.classes.max() < 2
+    assert fewer.novel.mean() > 0.5
 
 
 def test_a_wide_view_is_thinned(case, monkeypatch):
