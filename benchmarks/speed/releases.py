@@ -50,7 +50,10 @@ def call_fresh(
     if release == FORMER:
         environment["PYTHONPATH"] = _former_folder().name
     order = json.dumps([inspect.getfile(function), function.__name__, arguments], default=str)
-    command = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", _PROGRAM, order]
+    command = [sys.executable, "-c", _PROGRAM, order]
     # Away from the checkout, so that the working folder cannot stand in for the package.
-    output = subprocess.check_output(command, env=environment, cwd=tempfile.gettempdir(), text=True)
-    return json.loads(output.splitlines()[-1])
+    place = {"env": environment, "cwd": tempfile.gettempdir()}
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **place)
+    if done.returncode:  # Otherwise its warnings would land amid the rows of a table.
+        raise RuntimeError(f"{function.__name__} failed on {release}:\n{done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1])

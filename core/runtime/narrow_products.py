@@ -35,7 +35,9 @@ def project_planes(planes: Array, basis: Array, products: Array) -> None:
         products[:] = filled[: len(products)]
         return
     sums = np.empty((max(1, _SUMS // len(basis)) * len(basis), WIDTH))
-    _project_planes(planes, np.pad(basis, ((0, 0), (0, -len(planes) % 4))), products, sums)
+    padded = np.zeros((len(basis), len(planes) + -len(planes) % 4))
+    padded[:, : len(planes)] = basis
+    _project_planes(planes, padded, products, sums)
 
 
 @kernel

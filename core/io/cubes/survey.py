@@ -123,7 +123,6 @@ def redundant_bands(spectra: Array) -> Array:
     if len(np.unique(spectra.sum(axis=1))) < _MIN_SPECTRA_TO_JUDGE:
         return redundant
     first_with: dict[bytes, int] = {}
-    for band, column in enumerate(spectra.T):
-        repeated = first_with.setdefault(column.tobytes(), band) != band
-        redundant[band] = repeated or column.min() == column.max()
-    return redundant
+    for band, column in enumerate(np.ascontiguousarray(spectra.T)):
+        redundant[band] = first_with.setdefault(column.tobytes(), band) != band
+    return redundant | (spectra.min(axis=0) == spectra.max(axis=0))
