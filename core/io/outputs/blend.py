@@ -32,6 +32,8 @@ def write_blend(raster: Path, grid: Grid, colours: Sequence[str]) -> Path:
         band = SubElement(root, "VRTRasterBand", kind, band=str(index + 1))
         SubElement(band, "NoDataValue").text = "nan"
         SubElement(band, "PixelFunctionType").text = "sum"
+        # Newer GDALs would leave nodata out of the sum, and so draw it black.
+        SubElement(band, "PixelFunctionArguments", propagateNoData="true")
         for number, colour in enumerate(colours, 1):
             source = SubElement(band, "ComplexSource")
             SubElement(source, "SourceFilename", relativeToVRT="1").text = raster.name
