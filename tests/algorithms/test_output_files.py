@@ -55,7 +55,10 @@ def test_a_vector_file_is_whole_or_the_former_is_kept(toolbox, job, out, ending)
     assert toolbox.run("checklabels", **job, OUTPUT=output)["OUTPUT"] == str(output)
     assert contents(out).keys() == before.keys()
     dataset = ogr.Open(str(output))
-    assert [feature["verdict"] for feature in dataset.GetLayer(0)] == ["consistent"] * 6
+    if dataset.GetDriver().GetName() == "KML":  # Without LIBKML, GDAL reads no attributes back.
+        assert output.read_text("utf-8").count('"verdict">consistent<') == 6
+    else:
+        assert [feature["verdict"] for feature in dataset.GetLayer(0)] == ["consistent"] * 6
 
 
 def test_training_areas_that_change_during_the_check_are_written_as_checked(toolbox, job, out):
