@@ -35,11 +35,11 @@ test-qgis344: TESTS ?= tests/algorithms tests/compatibility tests/ui
 test-qgis344:
 	$(CHROOT) forky make VENV=/opt/venv test TESTS='$(TESTS)'
 
-test-wine: TESTS ?= tests/platforms tests/core/io tests/core/runtime tests/core/reports
+test-wine: TESTS ?= tests/platforms tests/core/io tests/core/workflows/test_cleaning.py
 test-wine: tour
 	$(CHROOT) sid scripts/platforms/wine.sh $(PYTEST) $(TESTS)
 
-test-arm: TESTS ?= tests/platforms tests/core/runtime/test_lanes.py tests/core/runtime/test_products.py
+test-arm: TESTS ?= tests/platforms tests/core/runtime/test_lanes.py
 test-arm: tour
 	$(CHROOT) forky scripts/platforms/arm.sh $(PYTEST) $(TESTS)
 
