@@ -12,7 +12,14 @@ from ...runtime.progress import SILENT, Progress
 from ...stats.folds.split import Split
 from .additions.abundances import best_pull
 from .additions.review import outvoted_areas
-from .additions.selection import SpaceTrial, best_by_space, best_for_map, best_trial, run_trials
+from .additions.selection import (
+    SpaceTrial,
+    best_by_space,
+    best_for_map,
+    best_trial,
+    clear_lead,
+    run_trials,
+)
 from .additions.settling import ChainHistory, run_until_settled
 from .additions.start import start_chain
 from .model import JointModel
@@ -28,7 +35,6 @@ from .settings import (
     PAPER_VARIANCE_SCALE,
     REPAIR_ITERATIONS,
     SMOOTHINGS,
-    SPACE_MARGIN,
     TRAINING,
     VARIANCE_SCALE,
     JointSettings,
@@ -75,9 +81,11 @@ def fit(
     # Unlabelled pixels shape the abundances' clusters, so a long chain can stray from the labels
     # where the trials' short ones did not. Components then get their turn, if they could win.
     rival = next((trial for trial in best_by_space(trials) if trial.space == COMPONENTS), None)
-    if rival and chosen.space == ABUNDANCES and (rival.accuracy + 1) / 2 > accuracy + SPACE_MARGIN:
-        other, other_accuracy = fit_in(rival, progress.part(0.9, 1))
-        result = other if other_accuracy > accuracy + SPACE_MARGIN else result
+    if rival and chosen.space == ABUNDANCES:
+        to_beat = accuracy + clear_lead(accuracy, sample.labels)
+        if (rival.accuracy + 1) / 2 > to_beat:
+            other, other_accuracy = fit_in(rival, progress.part(0.9, 1))
+            return other if other_accuracy > to_beat else result
     return result
 
 

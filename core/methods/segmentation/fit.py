@@ -52,8 +52,9 @@ def fit(
     labels, prior = fine_labels(sample, settings, progress.part(0.2, 0.35))
     hierarchy = merge_classes(sample, labels, prior, spectra.shape[1], progress.part(0.35, 0.4))
     count = min(settings.classes or hierarchy.best_count, len(hierarchy.groups))
-    merged = hierarchy.groups[count - 1][labels]
-    labels = better_start(sample, merged, prior, settings, progress.part(0.4, 0.55))
+    labels = hierarchy.groups[count - 1][labels]
+    if settings.classes:  # A count that the criterion found holds for the merged classes only.
+        labels = better_start(sample, labels, prior, settings, progress.part(0.4, 0.55))
     if settings.paper:  # The paper describes no start, so it keeps ours.
         basis, sample = np.diag(1 / subspace.noise), PointLattice(spectra / subspace.noise, lattice)
         prior = replace(SourcePrior.vague(sample.points), diagonal=True)

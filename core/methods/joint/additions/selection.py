@@ -17,7 +17,7 @@ from ....stats.folds.spatial import spatial_folds
 from ....stats.folds.split import Fold, Split
 from ....stats.potts.block_gibbs import Hints, field_marginals
 from ..model import JointModel
-from ..paper.chain import run_chain
+from ..paper.chain import Labels, run_chain
 from ..paper.parameters import JointParameters, LatentSpace
 from ..paper.sweeps import cluster_likelihoods
 from ..sample import JointSample
@@ -119,6 +119,12 @@ def best_for_map(
     ]
     best = _best(means)
     return trials[means.index(best)], best.accuracy
+
+
+def clear_lead(accuracy: float, labels: Labels) -> float:
+    """Two standard errors of `accuracy`. Less can come from learning wrong labels by heart."""
+    variance = max(accuracy * (1 - accuracy), 0) / np.sum(labels.classes >= 0)
+    return max(2 * float(np.sqrt(variance)), SPACE_MARGIN)
 
 
 def _best(trials: Sequence[SpaceTrial]) -> SpaceTrial:
