@@ -28,6 +28,11 @@ class Split:
     training: Areas
     test: Array
 
+    def without(self, value: int) -> Split:
+        """The same, with one class left undrawn."""
+        others = tuple(f for f in self.training.features if f.attributes[FIELD] != value)
+        return replace(self, training=replace(self.training, features=others))
+
 
 @dataclass(frozen=True)
 class LabelledScene:

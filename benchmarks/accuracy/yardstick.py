@@ -99,13 +99,14 @@ def wrong(folder: Path) -> None:
     def row(name: str) -> list[str]:
         scene, figures = real_scene(name), []
         for seed in _SEEDS[:5]:
-            split = _with_wrong_areas(scene.draw(seed), np.random.default_rng(seed))
-            _, [classes] = mapped(split, folder)
-            figures.append(100 * (classes == split.test)[split.test > 0].mean())
-        return [name, rounded_down(np.mean(figures))]
+            drawn = scene.draw(seed)
+            for split in (drawn, _with_wrong_areas(drawn, np.random.default_rng(seed))):
+                _, [classes] = mapped(split, folder)
+                figures.append(100 * (classes == split.test)[split.test > 0].mean())
+        return [name, *map(rounded_down, np.reshape(figures, (-1, 2)).mean(axis=0))]
 
     title = "A tenth of the areas given another class: overall accuracy in %, mean of 5 draws"
-    print_table(title, ["Scene", "Default"], map(row, SCENES))
+    print_table(title, ["Scene", "As drawn", "With wrong areas"], map(row, SCENES))
 
 
 def _with_wrong_areas(split: Split, generator: np.random.Generator) -> Split:
@@ -143,9 +144,7 @@ def _undrawn(split: Split, folder: Path) -> Iterator[list[float]]:
     for value, probability in zip(result.legend.values, probabilities):
         if (novel := split.test[tested] == value).sum() < _FEWEST_NOVEL:
             continue
-        others = tuple(f for f, v in zip(split.training.features, values) if v != value)
-        without = replace(split, training=replace(split.training, features=others))
-        _, layers = mapped(without, folder, "novelty", "uncertainty")
+        _, layers = mapped(split.without(value), folder, "novelty", "uncertainty")
         chance, doubt = (layer[tested] for layer in layers[1:])
         yield [
             *(roc_auc_score(novel, score) for score in (chance, probability[tested])),

@@ -84,21 +84,27 @@ class Classifier:
             scored[:, : lent * (window.col > 0)] = False
             scored[window.height - lent * (window.row + window.height < scene.height) :] = False
             scored[:, window.width - lent * (window.col + window.width < scene.width) :] = False
-        return self.predict_views(described, Lattice(scored, window.origin), progress)
+        lattice = Lattice(scored, window.origin)
+        return self.predict_views(described, np.flatnonzero(scored), lattice, progress)
 
     def predict_views(
-        self, described: Mapping[View, Array], lattice: Lattice, progress: Progress = SILENT
+        self,
+        described: Mapping[View, Array],
+        pixels: Array,
+        lattice: Lattice,
+        progress: Progress = SILENT,
     ) -> ClassPrediction:
-        """`predict`, from what `FeatureSpace.describe` gave earlier."""
-        evidence = self.ensemble.evidence(described, np.flatnonzero(lattice.valid), progress)
+        """`predict`, from what `FeatureSpace.describe` gave earlier.
+
+        `pixels` indexes the valid pixels of `lattice` in those views, which may be larger.
+        """
+        evidence = self.ensemble.evidence(described, pixels, progress)
         scores, strange = (as_image(part, lattice.valid) for part in evidence)
         novel, sharpening = np.zeros_like(strange), np.ones_like(strange)
         if self.novelty:
             strange = in_context(strange, lattice)
             novel, sharpening = self.novelty.chance(strange), self.novelty.sharpening(strange)
-        probabilities = self.field.probabilities(scores, lattice, sharpening, progress)
-        labels = probabilities.argmax(axis=2)
-        right = np.take_along_axis(probabilities, labels[..., None], 2)[..., 0]
+        probabilities, labels, right = self.field.decide(scores, lattice, sharpening, progress)
         if self.novelty and self.novelty.counted:
             right *= 1 - novel
         if self.correction:

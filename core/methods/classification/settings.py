@@ -56,20 +56,25 @@ RAW_BETAS = (0.0, 0.5, 1.5, 4.0, 12.0, 35.0, 100.0)
 # Tuned constants. None comes from the paper.
 
 # Fitted by the benchmark `confidence`, which also reports them with each scene left out.
-CUE_WEIGHTS = (-1.97, 0.15, -0.89, 1.73)  # Of `Cues.values`, in the log inverse temperature.
-FADING = 0.21  # What that loses for each unit of a pixel's strangeness.
-# The deviation, in log-odds, of a map's accuracy from the stated one: with any number of areas,
+CUE_WEIGHTS = (-1.78, 0.08, -0.85, 1.62)  # Of `Cues.values`, in the log inverse temperature.
+FADING = 0.3  # What that loses for each unit of a pixel's strangeness.
+# Novelty is one half at this strangeness, plus `NOVEL_SHIFT` of the held-out 80th percentile.
+NOVEL_FROM = 0.35
+NOVELTY_SLOPE = 4.9  # Log-odds for each unit of strangeness.
+# The deviation, as an `angle`, of a map's accuracy from the stated one: with any number of areas,
 # and what one area alone adds.
-ACCURACY_SPREAD = 0.3
-SAMPLING_SPREAD = 2.55
+ACCURACY_SPREAD = 0.06
+SAMPLING_SPREAD = 0.513
 
 # Set by hand while scoring on all seven labelled scenes, Jasper Ridge and a simulation.
 FIRMNESS = 30.0  # The precision of the prior on the experts' weights.
 LOSS_SAY = 2.0  # The held-out log loss counts as this many pixels in an expert's prior weight.
 USUAL_DISAGREEMENT = 0.02  # Between experts. Less than this shows nothing.
 NEGLIGIBLE_WEIGHT = 0.05  # Of the heaviest. Such an expert costs full time and changes little.
+EXPERT_REACH = 0.3  # In units of the mean squared distance between landmarks.
 WITHIN_AREA_SHARE = 0.3  # The weight of the spread within areas, beside that between them.
-WRONG_AREA = 0.03  # The chance that an area has the wrong class, as the fit assumes it.
+WRONG_AREA = 0.15  # The chance that an area has the wrong class, as the fit assumes it.
+WRONG_POINT = 0.03  # Lower, since a point that is hard to tell shows where classes meet.
 GROWTH_REACH = 10  # In pixels: how far an area may be continued.
 GROWN_WEIGHT = 2.0  # Of a pixel that continues an area, times the share of wide context. At most 1.
 TEXTURE_SHARE = 0.1  # Of the log variances in the texture view, beside the means.
@@ -77,9 +82,7 @@ TEXTURE_FLOOR = 0.1  # Of the median variance. Smoother pixels are all alike.
 BETA_STEPS = (0.0, 0.5, 1.0, 2.0, 4.0)  # The strengths to try, as multiples of the usual one.
 AREA_SAY = 0.2  # The power of the drawn and of the mapped areas in the class priors.
 AREAS_TO_TRUST = 150  # With so many, the held-out temperature counts half.
-# Novelty is one half at this strangeness, plus this share of the held-out pixels' 80th percentile.
-NOVEL_FROM, NOVEL_SHIFT = 0.25, 0.6
-NOVELTY_SLOPE = 5.0  # Log-odds for each unit of strangeness.
+NOVEL_SHIFT = 0.6  # Below 1, since few areas show little of how far their classes reach.
 # Adapting, in logarithms of distance. Other parts of a scene mostly misfit by under 0.15, and other
 # dates by 0.45 or more.
 LEAST_MISFIT = 0.15

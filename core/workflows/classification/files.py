@@ -62,6 +62,7 @@ def save_classifier(model: TrainedClassifier, file: Path) -> None:
         ],
         "field": asdict(model.classifier.field),
         "watched": [views.index(view) for view in ensemble.watched],
+        "reach": ensemble.reach if np.isfinite(ensemble.reach) else None,
         "novelty": novelty and asdict(novelty),
     }
     arrays = {f"landmarks{index}": ensemble.landmarks[view] for index, view in enumerate(views)}
@@ -106,7 +107,8 @@ def _build(header: dict[str, Any], stored: dict[str, Array]) -> TrainedClassifie
     )
     landmarks = {view: arrays[f"landmarks{index}"] for index, view in enumerate(views)}
     watched = tuple(views[index] for index in header.get("watched", ()))
-    ensemble = Ensemble(experts, landmarks, arrays["prior_offsets"], watched)
+    reach = float(header.get("reach") or np.inf)
+    ensemble = Ensemble(experts, landmarks, arrays["prior_offsets"], watched, reach)
     extras = int(header.get("extra_columns", 0))
     space = FeatureSpace(bases, float(header["damping"]), float(header["dark"]), extras)
     entry = header["field"]
@@ -128,6 +130,7 @@ def _require_possible_numbers(classifier: Classifier) -> None:
     require_between([e.log_threshold for e in experts], 0, HUGE, "an expert's threshold")
     require_between([e.weight for e in experts], 0, HUGE, "an expert's weight")
     require_between(sum(e.weight for e in experts), TINY, HUGE, "the experts' total weight")
+    require_between(classifier.ensemble.reach, 1e-6, np.inf, "the experts' reach")
     require_between(space.damping, 0, 1, "the damping of brightness")
     require_between(space.dark, 0, HUGE, "the dark level")
     require_between(field.beta, 0, MAX_BETA, "the field's strength")

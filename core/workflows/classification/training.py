@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from ...arrays import Array
 from ...io.areas.features import Areas
 from ...io.areas.label_raster import read_label_raster
 from ...io.areas.legend import Legend
@@ -14,7 +15,7 @@ from ...io.areas.training import TrainingPixels, read_trainings
 from ...io.cubes.class_maps import ClassMap
 from ...io.cubes.cube import Cube
 from ...io.cubes.sensor import Sensor
-from ...methods.classification.additions.features import BANDS, FeatureSpace, scaled_bands
+from ...methods.classification.additions.features import BANDS, FeatureSpace, View, scaled_bands
 from ...methods.classification.additions.plans import PLANS
 from ...methods.classification.fit import ClassifierFit, fit
 from ...methods.classification.model import Classifier
@@ -58,10 +59,12 @@ def train_classifier(
     space: FeatureSpace | None = None,
     run: Run = DEFAULT_RUN,
     more: Sequence[Cube] = (),
+    describer: Callable[..., tuple[dict[View, Array], Array]] | None = None,
 ) -> ClassifierTraining:
     """Read the training pixels and fit. `space` is an earlier `learn_features` of this cube.
 
-    `more` images, on the same bands, lie under the same labels.
+    `more` images, on the same bands, lie under the same labels. A `describer` takes views, places
+    and a `run`, and stands in for reading and describing those places.
     """
     settings = settings or ClassifierSettings()
     plan = PLANS[settings.method]
@@ -72,7 +75,8 @@ def train_classifier(
     if plan.views[0].basis == BANDS:
         space = scaled_bands(pixels.spectra)
     space = space or learn_features(cube, run.part(0.1, 0.2), more)
-    describe = partial(describe_addresses, cubes, space, run=run.part(0.2, 0.3))
+    describer = describer or partial(describe_addresses, cubes, space)
+    describe = partial(describer, run=run.part(0.2, 0.3))
     sample = draw_sample(labelled, space, describe, plan, settings.seed)
     fitted = fit(sample, settings, run.progress.part(0.3, 1), run.workers)
     model = TrainedClassifier(fitted.model, legend, Sensor.of(cube), settings.method)

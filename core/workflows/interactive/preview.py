@@ -25,6 +25,7 @@ from ...stats.potts.lattice import Lattice
 from ..classification.sample import learn_features
 from ..classification.training import TrainedClassifier, train_classifier
 from ..mapping import Run
+from .descriptions import Descriptions
 from .memory import Memory, forgetful
 
 MOST_PIXELS = 600**2  # About a map canvas on a laptop.
@@ -56,8 +57,9 @@ class Previewer:
 
     def __init__(self, cube: Cube) -> None:
         self._cube = cube.with_extras()
-        self._space: FeatureSpace | None = None
+        self._training: Descriptions | None = None
         self._fitted: tuple[Areas, str, TrainedClassifier] | None = None
+        self._shown: tuple[tuple[Window, int], tuple[dict[View, Array], Array]] | None = None
         self._described = Memory(_DESCRIBED_BYTES)
 
     def preview(self, areas: Areas, field: str, view: Window, progress: Progress) -> Preview:
@@ -67,7 +69,9 @@ class Previewer:
         thinned = _thinned(view, step)
         classes, doubt = np.empty(thinned.shape, np.int16), np.empty(thinned.shape, np.float32)
         novel = np.empty(thinned.shape, bool)
-        described, valid = self._describe(model.classifier, thinned, step, progress.part(0.5, 0.7))
+        described, valid = self._view(
+            model.classifier.space, thinned, step, progress.part(0.5, 0.7)
+        )
         pieces = thinned.split(_PIECE)
         work = partial(_classify_piece, model.classifier, described, valid, thinned)
         for found, piece in zip(parallel_map(work, pieces, progress.part(0.7, 1)), pieces):
@@ -78,24 +82,34 @@ class Previewer:
     def _model(self, areas: Areas, field: str, progress: Progress) -> TrainedClassifier:
         fitted = self._fitted
         if fitted is None or fitted[:2] != (areas, field):
-            if self._space is None:
-                self._space = learn_features(forgetful(self._cube), Run(progress.part(0, 0)))
-            settings, run = ClassifierSettings("quick"), Run(progress)
-            model = train_classifier(self._cube, areas, field, settings, self._space, run).model
+            if self._training is None:
+                space = learn_features(forgetful(self._cube), Run(progress.part(0, 0)))
+                self._training = Descriptions(forgetful(self._cube), space)
+            settings, run, known = ClassifierSettings("quick"), Run(progress), self._training
+            model = train_classifier(
+                self._cube, areas, field, settings, known.space, run, describer=known
+            ).model
             self._fitted = fitted = (areas, field, model)
         return fitted[2]
 
+    def _view(
+        self, space: FeatureSpace, thinned: Window, step: int, progress: Progress
+    ) -> tuple[dict[View, Array], Array]:
+        shown = self._shown
+        if shown is None or shown[0] != (thinned, step):
+            self._shown = shown = (thinned, step), self._describe(space, thinned, step, progress)
+        return shown[1]
+
     def _describe(
-        self, classifier: Classifier, thinned: Window, step: int, progress: Progress
+        self, space: FeatureSpace, thinned: Window, step: int, progress: Progress
     ) -> tuple[dict[View, Array], Array]:
         """Put together from the cells of a fixed lattice, so that a pan finds most of them made."""
-        space, views = classifier.space, QUICK.views
+        views = QUICK.views
         widths = [space.width(view) for view in views]
         layers = {view: slice(e - w, e) for view, w, e in zip(views, widths, np.cumsum(widths))}
         described = {
-            view: np.empty((*thinned.shape, width), np.float32)
+            view: np.empty((width, *thinned.shape), np.float32).transpose(1, 2, 0)
             for view, width in zip(views, widths)
-            if view in classifier.views
         }
         valid = np.empty(thinned.shape, bool)
 
@@ -149,8 +163,9 @@ def _classify_piece(
     outer, inner = padded.slices_in(whole), piece.slices_in(padded)
     if not valid[outer][inner].any():
         return np.array(-1), np.array(np.nan), np.array(False)
-    images = {view: image[outer] for view, image in described.items()}
-    found = classifier.predict_views(images, Lattice(valid[outer].copy(), padded.origin), progress)
+    pixels = np.arange(valid.size).reshape(valid.shape)[outer][valid[outer]]
+    lattice = Lattice(valid[outer].copy(), padded.origin)
+    found = classifier.predict_views(described, pixels, lattice, progress)
     mapped = valid[outer][inner]
     classes = np.where(mapped, found.labels[inner], -1)
     doubt = np.where(mapped, found.uncertainty[inner], np.nan)

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from ....arrays import Array
 from ..settings import (
@@ -61,8 +61,14 @@ def mean_margin(scores: Array) -> float:
     return float(np.diff(np.sort(scores)[:, -2:]).mean()) + 1e-12
 
 
+def angle(accuracy: Array | float) -> Array:
+    """The arcsine transform, on which an accuracy varies about as much at any level."""
+    return np.arcsin(np.sqrt(np.clip(accuracy, 0, 1)))
+
+
 def accuracy_interval(expected: float, areas: int) -> tuple[float, float]:
     """A 95 % interval for the accuracy of a map that states `expected`, from so many `areas`."""
     spread = np.sqrt(ACCURACY_SPREAD**2 + SAMPLING_SPREAD**2 / areas)
-    low, high = expit(logit(np.clip(expected, 1e-3, 1 - 1e-3)) + _Z * spread * np.array([-1, 1]))
+    bounds = np.clip(angle(expected) + _Z * spread * np.array([-1, 1]), 0, np.pi / 2)
+    low, high = np.sin(bounds) ** 2
     return float(low), float(high)

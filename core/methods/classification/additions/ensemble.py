@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -41,13 +42,16 @@ class Ensemble:
     """Experts, and the features (landmarks, components) of the landmarks in each of their views.
 
     `offsets` (classes,) moves the log priors from the training sample's to the scene's. In the
-    `watched` views, pixels are also measured for their strangeness.
+    `watched` views, pixels are also measured for their strangeness. With a `reach`, an expert's
+    say is halved, beside the others', at that distance from its nearest landmark: there it only
+    extrapolates.
     """
 
     experts: tuple[Expert, ...]
     landmarks: Mapping[View, Array]
     offsets: Array
     watched: tuple[View, ...] = ()
+    reach: float = math.inf
 
     def scores(
         self, described: Mapping[View, Array], pixels: Array, progress: Progress = SILENT
@@ -61,14 +65,17 @@ class Ensemble:
 
         `described` holds each view as (..., components), and `pixels` counts through `...`.
         """
-        total = np.tile(self.offsets.astype(np.float32), (len(pixels), 1))
-        strange = np.zeros(len(pixels), np.float32)
+        total = np.zeros((len(pixels), len(self.offsets)), np.float32)
+        strange, say = np.zeros((2, len(pixels)), np.float32)
         for view, landmarks in self.landmarks.items():
             planes = np.ascontiguousarray(described[view].reshape(-1, landmarks.shape[1]).T)
             for number, team in enumerate(self._teams(view)):
-                closeness = _add_scores(team, landmarks, planes, pixels, total, progress)
+                found = _add_scores(team, landmarks, self.reach, planes, pixels, total, progress)
+                say += np.float32(sum(expert.weight for expert in team)) * found[2]
                 if number == 0 and view in self.watched:
-                    strange += strangeness(*closeness) / len(self.watched)
+                    strange += strangeness(found[0], found[1]) / len(self.watched)
+        total *= (np.float32(sum(expert.weight for expert in self.experts)) / say)[:, None]
+        total += self.offsets.astype(np.float32)
         return total, strange
 
     def _teams(self, view: View) -> list[list[Expert]]:
@@ -95,32 +102,35 @@ def _fits(expert: Expert, team: list[Expert]) -> bool:
 def _add_scores(
     team: list[Expert],
     landmarks: Array,
+    reach: float,
     planes: Array,
     pixels: Array,
     total: Array,
     progress: Progress,
 ) -> Array:
-    """Add the team's scores to `total`, and return the pixels' least and mean distances."""
+    """Add the team's scores to `total`, and return the `closeness` of `scan`."""
     metric = LandmarkMetric(landmarks, team[0].whitening if team else None)
     kernel = team[0].kernel if team else Kernel(1.0)
     weights = np.zeros((0, len(landmarks)), np.float32)
+    biases = np.zeros(total.shape[1], np.float32)
     parsimonious: Parsimonious | None = None
     for expert in team:
         process, weight = expert.process, np.float32(expert.weight)
         if isinstance(process, LabelRegression):
             own = np.ascontiguousarray(weight * process.weights.T)
             weights = weights + own if len(weights) else own
-            total += weight * process.biases
+            biases += weight * process.biases
         else:
             starts, *others = vars(process).values()
             arrays = starts.astype(np.int64), *(np.array(a, np.float32, order="C") for a in others)
             parsimonious = (*arrays, np.float32(expert.log_threshold), weight)  # type: ignore[assignment]
-    fixed = (metric.centre, metric.terms), (np.float32(kernel.width), kernel.gaussian), weights
-    planes, parts = metric.whitened(planes), [np.zeros((2, 0), np.float32)]
+    shape = np.float32(kernel.width), kernel.gaussian, np.float32(reach)
+    fixed = (metric.centre, metric.terms), shape, (weights, biases)
+    planes, parts = metric.whitened(planes), [np.zeros((3, 0), np.float32)]
     for start in range(0, len(pixels), _BATCH):
         progress.check()
         batch = pixels[start : start + _BATCH].astype(np.int64)
-        parts.append(np.empty((2, len(batch)), np.float32))
+        parts.append(np.empty((3, len(batch)), np.float32))
         scan(planes, batch, *fixed, parsimonious, total[start : start + _BATCH], parts[-1])
     return np.concatenate(parts, axis=1)
 

@@ -24,19 +24,20 @@ def scan(
     planes: Array,
     pixels: Array,
     metric: tuple[Array, Array],
-    kernel: tuple[float, bool],
-    weights: Array,
+    kernel: tuple[float, bool, float],
+    regression: tuple[Array, Array],
     parsimonious: Parsimonious | None,
     scores: Array,
     closeness: Array,
 ) -> None:
     """Add to `scores` (pixels, classes) those of the indexed `pixels` of `planes`.
 
-    `metric` is a `LandmarkMetric`'s centre and terms, `kernel` a width and whether it is Gaussian,
-    and `weights` (classes or 0, landmarks) those of the label regressions. `closeness` (2, pixels)
-    gets each pixel's least and mean distance from the landmarks.
+    `metric` is a `LandmarkMetric`'s centre and terms, `kernel` a width, whether it is Gaussian and
+    the ensemble's reach. `regression` is the weights (classes or 0, landmarks) and biases of the
+    label regressions. `closeness` (3, pixels) gets each pixel's least and mean distance from the
+    landmarks, and the factor by which the first has lowered its scores.
     """
-    centre, terms = metric
+    (centre, terms), (weights, biases) = metric, regression
     size = max(_CHUNK_VALUES // len(terms) // 64, 2) * 64
     extended = np.zeros((len(planes) + 2, size), np.float32)
     values = np.empty((len(terms), size), np.float32)
@@ -56,11 +57,14 @@ def scan(
         for i in range(count):
             closeness[0, start + i] = nearest[i]
             closeness[1, start + i] = 0.5 + extended[len(planes), i] * terms[0, len(planes)]
+            closeness[2, start + i] = 1 / (1 + abs(nearest[i]) / kernel[2])
+        own, factors = scores[start : start + count], closeness[2, start:]
         if len(weights):
             np.dot(weights, values, sums)
-            _add_transposed(sums, scores[start : start + count])
+            _add_transposed(sums, biases, factors, own)
         if parsimonious is not None:
-            _add_transposed(_parsimonious(values, parsimonious), scores[start : start + count])
+            found = _parsimonious(values, parsimonious)
+            _add_transposed(found, np.zeros(len(found), np.float32), factors, own)
 
 
 @fast_kernel
@@ -70,10 +74,10 @@ def _lower(nearest: Array, distances: Array) -> None:
 
 
 @fast_kernel
-def _add_transposed(sums: Array, scores: Array) -> None:
+def _add_transposed(sums: Array, biases: Array, factors: Array, scores: Array) -> None:
     for i in range(len(scores)):
         for label in range(len(sums)):
-            scores[i, label] += sums[label, i]
+            scores[i, label] += factors[i] * (sums[label, i] + biases[label])
 
 
 @fast_kernel

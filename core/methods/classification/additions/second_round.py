@@ -8,7 +8,7 @@ from ....arrays import Array
 from ....runtime.progress import Progress
 from ....stats.metrics import softmax
 from ..sample import TrainingSample
-from ..settings import GROWN_WEIGHT, WRONG_AREA
+from ..settings import GROWN_WEIGHT, WRONG_AREA, WRONG_POINT
 from .candidates import Lessons, Validation
 from .pooling import Pool
 
@@ -46,8 +46,9 @@ def feature_trust(sample: TrainingSample, tested: Array, probabilities: Array) -
     own = np.where(
         counts, np.bincount(features[tested], own, len(first)) / np.maximum(counts, 1), 1
     )
-    right = (1 - WRONG_AREA) * np.maximum(own, 1e-6)
-    trust = right / (right + WRONG_AREA * (1 - own) / (sample.classes - 1))
+    wrong = np.where(np.bincount(features) > 1, WRONG_AREA, WRONG_POINT)
+    right = (1 - wrong) * np.maximum(own, 1e-6)
+    trust = right / (right + wrong * (1 - own) / (sample.classes - 1))
     best = np.zeros(sample.classes)
     np.maximum.at(best, classes, trust)
     outvoted = np.bincount(classes)[classes] >= _FEWEST_TO_OUTVOTE

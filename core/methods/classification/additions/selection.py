@@ -13,7 +13,15 @@ from ....runtime.progress import Progress
 from ....stats.folds.spatial import are_scattered
 from ..paper.field import PottsField
 from ..sample import TrainingSample
-from ..settings import AREA_SAY, BETA_COST, BETA_STEPS, FADING, MAX_BETA, ClassifierSettings
+from ..settings import (
+    AREA_SAY,
+    BETA_COST,
+    BETA_STEPS,
+    EXPERT_REACH,
+    FADING,
+    MAX_BETA,
+    ClassifierSettings,
+)
 from .calibration import HeldOutLabels, prior_offsets
 from .candidates import Candidate, Validation, untested_expert
 from .confidence import Cues, mean_margin
@@ -72,6 +80,7 @@ def select(
     novelty = Novelty.beyond(held_out_strangeness(sample, validation.folds, plan.watched))
     novelty, field, cues = replace(novelty, counted=validation.calibrated), trial.field, None
     if plan.averaged:
+        ensemble = replace(ensemble, reach=EXPERT_REACH)
         pixels, tested = sample.pixels, validation.held_out
         scene = ensemble.scores(sample.space.survey, np.arange(sample.space.surveyed), progress)
         points = are_scattered(pixels.places, pixels.features, pixels.labels)

@@ -5,7 +5,10 @@ from scipy.stats import multivariate_normal
 
 from hyperbayes.core.methods.classification.additions.ensemble import Ensemble, Expert, softened
 from hyperbayes.core.methods.classification.additions.features import View
-from hyperbayes.core.methods.classification.additions.label_regression import NormalEquations
+from hyperbayes.core.methods.classification.additions.label_regression import (
+    LabelRegression,
+    NormalEquations,
+)
 from hyperbayes.core.methods.classification.additions.novelty import strangeness
 from hyperbayes.core.methods.classification.paper.kernels import Kernel, LandmarkMetric
 from hyperbayes.core.methods.classification.paper.parsimonious import (
@@ -119,3 +122,16 @@ def test_an_ensemble_is_the_weighted_sum_of_its_experts():
     assert scores == pytest.approx(expected[picked], rel=1e-3, abs=1e-3)
     distances = LandmarkMetric(train).distances(test[picked])
     assert strange == pytest.approx(strangeness(distances.min(0), distances.mean(0)), abs=1e-3)
+
+
+def test_an_expert_far_from_its_landmarks_has_less_say():
+    marks, views = points(), (View("near"), View("far"))
+    experts = tuple(
+        Expert(view, Kernel(1.0), LabelRegression(np.zeros((len(marks), 2), np.float32), vote))
+        for view, vote in zip(views, np.eye(2, dtype=np.float32))
+    )
+    described = dict(zip(views, (marks[:1], marks[:1] + 9)))
+    ensemble = Ensemble(experts, dict.fromkeys(views, marks), np.zeros(2), reach=0.5)
+    far = 1 / (1 + LandmarkMetric(marks).distances(marks[:1] + 9).min() / 0.5)
+    [scores] = ensemble.scores(described, np.zeros(1, int))
+    assert scores == pytest.approx(2 * np.array([1, far]) / (1 + far), abs=1e-4)
