@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from ....arrays import Array
 from ....stats.folds.split import Fold
-from ....stats.potts.lattice import Lattice, neighbour_sums
+from ....stats.potts.lattice import Lattice
 from ..paper.kernels import LandmarkMetric
 from ..sample import TrainingSample
 from ..settings import NOVEL_FROM, NOVEL_SHIFT, NOVELTY_SLOPE
@@ -64,10 +64,14 @@ def strangeness(nearest: Array, mean: Array) -> Array:
 
 
 def in_context(strange: Array, lattice: Lattice) -> Array:
-    """`strange` (rows, cols), half way to its 3×3 mean, since one odd pixel is often noise."""
-    terms = np.stack([strange, lattice.valid], axis=2, dtype=np.float32)
-    sums = terms + neighbour_sums(terms, 8)
-    return (strange + sums[..., 0] / np.maximum(sums[..., 1], 1)) / 2
+    """`strange` (rows, cols), half way to the lowest around it.
+
+    A pixel beside a familiar one is more often noise, or a mixture at a border, than new cover.
+    """
+    lowest = np.pad(np.where(lattice.valid, strange, np.float32(np.inf)), 1, "edge")
+    lowest = np.minimum(np.minimum(lowest[:-2], lowest[2:]), lowest[1:-1])
+    lowest = np.minimum(np.minimum(lowest[:, :-2], lowest[:, 2:]), lowest[:, 1:-1])
+    return (strange + np.minimum(lowest, strange)) / 2
 
 
 def held_out_strangeness(

@@ -67,8 +67,10 @@ def select(
     if plan.averaged and len(betas) > 1:
         # Held-out areas have no borders, and would ask for any strength. Wide context costs the
         # same objects as the field does, so its share sets the scale.
-        usual = min(margin * pool.coarseness / 2, MAX_BETA / max(BETA_STEPS))
-        betas = tuple(sorted({round(step * usual, 2) for step in BETA_STEPS}))
+        usual = margin * pool.coarseness / 2
+        # A line one pixel wide has four more neighbours against it than for it, and must survive.
+        strongest = min(margin / 4, MAX_BETA)
+        betas = tuple(sorted({round(min(step * usual, strongest), 2) for step in BETA_STEPS}))
     fields = [PottsField(beta, 1.0, settings.solver, settings.seed) for beta in betas]
     trials = try_fields(chips, valid, held_out, fields, validation.calibrated, progress)
     # Ties go to the usual β. Raw scores have no scale to set a penalty by.
