@@ -128,6 +128,7 @@ SPARSE_INTERACTION = 0.2  # The Dirichlet parameter ζ of Q, for components.
 SMOOTHINGS = (DEFAULT_SMOOTHING, 0.6, 0.2, 0.8, 0.0, 1.0)
 EVIDENCE_WEIGHTS = (0.5, 1.0)  # Powers of the class densities to try.
 SPACE_MARGIN = 0.005  # By which a later space must match more labels.
+LEAD_ERRORS = 1.645  # Standard errors by which it must overturn a fit: a one-sided test at 5 %.
 ACCURACY_TIE = 0.001  # Shares of labels that differ by less are equal.
 SCORE_TIE = 0.01  # Nats a label.
 FOLDS = 4  # Each costs a short chain in each latent space.

@@ -27,6 +27,7 @@ from ..settings import (
     DEFAULT_SMOOTHING,
     EVIDENCE_WEIGHTS,
     FOLDS,
+    LEAD_ERRORS,
     SCORE_TIE,
     SMOOTHINGS,
     SPACE_MARGIN,
@@ -122,9 +123,9 @@ def best_for_map(
 
 
 def clear_lead(accuracy: float, labels: Labels) -> float:
-    """Two standard errors of `accuracy`. Less can come from learning wrong labels by heart."""
+    """A significant lead over `accuracy`. Less can come from learning wrong labels by heart."""
     variance = max(accuracy * (1 - accuracy), 0) / np.sum(labels.classes >= 0)
-    return max(2 * float(np.sqrt(variance)), SPACE_MARGIN)
+    return max(LEAD_ERRORS * float(np.sqrt(variance)), SPACE_MARGIN)
 
 
 def _best(trials: Sequence[SpaceTrial]) -> SpaceTrial:
