@@ -39,7 +39,7 @@ _DRAWS, _OTHER_DRAWS = 10, 3
 _PIXELS = 500  # Of each draw's test.
 _OTHER_WEIGHT = 0.3  # Of a further way to draw, beside a scene of the yardstick.
 _GAP_WEIGHT = 40.0  # Of a set's squared gap between stated and true accuracy, beside its log loss.
-_UNDRAWN_WEIGHT = 0.15  # Of cover that nobody drew, beside the rest of its scene.
+_UNDRAWN_WEIGHT = 0.25  # Of cover that nobody drew, beside the rest of its scene.
 _UNDRAWN_CLASSES = 8  # Left out of a scene, one at a time and each from another draw.
 _CURRENT = np.array([*CUE_WEIGHTS, FADING, NOVEL_FROM, NOVELTY_SLOPE])
 

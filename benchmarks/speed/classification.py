@@ -98,11 +98,11 @@ def _flops_a_pixel(classifier: Classifier) -> int:
 
 
 def _training_flops(trained: ClassifierTraining) -> float:
-    """The label regressions: normal equations, and a Cholesky factor for each fold."""
-    regressions = sum(not recipe.subspaces for recipe in AUTOMATIC.recipes)
-    landmarks = len(trained.fit.sample.landmarks)
-    return (
-        regressions
-        * landmarks**2
-        * (2 * len(trained.fit.sample) + (AUTOMATIC.folds + 1) * landmarks / 3)
-    )
+    """Two rounds of label regressions: normal equations, and a Cholesky factor for each fold."""
+    sample, fits = trained.fit.sample, AUTOMATIC.folds + 1
+    flops = 0.0
+    for recipe in (recipe for recipe in AUTOMATIC.recipes if not recipe.subspaces):
+        landmarks = len(sample.landmarks_in(recipe.view))
+        sums = len(sample) * (fits if recipe.whitened else 2)
+        flops += 2 * landmarks**2 * (sums + fits * landmarks / 3)
+    return flops

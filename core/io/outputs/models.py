@@ -20,7 +20,8 @@ from ...version import VERSION
 from ..gdal_access import FilePath
 
 # Raised whenever an older reader would misread a new file. Format 2 only adds to format 1: bands
-# and layers outside the spectrum, and the transforms, derivatives and kernel means of a regression.
+# and layers outside the spectrum; the further views, novelty and reference spectra of a classifier;
+# and the transforms, derivatives and kernel means of a regression.
 FORMAT_VERSION = 2
 # The positive numbers that float32, in which models compute, can still square.
 TINY, HUGE = 1e-18, 1e18

@@ -9,6 +9,7 @@ classification of multivariate remote sensing images".
 | (4), (5) and (7): eigenpairs, decision rule and sub-models | `paper/parsimonious.py` |
 | The Markov field | `paper/field.py` |
 
-`additions/` has PCA and MNF features with spatial context, a second kind of expert, calibration,
-pooling, and the aids to training. `sample.py` prepares the data of `fit`.
+`additions/` has PCA and MNF features with spatial context and texture, a second kind of expert,
+pooling, novelty, confidence, adaptation to other scenes, and the aids to training.
+`sample.py` prepares the data of `fit`.
 """
