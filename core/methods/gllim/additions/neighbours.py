@@ -55,7 +55,10 @@ def learn_pooling(features: Array, valid: Array, noise: Array) -> NeighbourPooli
         return None
     root = np.linalg.cholesky(floored(noise, 1e-6 * noise.max()))
     whitener = np.kron(np.eye(2), np.linalg.inv(root))
-    own_share, neighbour_share = _pooling_weights(whitener @ np.cov(sample.T) @ whitener.T, size)
+    centred = sample - sample.mean(axis=0, dtype=float)
+    covariance = matmul(centred.T, centred) / (len(sample) - 1)
+    whitened = matmul(matmul(whitener, covariance), whitener.T)
+    own_share, neighbour_share = _pooling_weights(whitened, size)
     weights = root @ np.hstack([own_share, neighbour_share]) @ whitener
     means = sample.mean(axis=0, dtype=float)
     weights = np.vstack([weights.T, means[:size] - weights @ means])
