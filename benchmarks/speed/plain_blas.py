@@ -18,7 +18,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
-_REPEATED_BELOW = 1.5  # Seconds. A quicker step is repeated, and its best time counts.
+_REPEATED_BELOW = 3.5  # Seconds. A quicker step is repeated, and its best time counts.
 _CONTROLS = ("numpy's own product", "numpy's own eigh")
 
 
