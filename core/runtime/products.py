@@ -16,7 +16,7 @@ _LEAST_WORK_IN_STACK = 3_000  # Likewise, while we repeat it for the next matrix
 _INDEX_LIMIT = 2**31  # Of a BLAS with 32-bit integers.
 _STRIP = 64  # Rows whose transpose stays in the processor's cache.
 _BELOW_DIAGONAL = np.tri(_STRIP, k=-1, dtype=bool)
-_MOST_REPEATS = 1024
+_MOST_REPEATS = 1024  # Prepared calls that are remembered.
 
 
 @dataclass(frozen=True)

@@ -56,15 +56,19 @@ RAW_BETAS = (0.0, 0.5, 1.5, 4.0, 12.0, 35.0, 100.0)
 # Tuned constants. None comes from the paper.
 
 # Fitted by the benchmark `confidence`, which also reports them with each scene left out.
-CUE_WEIGHTS = (-1.84, 0.09, -0.85, 1.6)  # Of `Cues.values`, in the log inverse temperature.
+CUE_WEIGHTS = (
+    -1.84,
+    0.09,
+    -0.85,
+    1.6,
+)  # Of `ConfidenceCues.values`, in the log inverse temperature.
 FADING = 0.29  # What that loses for each unit of a pixel's strangeness.
 # Novelty is one half at this strangeness, plus `NOVEL_SHIFT` of the held-out 80th percentile.
 NOVEL_FROM = 0.06
 NOVELTY_SLOPE = 4.87  # Log-odds for each unit of strangeness.
-# The deviation, as an `angle`, of a map's accuracy from the stated one: with any number of areas,
-# and what one area alone adds.
+# The deviation, as an `angle`, of a map's accuracy from the stated one, however many the areas.
 ACCURACY_SPREAD = 0.06
-SAMPLING_SPREAD = 0.52
+SAMPLING_SPREAD = 0.52  # What one area alone adds to it.
 
 # Set by hand while scoring on all seven labelled scenes, Jasper Ridge and a simulation.
 FIRMNESS = 30.0  # The precision of the prior on the experts' weights.

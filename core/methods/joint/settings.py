@@ -88,7 +88,7 @@ class JointSettings:
 
 # The paper's experiments: β1 = β2 on the edge neighbours, η, and γ of the variances' prior (24).
 PAPER_SMOOTHING, PAPER_NEIGHBOURS, PAPER_CONFIDENCE, PAPER_VARIANCE_SCALE = 0.8, 4, 0.95, 0.1
-PAPER_ITERATIONS = 300
+PAPER_ITERATIONS = 300  # As in the paper's experiments.
 ITERATIONS = 500  # Measured: the sample scene's clusters move for 100 to 200 after β1 goes off.
 DOUBLINGS = 2  # Of a chain that has not settled. Bounds the time.
 DRIFT_TOLERANCE = 0.02  # A drift of this share does not show in the maps.

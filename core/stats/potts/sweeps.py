@@ -122,23 +122,28 @@ def _sweep(
 def _mean_field_sweep(
     framed: Array, log_weights: Array, valid: Array, beta: float, count: int, top: int, left: int
 ) -> None:
-    """`framed` holds the marginals inside a border of zeros, which spares bounds checks."""
+    """`framed` holds the marginals inside a border of zeros, which spares bounds checks.
+
+    Labels are too few to fill a vector, so sums and exponentials run over whole rows.
+    """
     rows, cols, labels = log_weights.shape
-    edged, scores = np.empty(labels, np.float32), np.empty(labels, np.float32)
+    lines = framed.reshape(rows + 2, (cols + 2) * labels)
+    weights = log_weights.reshape(rows, cols * labels)
+    scores, chosen = np.empty(cols * labels, np.float32), np.empty(cols * labels, np.float32)
     corner = beta if count == 8 else np.float32(0.0)
     for colour in range(4):
+        first = (_COLOURS[colour, 1] + left) % 2
         for i in range((_COLOURS[colour, 0] + top) % 2, rows, 2):
-            for j in range((_COLOURS[colour, 1] + left) % 2, cols, 2):
-                if not valid[i, j]:
-                    continue
-                up, level, down = framed[i], framed[i + 1], framed[i + 2]
-                own = log_weights[i, j]
-                _add_four(own, beta, up[j + 1], down[j + 1], level[j], level[j + 2], edged)
-                _add_four(edged, corner, up[j], up[j + 2], down[j], down[j + 2], scores)
-                _scale(scores, np.float32(1.0) / _exponentiate(scores), level[j + 1])
+            up, level, down = lines[i], lines[i + 1], lines[i + 2]
+            above, below, right = up[labels:], down[labels:], 2 * labels
+            _add_four(weights[i], beta, above, below, level, level[right:], scores)
+            _add_four(scores, corner, up, up[right:], down, down[right:], chosen)
+            used = _gather_below_peak(chosen, valid[i], first, labels, scores)
+            _exponentiate_all(scores[:used])
+            _scatter_shares(scores, valid[i], first, labels, level[labels:])
 
 
-# Loops over labels vectorise only as functions of their own, and only if they start at zero.
+# Loops vectorise only as functions of their own, and only if they start at zero.
 @fast_kernel
 def _add_four(
     base: Array, factor: float, a: Array, b: Array, c: Array, d: Array, out: Array
@@ -148,9 +153,40 @@ def _add_four(
 
 
 @fast_kernel
-def _scale(values: Array, factor: float, out: Array) -> None:
-    for k in range(len(out)):
-        out[k] = values[k] * factor
+def _gather_below_peak(line: Array, valid: Array, first: int, labels: int, out: Array) -> int:
+    """Pack every other valid pixel of `line`, less its largest entry, and count the entries."""
+    used = np.uintp(0)
+    for j in range(first, len(valid), 2):
+        if valid[j]:
+            start = np.uintp(j * labels)
+            peak = line[start]
+            for k in range(np.uintp(labels)):
+                peak = line[start + k] if line[start + k] > peak else peak
+            for k in range(np.uintp(labels)):
+                out[used + k] = line[start + k] - peak
+            used += np.uintp(labels)
+    return int(used)
+
+
+@fast_kernel
+def _exponentiate_all(values: Array) -> None:
+    for k in range(len(values)):
+        values[k] = exp32(values[k])
+
+
+@fast_kernel
+def _scatter_shares(packed: Array, valid: Array, first: int, labels: int, line: Array) -> None:
+    """Undo the packing, and scale each pixel's entries to sum to one."""
+    used = np.uintp(0)
+    for j in range(first, len(valid), 2):
+        if valid[j]:
+            total, start = np.float32(0.0), np.uintp(j * labels)
+            for k in range(np.uintp(labels)):
+                total += packed[used + k]
+            factor = np.float32(1.0) / total
+            for k in range(np.uintp(labels)):
+                line[start + k] = packed[used + k] * factor
+            used += np.uintp(labels)
 
 
 @fast_kernel

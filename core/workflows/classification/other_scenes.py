@@ -24,7 +24,7 @@ from .training import TrainedClassifier
 
 ADAPTING = {"automatic": None, "never": False, "always": True}
 _PATCH = 12  # Small patches are many, and so show all kinds of cover.
-_PATCH_PIXELS = 12_000
+_PATCH_PIXELS = 12_000  # About 80 patches.
 
 
 def open_with_model(

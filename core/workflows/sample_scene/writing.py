@@ -24,7 +24,7 @@ from . import simulation
 
 _SHAPE = (150, 200)  # Small enough for every method to take it whole.
 _WAVELENGTHS = np.arange(400.0, 2451.0, 15.0)
-_TINY_SHAPE, _TINY_BAND_STEP = (48, 64), 6
+_TINY_SHAPE, _TINY_BAND_STEP = (48, 64), 6  # Small, yet every class is in it.
 _WATER_VAPOUR_NM = ((1350, 1440), (1800, 1950))  # Marked bad, as in real products.
 _TRUE_COLOUR_NM = (640, 550, 460)  # Red, green and blue.
 _TABLE_ROWS = 2000  # Trains a regression in seconds.

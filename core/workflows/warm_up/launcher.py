@@ -25,7 +25,7 @@ import importlib
 importlib.import_module({f"{__package__}.rehearsals"!r}).rehearse_all(*sys.argv[3:])
 """
 _WINDOWS_FLAGS = ("CREATE_NO_WINDOW", "BELOW_NORMAL_PRIORITY_CLASS")
-_NICENESS = 10
+_NICENESS = 10  # QGIS and its tasks go first.
 
 _lock = threading.Lock()
 _children: dict[Path, tuple[subprocess.Popen[bytes], Path]] = {}

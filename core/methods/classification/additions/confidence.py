@@ -22,14 +22,13 @@ from ..settings import (
 
 _SURE_NEIGHBOURS = 6  # Of eight: what the field adds to a usual pixel's margin, in units of β.
 _BEST_LOG_ODDS = 3.5  # Held-out accuracies above 97 % differ by chance alone.
-# The ranges of the other two cues on real scenes, beyond which the regression knows nothing.
-_STRANGENESS_RANGE = (-5.5, -2.0)
-_MARGIN_RATIO_RANGE = (0.5, 1.5)
+_STRANGENESS_RANGE = (-5.5, -2.0)  # That of real scenes. Beyond it the regression knows nothing.
+_MARGIN_RATIO_RANGE = (0.5, 1.5)  # Likewise.
 _Z = 1.96  # Of a 95 % interval.
 
 
 @dataclass(frozen=True)
-class Cues:
+class ConfidenceCues:
     """What a fit knows of its own reliability.
 
     `values` are a constant, the log-odds of the held-out accuracy, the usual strangeness of
@@ -43,7 +42,7 @@ class Cues:
     @classmethod
     def of(
         cls, accuracy: float, count: float, strangeness: float, ratio: float, areas: float
-    ) -> Cues:
+    ) -> ConfidenceCues:
         """`accuracy` is that of an effective `count` of pixels. Points are infinite `areas`."""
         odds = min(logit((accuracy * count + 1) / (count + 2)), _BEST_LOG_ODDS)
         strangeness = np.clip(strangeness, *_STRANGENESS_RANGE)

@@ -24,7 +24,7 @@ from ..settings import (
 )
 from .calibration import HeldOutLabels, prior_offsets
 from .candidates import Candidate, Validation, untested_expert
-from .confidence import Cues, mean_margin
+from .confidence import ConfidenceCues, mean_margin
 from .ensemble import Ensemble
 from .novelty import Novelty, held_out_strangeness
 from .plans import Plan, Recipe
@@ -49,7 +49,7 @@ class Selection:
     trials: Sequence[FieldTrial] = ()
     trial: FieldTrial | None = None
     labels: Sequence[int] = ()
-    cues: Cues | None = None
+    cues: ConfidenceCues | None = None
 
 
 def select(
@@ -87,7 +87,7 @@ def select(
         scene = ensemble.scores(sample.space.survey, np.arange(sample.space.surveyed), progress)
         points = are_scattered(pixels.places, pixels.features, pixels.labels)
         ensemble = replace(ensemble, offsets=_priors(sample, scene, points))
-        cues = Cues.of(
+        cues = ConfidenceCues.of(
             tested.accuracy(pool.held_out_scores),
             tested.effective_sample_size,
             novelty.usual,

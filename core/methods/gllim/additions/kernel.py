@@ -18,7 +18,7 @@ from .stacking import mixed
 
 _JITTER = 1e-9  # Keeps the anchors' kernel matrix positive definite, well below any ridge.
 _LEAST_BLOCK, _BLOCK_VALUES = 256, 2**19  # Rows at a time, whose kernel values stay in the cache.
-_LEAST_EXPONENT = -50.0
+_LEAST_EXPONENT = -50.0  # Smaller kernel values would lead to slow denormals.
 
 
 @dataclass(frozen=True)

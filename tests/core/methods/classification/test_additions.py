@@ -4,7 +4,10 @@ from scipy.ndimage import convolve
 from scipy.spatial.distance import cdist
 
 from hyperbayes.core.methods.classification.additions import texture
-from hyperbayes.core.methods.classification.additions.confidence import Cues, accuracy_interval
+from hyperbayes.core.methods.classification.additions.confidence import (
+    ConfidenceCues,
+    accuracy_interval,
+)
 from hyperbayes.core.methods.classification.additions.features import (
     SURVEYED,
     fit_feature_space,
@@ -78,6 +81,8 @@ def test_an_extra_layer_is_not_damped_and_does_not_damp():
 
 
 def test_points_keep_their_held_out_temperature_and_more_areas_narrow_the_interval():
-    assert Cues.of(0.8, 50, -3.0, 1.0, np.inf).sharpness(0.7, 2.0, 0.4) == pytest.approx(0.7)
+    assert ConfidenceCues.of(0.8, 50, -3.0, 1.0, np.inf).sharpness(0.7, 2.0, 0.4) == pytest.approx(
+        0.7
+    )
     (low, high), (lower, higher) = accuracy_interval(0.8, 100), accuracy_interval(0.8, 10)
     assert 0 < lower < low < 0.8 < high < higher < 1
