@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate
-from xml.etree import ElementTree
+from xml.etree import ElementTree  # nosec B405: entities are refused before parsing
 
 import numpy as np
 from osgeo import ogr, osr
@@ -134,7 +134,7 @@ def _read_xml(path: str) -> tuple[list[_Region], set[tuple[int, int]]]:
         text = decode(file.read())  # ENVI declares UTF-8 also where it writes a code page.
     if "<!ENTITY" in text:
         raise ValueError("it declares XML entities")  # Which could expand without bound.
-    root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+    root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))  # nosec B314
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     regions = []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -15,6 +16,8 @@ from .additions.context import reach
 from .additions.features import FAR, FeatureSpace, View
 from .additions.plans import Plan
 from .settings import FEWEST_LANDMARKS_A_CLASS, GROWTH_REACH, MOST_LANDMARKS_A_CLASS
+
+_FEW_PAIRS = 50  # Counted as agreeing, beside the pairs that are seen.
 
 # The views (count, components) of the pixels at places (count, 2), and which of those are valid.
 Describe = Callable[[Sequence[View], Array], tuple[Mapping[View, Array], Array]]
@@ -77,6 +80,12 @@ class TrainingSample:
     @property
     def areas(self) -> int:
         return len(np.unique(self.pixels.features))
+
+    @cached_property
+    def discord(self) -> float:
+        """The share of adjacent training pixels whose classes differ. A few pairs say little."""
+        pairs = cKDTree(self.pixels.places).query_pairs(1, output_type="ndarray")
+        return float(np.count_nonzero(np.diff(self.labels[pairs])) / (len(pairs) + _FEW_PAIRS))
 
     def landmarks_in(self, view: View) -> Array:
         return self.landmarks if view == FAR or self.fewer is None else self.fewer

@@ -85,6 +85,8 @@ TEXTURE_SHARE = 0.1  # Of the log variances in the texture view, beside the mean
 TEXTURE_FLOOR = 0.1  # Of the median variance. Smoother pixels are all alike.
 BETA_STEPS = (0.0, 0.5, 1.0, 2.0, 4.0)  # The strengths to try, as multiples of the usual one.
 AREA_SAY = 0.2  # The power of the drawn and of the mapped areas in the class priors.
+LEAST_MARGIN = 1.5  # In log-odds. The priors shrink with scores that lead by less.
+DISCORD_NOISE = 1.0  # The noise of a context expert where all adjacent labels differ.
 AREAS_TO_TRUST = 150  # With so many, the held-out temperature counts half.
 NOVEL_SHIFT = 0.6  # Below 1, since few areas show little of how far their classes reach.
 # Adapting, in logarithms of distance. Other parts of a scene mostly misfit by under 0.15, and other

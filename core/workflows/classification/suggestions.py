@@ -44,7 +44,7 @@ class Suggestion:
 
     `doubt` is its uncertainty. `benefit` is the share of the model's variance over the doubtful
     pixels that a label there would remove, after those of higher rank. `novelty` is the chance
-    that it is of none of the classes.
+    that the 3×3 pixels there are of none of the classes, so a mixed pixel on a border has little.
     """
 
     rank: int
@@ -68,7 +68,6 @@ class _Pool(NamedTuple):
     probabilities: Array
     doubt: Array
     novelty: Array
-    amid_novel: Array
 
     def best(self) -> _Pool:
         kept = np.argsort(self.keys, kind="stable")[:_POOL]
@@ -112,7 +111,7 @@ def suggest_training(
         pool.places,
         pool.probabilities.argmax(axis=1),
         pool.doubt,
-        pool.amid_novel,
+        pool.novelty > NOVEL,
         known,
         count,
         area,
@@ -173,9 +172,5 @@ def _search(
         classifier.ensemble, {v: image[inner][at] for v, image in described.items()}
     )
     places = np.column_stack(at) + window.origin
-    probabilities, unsure, novel = (
-        image[inner][at] for image in (found, prediction.uncertainty, prediction.novelty)
-    )
-    return _Pool(
-        keys[drawn], places, points, probabilities, unsure, novel, novelty[drawn] > NOVEL
-    ), len(rows)
+    own = found[inner][at], prediction.uncertainty[inner][at]
+    return _Pool(keys[drawn], places, points, *own, novelty[drawn]), len(rows)

@@ -5,7 +5,11 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
+from hyperbayes.benchmarks.joint_scenes import areas_of, flipped
+from hyperbayes.benchmarks.labelled_scenes import burnt
 from hyperbayes.core.errors import Cancelled, InputError, OutputError
+from hyperbayes.core.io.areas.features import read_areas
+from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.stats.metrics import expected_calibration_error
 from hyperbayes.core.workflows.classification.mapping import apply_classifier, classify
 from hyperbayes.core.workflows.mapping import Run
@@ -194,3 +198,14 @@ def test_accuracy_on_real_scenes(data, tmp_path, scene, split, target):
     assert right.mean() >= target
     if split == "random":
         assert expected_calibration_error(np.nan_to_num(1 - uncertainty[truth > 0]), right) <= 0.05
+
+
+def test_priors_do_not_take_over_where_held_out_pixels_show_no_skill(data, tmp_path):
+    """Each class is one feature, and two in five of its pixels are wrong."""
+    cube = open_cube(data / "enmap_potsdam" / "cube.tif")
+    labels = burnt(read_areas(data / "enmap_potsdam" / "disjoint_train.gpkg"), cube)
+    given = np.full(labels.shape, -1)
+    given[labels > 0] = flipped(labels[labels > 0], 0.4, np.random.default_rng(1))
+    classify(cube.reader.path, areas_of(given, cube.grid), "class", tmp_path / "classes.tif")
+    truth = read_raster(data / "enmap_potsdam" / "disjoint_test.tif")
+    assert np.mean((read_raster(tmp_path / "classes.tif") == truth)[truth > 0]) > 0.6

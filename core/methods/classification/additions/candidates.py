@@ -13,7 +13,7 @@ from ....stats.folds.split import Fold
 from ..paper.kernels import LandmarkMetric
 from ..paper.parsimonious import ClassEigenpairs
 from ..sample import TrainingSample
-from ..settings import USUAL_WEIGHT
+from ..settings import DISCORD_NOISE, USUAL_WEIGHT
 from .calibration import HeldOutLabels
 from .ensemble import Expert, softened
 from .label_regression import NormalEquations
@@ -161,5 +161,7 @@ def _normal_equations(
 ) -> NormalEquations:
     # A wider kernel varies less over the data, so the noise falls with it.
     noise = recipe.noise / np.sqrt(recipe.kernel.width)
+    if recipe.view.level:  # Context is the same for adjacent pixels, whatever their labels.
+        noise += DISCORD_NOISE * sample.discord
     labels = sample.labels[lessons.owners]
     return NormalEquations(kernel, sample.landmarks_in(recipe.view), labels, noise, lessons.weights)

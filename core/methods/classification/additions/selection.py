@@ -19,6 +19,7 @@ from ..settings import (
     BETA_STEPS,
     EXPERT_REACH,
     FADING,
+    LEAST_MARGIN,
     MAX_BETA,
     ClassifierSettings,
 )
@@ -86,7 +87,9 @@ def select(
         pixels, tested = sample.pixels, validation.held_out
         scene = ensemble.scores(sample.space.survey, np.arange(sample.space.surveyed), progress)
         points = are_scattered(pixels.places, pixels.features, pixels.labels)
-        ensemble = replace(ensemble, offsets=_priors(sample, scene, points))
+        # Scores that failed when held out are flat, and must not leave the map to the priors.
+        offsets = min(margin / LEAST_MARGIN, 1) * _priors(sample, scene, points)
+        ensemble = replace(ensemble, offsets=offsets)
         cues = ConfidenceCues.of(
             tested.accuracy(pool.held_out_scores),
             tested.effective_sample_size,
