@@ -16,6 +16,7 @@ from hyperbayes.benchmarks.speed.harness import (
     THREADS,
     Comparison,
     best_time,
+    read_seconds,
     standard_cube,
 )
 from hyperbayes.benchmarks.support import data_folder
@@ -50,7 +51,9 @@ def measure(folder: Path) -> list[Comparison]:
     comparisons = []
     for kind, peer in _ORFEO_PEERS.items():
         peer_seconds = _orfeo_seconds(kind, image, training, cube, folder)
-        comparisons.append(Comparison(work, peer, peer_seconds, seconds, flops=flops, file=cube))
+        comparisons.append(
+            Comparison(work, peer, peer_seconds, seconds, flops=flops, reading=read_seconds(cube))
+        )
     # libsvm releases the GIL, and threads spare the peer the start of worker processes.
     with parallel_backend("threading"):
         search = best_time(

@@ -23,8 +23,8 @@ THREADS = default_workers()
 class Comparison:
     """One job timed on both sides with `threads` threads.
 
-    `flops` counts the arithmetic that the plugin's algorithm needs and `file` is what it reads;
-    the slower of the two, at this machine's rates, bounds the job.
+    `flops` counts the arithmetic that the plugin's algorithm needs and `reading` is the time to
+    read its input; the slower of the two, at this machine's rates, bounds the job.
     """
 
     work: str
@@ -34,7 +34,7 @@ class Comparison:
     threads: int = THREADS
     flops: float = 0.0
     double_precision: bool = False
-    file: Path | None = None
+    reading: float = 0.0
 
 
 def best_time(work: Callable[[], object], repeats: int = 3, warm: bool = True) -> float:
@@ -71,7 +71,7 @@ def print_comparisons(comparisons: Iterable[Comparison]) -> None:
 
 def _row(c: Comparison) -> list[object]:
     product = c.flops / (matrix_product_rate(c.double_precision) * c.threads)
-    bound, name = max((product, "matrix-product"), (read_seconds(c.file) if c.file else 0, "read"))
+    bound, name = max((product, "matrix-product"), (c.reading, "read"))
     share = f"{int(100 * bound / c.seconds)} % of {name} rate"
     return [c.work, c.peer, c.peer_seconds, c.seconds, floor(c.peer_seconds / c.seconds), share]
 

@@ -21,7 +21,7 @@ from hyperbayes.benchmarks.nonlinear_scenes import (
     coverage,
     simulate,
 )
-from hyperbayes.benchmarks.speed.harness import Comparison, best_time
+from hyperbayes.benchmarks.speed.harness import Comparison, best_time, read_seconds
 from hyperbayes.benchmarks.support import print_table
 from hyperbayes.core.arrays import Array
 from hyperbayes.core.methods.gamma_rca.additions.materials import Materials
@@ -88,7 +88,9 @@ def _beside_the_chain(folder: Path, size: int = 120) -> Comparison:
     _print_accuracy(work, scene, estimates)
     flops = size**2 * (SITE_UPDATES * SITE_FLOPS + 4 * UNKNOWNS * len(WAVELENGTHS))
     peer = "the default chain"
-    return Comparison(work, peer, *times, flops=flops, double_precision=True, file=cube)
+    return Comparison(
+        work, peer, *times, flops=flops, double_precision=True, reading=read_seconds(cube)
+    )
 
 
 def _print_accuracy(work: str, scene: Simulated, estimates: dict[str, tuple[Array, ...]]) -> None:

@@ -14,6 +14,7 @@ from hyperbayes.benchmarks.speed.harness import (
     THREADS,
     Comparison,
     best_time,
+    read_seconds,
     standard_cube,
 )
 from hyperbayes.benchmarks.support import usgs_spectra
@@ -67,4 +68,4 @@ def file_to_file(folder: Path) -> Comparison:
     ours = best_time(partial(unmix, image, folder / "endmembers.csv", folder / "abundances.tif"))
     work = "`unmix` FCLS, 1000×1000×200, 6 endmembers, file to file"
     peer, flops = "Orfeo ToolBox unconstrained least squares", 2e6 * 6 * (BANDS + 6)
-    return Comparison(work, peer, theirs, ours, THREADS, flops, True, image)
+    return Comparison(work, peer, theirs, ours, THREADS, flops, True, read_seconds(image))
