@@ -60,8 +60,11 @@ def simulate(size: int, library: int | Array, seed: int = 0, regions: int = 6) -
 
 
 def by_model(errors: Array, models: Array) -> list[float]:
-    """100 × the root mean square of `errors` (pixels, values) in each model: (37) and (38)."""
-    return [100 * float(np.sqrt(np.mean(errors[models == n] ** 2))) for n in np.unique(models)]
+    """100 × the root mean square of `errors` (pixels, values) in each model: (37) and (38).
+
+    RCA can make a spectrum negative throughout, which is nodata and is left out.
+    """
+    return [100 * float(np.sqrt(np.nanmean(errors[models == n] ** 2))) for n in np.unique(models)]
 
 
 def coverage(errors: Array, deviations: Array, models: Array) -> float:
