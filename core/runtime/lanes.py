@@ -5,7 +5,7 @@ Written on lanes, the same code runs on `WIDTH` pixels at once and keeps its sum
 LLVM splits a lane value into whatever vectors the processor has. No lane affects another.
 
 Lanes support + − × ÷ with each other and with numbers, and exist only inside kernels.
-A float32 array gives lanes of `SINGLE_WIDTH` float32 values; `sqrt` and `log` do not take those.
+A float32 array gives lanes of `SINGLE_WIDTH` float32 values; `sqrt` does not take those.
 """
 
 from __future__ import annotations
@@ -30,21 +30,20 @@ SINGLE_WIDTH = 64  # The same for float32, whose loops are shorter.
 Lanes = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _LOG_2 = math.log(2)
 
 
-class _LanesType(types.Type):
+class LanesType(types.Type):
     def __init__(self, dtype: Any, width: int) -> None:
-        super().__init__(name=f"Lanes({dtype})")
+        super().__init__(name=f"Lanes({dtype}, {width})")
         self.dtype, self.width = dtype, width
 
 
-_LANES = _LanesType(types.float64, WIDTH)
-_BY_DTYPE = {kind.dtype: kind for kind in (_LANES, _LanesType(types.float32, SINGLE_WIDTH))}
+_LANES = LanesType(types.float64, WIDTH)
+_BY_DTYPE = {kind.dtype: kind for kind in (_LANES, LanesType(types.float32, SINGLE_WIDTH))}
 
 
-@register_model(_LanesType)
+@register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
@@ -63,7 +62,7 @@ def unpacked(blocks: Array, pixels: int) -> Array:
     return blocks.transpose(0, 2, 1).reshape(-1, blocks.shape[1])[:pixels]
 
 
-def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+def as_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     """The arguments as vectors, with each plain number repeated in every lane."""
     lanes, vectors = signature.return_type, []
     for kind, value in zip(signature.args, arguments):
@@ -77,12 +76,12 @@ def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list
 
 
 def _lanes_among(*kinds: Any) -> Any:
-    return next((kind for kind in kinds if isinstance(kind, _LanesType)), None)
+    return next((kind for kind in kinds if isinstance(kind, LanesType)), None)
 
 
-def _lanewise(emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
+def lanewise(emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
     """The signature and code of an intrinsic that `emit(builder, *vectors)` computes."""
-    return (_lanes_among(*kinds) or _LANES)(*kinds), lambda *call: emit(call[1], *_vectors(*call))
+    return (_lanes_among(*kinds) or _LANES)(*kinds), lambda *call: emit(call[1], *as_vectors(*call))
 
 
 def _define_operator(function: Any, instruction: str) -> None:
@@ -91,10 +90,10 @@ def _define_operator(function: Any, instruction: str) -> None:
         return lambda left, right: _lanes_among(left, right)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        left, right = _vectors(context, builder, signature, arguments)
+        left, right = as_vectors(context, builder, signature, arguments)
         return getattr(builder, instruction)(left, right, flags=("contract",))
 
-    for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+    for kinds in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
         lower_builtin(function, *kinds)(generate)
 
 
@@ -153,13 +152,13 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 @intrinsic
 def spread(_: Any, number: Any) -> Any:
     """The same number in every lane."""
-    return _lanewise(lambda _, vector: vector, number)
+    return lanewise(lambda _, vector: vector, number)
 
 
 @intrinsic
 def spread_single(_: Any, number: Any) -> Any:
     """The same number in every float32 lane."""
-    return _BY_DTYPE[types.float32](number), lambda *call: _vectors(*call)[0]
+    return _BY_DTYPE[types.float32](number), lambda *call: as_vectors(*call)[0]
 
 
 @intrinsic
@@ -167,19 +166,19 @@ def choose(_: Any, test: Any, if_positive: Any, otherwise: Any) -> Any:
     def emit(builder: Any, test: Any, first: Any, second: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", test, test.type(None)), first, second)
 
-    return _lanewise(emit, test, if_positive, otherwise)
+    return lanewise(emit, test, if_positive, otherwise)
 
 
 @intrinsic
 def maximum(_: Any, value: Any, bound: Any) -> Any:
     """The larger; `bound` where `value` is NaN."""
-    return _lanewise(lambda to, a, b: to.select(to.fcmp_ordered(">", a, b), a, b), value, bound)
+    return lanewise(lambda to, a, b: to.select(to.fcmp_ordered(">", a, b), a, b), value, bound)
 
 
 @intrinsic
 def minimum(_: Any, value: Any, bound: Any) -> Any:
     """The smaller; `bound` where `value` is NaN."""
-    return _lanewise(lambda to, a, b: to.select(to.fcmp_ordered("<", a, b), a, b), value, bound)
+    return lanewise(lambda to, a, b: to.select(to.fcmp_ordered("<", a, b), a, b), value, bound)
 
 
 @intrinsic
@@ -188,30 +187,39 @@ def sqrt(_: Any, value: Any) -> Any:
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
 
-    return _lanewise(emit, value)
+    return lanewise(emit, value)
+
+
+def _layout(kind: Any) -> tuple[Callable[[int], Any], int, int]:
+    """For lanes of this kind: a maker of integer lanes, the mantissa's bits, the exponent's bias."""
+    facts = np.finfo(str(kind.dtype))
+    integers = ir.VectorType(ir.IntType(facts.bits), kind.width)
+    return lambda number: integers([number] * kind.width), facts.nmant, facts.maxexp - 1
 
 
 @intrinsic
 def _exponent(_: Any, value: Any) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(vector, _BITS), _BITS([52] * WIDTH))
-        return builder.sitofp(builder.sub(biased, _BITS([1023] * WIDTH)), _VECTOR)
+        bits, places, bias = _layout(value)
+        biased = builder.lshr(builder.bitcast(vector, bits(0).type), bits(places))
+        return builder.sitofp(builder.sub(biased, bits(bias)), vector.type)
 
-    return _lanewise(emit, value)
+    return lanewise(emit, value)
 
 
 @intrinsic
 def _mantissa(_: Any, value: Any) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
-        fraction = builder.and_(builder.bitcast(vector, _BITS), _BITS([2**52 - 1] * WIDTH))
-        return builder.bitcast(builder.or_(fraction, _BITS([1023 << 52] * WIDTH)), _VECTOR)
+        bits, places, bias = _layout(value)
+        fraction = builder.and_(builder.bitcast(vector, bits(0).type), bits(2**places - 1))
+        return builder.bitcast(builder.or_(fraction, bits(bias << places)), vector.type)
 
-    return _lanewise(emit, value)
+    return lanewise(emit, value)
 
 
 @kernel
 def log(value: Lanes) -> Lanes:
-    """The logarithm of positive, normal values, to 1e-10, by the series of artanh."""
+    """The logarithm of positive, normal values, to 1e-10 in float64, by the series of artanh."""
     mantissa = _mantissa(value)
     ratio = (mantissa - 2**0.5) / (mantissa + 2**0.5)
     square = ratio * ratio
