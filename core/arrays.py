@@ -23,6 +23,16 @@ def as_image(values: Array, valid: Array, fill: int = 0, dtype: Any = None) -> A
     return image
 
 
+def as_planes(values: Array, valid: Array) -> Array:
+    """`as_image` of `values` (pixels, count), with each column kept together in memory."""
+    if len(values) == valid.size:
+        return values.reshape(*valid.shape, -1)
+    planes = np.zeros((values.shape[1], *valid.shape), values.dtype)
+    for plane, column in zip(planes, values.T):
+        plane[valid] = column
+    return planes.transpose(1, 2, 0)
+
+
 def one_hot(labels: Array, count: int) -> Array:
     """float32 (..., `count`): 1 at each label. A negative label has none."""
     return (labels[..., None] == np.arange(count)).astype(np.float32)

@@ -191,7 +191,7 @@ def sqrt(_: Any, value: Any) -> Any:
 
 
 def _layout(kind: Any) -> tuple[Callable[[int], Any], int, int]:
-    """For lanes of this kind: a maker of integer lanes, the mantissa's bits, the exponent's bias."""
+    """For such lanes: a maker of integer lanes, the mantissa's bits, the exponent's bias."""
     facts = np.finfo(str(kind.dtype))
     integers = ir.VectorType(ir.IntType(facts.bits), kind.width)
     return lambda number: integers([number] * kind.width), facts.nmant, facts.maxexp - 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,17 +62,42 @@ class Window:
         ]
 
 
+class Scaling(NamedTuple):
+    """Reflectance is a band's stored value × its `gain` + its `offset`."""
+
+    gain: Array
+    offset: Array
+
+
 @dataclass(frozen=True)
 class Tile:
     """The pixels of one window.
 
     `values` is float32 reflectance, (rows, cols, bands), zero where `valid` (rows, cols) is
     false. Its memory order follows the file's, so a kernel must not assume C order.
+
+    A step that asks for them may instead get the file's own 16-bit integers, nodata and all, with
+    their `scaling`. That spares it a copy of twice their size.
     """
 
     window: Window
     values: Array
     valid: Array
+    scaling: Scaling | None = None
+
+    def scaled(self) -> Tile:
+        """This tile in float32 reflectance. Stored float32 values are scaled in place."""
+        if self.scaling is None:
+            return self
+        values = self.values.astype(np.float32, copy=False)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if np.any(self.scaling.gain != 1):
+                values *= self.scaling.gain.astype(np.float32)
+            if np.any(self.scaling.offset):
+                values += self.scaling.offset.astype(np.float32)
+        if not self.valid.all():
+            np.copyto(values, 0, where=~self.valid[..., None])
+        return Tile(self.window, values, self.valid)
 
     @property
     def spectra(self) -> Array:

@@ -134,7 +134,12 @@ def map_windows(
 
 
 def map_tiles(
-    cube: Cube, step: Step, run: Run, halo: int = 0, layers: Mapping[str, Layer] | None = None
+    cube: Cube,
+    step: Step,
+    run: Run,
+    halo: int = 0,
+    layers: Mapping[str, Layer] | None = None,
+    compact: bool = False,
 ) -> Iterator[Mapped]:
     """Run `step` over the scene on the worker pool, and yield its results row by row.
 
@@ -142,7 +147,7 @@ def map_tiles(
     """
     windows, layers = cube.grid.bounds.split(_tile_size(cube, run)), layers or {}
     found = False
-    work = partial(_map_window, cube, step, halo, {} if run.scheduler else layers)
+    work = partial(_map_window, cube, step, halo, compact, {} if run.scheduler else layers)
     results = map_windows(work, windows, replace(run, workers=_workers(cube, run, halo, layers)))
     with closing(results):
         for mapped in results:
@@ -162,10 +167,12 @@ def write_layers(
     run: Run,
     halo: int = 0,
     observe: Callable[[Mapped], None] | None = None,
+    compact: bool = False,
 ) -> None:
     """Write each of `step`'s arrays to the layer of the same key, if that has a path.
 
-    `observe` sees every result that has pixels, in order, to gather figures for a report.
+    `observe` sees every result that has pixels, in order, to gather figures for a report. A
+    `compact` step also takes tiles with a `scaling`.
     """
     size = _tile_size(cube, run)
     block = size if size % 256 and size % 16 == 0 else 256
@@ -176,7 +183,7 @@ def write_layers(
             file = staging.path(layer.path or "")
             writer = LayerWriter(layer, file, cube.grid, metadata, block, run.workers)
             writers[key] = cleanup.enter_context(writer)
-        for mapped in map_tiles(cube, step, run, halo, wanted):
+        for mapped in map_tiles(cube, step, run, halo, wanted, compact):
             if not mapped.arrays:
                 continue  # GDAL fills what is never written with nodata.
             for key, writer in writers.items():
@@ -203,11 +210,12 @@ def _map_window(
     cube: Cube,
     step: Step,
     halo: int,
+    compact: bool,
     layers: Mapping[str, Layer],
     window: Window,
     progress: Progress,
 ) -> Mapped:
-    tile = cube.read(window.padded(halo, cube.grid.bounds))
+    tile = cube.read(window.padded(halo, cube.grid.bounds), compact=compact)
     inner = window.slices_in(tile.window)
     if not (valid := tile.valid[inner]).any():
         return Mapped(window, valid, {})

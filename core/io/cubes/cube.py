@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...limits import MAX_BANDS, require_at_most
 from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
-from ...runtime.windows import Tile, Window
+from ...runtime.windows import Scaling, Tile, Window
 from ..areas.features import Areas
 from ..gdal_access import FilePath
 from ..products.dlr import find_metadata
@@ -91,8 +91,11 @@ class Cube:
     def name(self) -> str:
         return os.path.basename(self.reader.path)
 
-    def read(self, window: Window, step: int = 1) -> Tile:
-        """Safe from any thread. A `step` above 1 gives about every step-th row and column."""
+    def read(self, window: Window, step: int = 1, compact: bool = False) -> Tile:
+        """Safe from any thread. A `step` above 1 gives about every step-th row and column.
+
+        With `compact`, the tile may have a `scaling`.
+        """
         extras = self.extras if self.reads_extras else None
         inside = np.array(True) if self.mask is None else self.mask.read(window)[::step, ::step]
         if inside.any():
@@ -103,19 +106,13 @@ class Cube:
         # A pass over a tile is bound by memory, so integers are judged before they are widened.
         stored = self.reader.read(window, self.numbers, step, compact=True)
         valid = self.validity.valid(stored, inside)
-        values = stored.astype(np.float32, copy=False)
-        with np.errstate(over="ignore", invalid="ignore"):
-            if np.any(self.gain != 1):
-                values *= self.gain.astype(np.float32)
-            if np.any(self.offset):
-                values += self.offset.astype(np.float32)
-        if not valid.all():
-            np.copyto(values, 0, where=~valid[..., None])
+        tile = Tile(window, stored, valid, Scaling(self.gain, self.offset))
+        if compact and stored.itemsize == 2 and self.resampling is None and not self.extra_columns:
+            return tile
+        tile = tile.scaled()
         if self.resampling is not None:
-            weights = self.resampling.T.astype(np.float32)
-            spectra = matmul(values.reshape(-1, len(self.numbers)), weights)
-            values = spectra.reshape(*valid.shape, -1)
-        tile = Tile(window, values, valid)
+            spectra = matmul(tile.spectra, self.resampling.T.astype(np.float32))
+            tile = Tile(window, spectra.reshape(*valid.shape, -1), valid)
         tile = self._append(tile, extras, step) if extras else tile
         return self.layers.appended_to(tile, step) if self.layers else tile
 

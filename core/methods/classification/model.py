@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array, as_image
+from ...arrays import Array, as_image, as_planes
 from ...runtime.progress import SILENT, Progress
 from ...runtime.windows import Tile, Window
 from ...stats.potts.lattice import Lattice
@@ -75,8 +75,9 @@ class Classifier:
         self, tile: Tile, progress: Progress = SILENT, scene: Window | None = None
     ) -> ClassPrediction:
         """Given the `scene`'s bounds, the rim of the halo that only lends context is not scored."""
-        values = self.correction(tile.values) if self.correction else tile.values
-        described = self.space.describe(values, tile.valid, self.views)
+        if self.correction:
+            tile = replace(tile, values=self.correction(tile.scaled().values), scaling=None)
+        described = self.space.describe(tile.values, tile.valid, self.views, tile.scaling)
         window, scored = tile.window, tile.valid.copy()
         if scene is not None:
             lent = self.halo - self.reach
@@ -98,8 +99,8 @@ class Classifier:
 
         `pixels` indexes the valid pixels of `lattice` in those views, which may be larger.
         """
-        evidence = self.ensemble.evidence(described, pixels, progress)
-        scores, strange = (as_image(part, lattice.valid) for part in evidence)
+        scores, strange = self.ensemble.evidence(described, pixels, progress)
+        scores, strange = as_planes(scores, lattice.valid), as_image(strange, lattice.valid)
         novel, sharpening = np.zeros_like(strange), np.ones_like(strange)
         if self.novelty:
             strange = in_context(strange, lattice)

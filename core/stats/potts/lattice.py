@@ -12,6 +12,8 @@ from ...runtime.windows import Tile
 
 # Rows down and columns right. The first four are the edge neighbours.
 NEIGHBOUR_STEPS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)])
+# Row and column parity of each colour. On 4 neighbours they pair up into the checkerboard.
+COLOURS = np.array([(0, 0), (1, 1), (0, 1), (1, 0)])
 
 
 @dataclass(frozen=True)

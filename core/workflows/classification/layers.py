@@ -105,7 +105,7 @@ def write_maps(
     step = partial(_classify_tile, classifier, cube.grid.bounds, *wanted)
     totals = SceneTotals(["uncertainty", "novel"], {"class": len(model.legend)})
     observe = overview.observer(totals.add) if overview else totals.add
-    write_layers(cube, step, layers, metadata, staging, run, classifier.halo, observe)
+    write_layers(cube, step, layers, metadata, staging, run, classifier.halo, observe, compact=True)
     novel = float(totals.mean("novel"))
     if novel >= _NOTABLE_SHARE:
         fate = "is left unclassified" if maps.reject else "has the nearest one all the same"

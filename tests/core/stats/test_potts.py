@@ -6,6 +6,7 @@ from scipy.special import softmax
 
 from hyperbayes.core.stats.potts import sweeps as potts
 from hyperbayes.core.stats.potts.lattice import Lattice, neighbour_sums
+from hyperbayes.core.stats.potts.mean_field import mean_field
 
 VALID = np.array([[True, True, True], [True, False, True]])
 WEIGHTS = np.random.default_rng(0).normal(size=(2, 3, 3))
@@ -44,7 +45,7 @@ def test_samplers_agree_with_exact_enumeration(sweep, neighbours):
 
 @pytest.mark.parametrize("neighbours", [4, 8])
 def test_mean_field_reaches_its_fixed_point(neighbours):
-    marginals = potts.mean_field(WEIGHTS, Lattice(VALID, (0, 0), neighbours), 0.5, 60)
+    marginals = mean_field(WEIGHTS, Lattice(VALID, (0, 0), neighbours), 0.5, 60)
     expected = softmax(WEIGHTS + 0.5 * neighbour_sums(marginals, neighbours), axis=2)
     np.testing.assert_allclose(marginals[VALID], expected[VALID], atol=1e-5)
     assert not marginals[~VALID].any()
@@ -59,6 +60,6 @@ def test_annealing_finds_the_most_probable_labelling():
 def test_a_window_agrees_with_the_whole_away_from_its_edge():
     weights = np.random.default_rng(1).normal(size=(40, 50, 4))
     valid = np.ones((40, 50), bool)
-    whole = potts.mean_field(weights, Lattice(valid), 0.6, 3)
-    part = potts.mean_field(weights[5:, 7:], Lattice(valid[5:, 7:], (5, 7)), 0.6, 3)
+    whole = mean_field(weights, Lattice(valid), 0.6, 3)
+    part = mean_field(weights[5:, 7:], Lattice(valid[5:, 7:], (5, 7)), 0.6, 3)
     assert np.array_equal(whole[17:, 19:], part[12:, 12:])

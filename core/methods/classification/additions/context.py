@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Array
-from ....runtime.jit import fast_kernel
-from ....runtime.vector_math import exp32
+from ....runtime.jit import kernel
+from ....runtime.panels import LINE, WIDTH, copy, exp, fetch, filled, padded, put, room
+from ....stats.potts.lattice import NEIGHBOUR_STEPS
 from ..settings import CONTEXT_LEVELS, EDGE_IN_MEDIANS
 
 
@@ -19,15 +20,22 @@ def reach(level: int) -> int:
     return int(2**level - 1)
 
 
-def smoothed(planes: Array, valid: Array, level: int, guide: Array) -> Array:
-    """`planes` (channels, rows, cols) taken from `level` - 1 to `level`.
+def smoothed(
+    planes: Array, valid: Array, level: int, guide: Array, out: Array | None = None
+) -> Array:
+    """`planes` (channels, rows, cols) taken from `level` - 1 to `level`. `out` may be the same.
 
     `guide` weighs the squared differences between neighbours in the leading channels.
     """
-    result = np.empty(planes.shape, np.float32)
+    planes = np.ascontiguousarray(planes, np.float32)
+    out = np.empty_like(planes) if out is None else out
+    step, channels = 2 ** (level - 1), len(planes)
+    margin = -(-step // LINE) * LINE
+    length = padded(planes.shape[2]) + 2 * margin
+    rooms = room(2 * step + 2, channels + 1, length), room(8, WIDTH), room(channels, length)
     present = np.ascontiguousarray(valid, np.float32)
-    _average(planes, present, 2 ** (level - 1), guide[: len(planes)], result)
-    return result
+    _average(planes, present, step, guide[:channels], out, margin, rooms, np.empty(8, np.int64))
+    return out
 
 
 def fit_guides(patches: list[tuple[Array, Array]], weights: Array) -> Array:
@@ -54,56 +62,51 @@ def fit_guides(patches: list[tuple[Array, Array]], weights: Array) -> Array:
     return np.array(guides)
 
 
-@fast_kernel
-def _average(planes: Array, present: Array, step: int, guide: Array, result: Array) -> None:
-    """Works a row at a time, through helpers on plain lines, since only those vectorise."""
-    channels, rows, cols = planes.shape
-    weights, totals = np.empty(cols, np.float32), np.empty(cols, np.float32)
-    sums = np.empty((channels, cols), np.float32)
-    for i in range(rows):
-        totals[:] = 1.0
-        for k in range(channels):
-            _scale(sums[k], planes[k, i], totals)
-        for row in range(i - step, i + step + 1, step):
-            for shift in range(-step, step + 1, step):
-                start, stop = max(-shift, 0), min(cols - shift, cols)
-                if row < 0 or row >= rows or start >= stop or (row == i and shift == 0):
-                    continue
-                line = weights[start:stop]
-                line[:] = 0.0
+@kernel
+def _average(
+    planes: Array,
+    present: Array,
+    step: int,
+    guide: Array,
+    out: Array,
+    margin: int,
+    rooms: tuple[Array, Array, Array],
+    taps: Array,
+) -> None:
+    """The rows within reach wait in a ring, between margins of zeros that spare bounds checks.
+
+    There a row's last channel is `present`. The ring's last row stands for those outside.
+    """
+    (channels, rows, cols), (ring, weights, line) = planes.shape, rooms
+    slots, length = len(ring) - 1, ring.shape[2]
+    size = (channels + 1) * length
+    for i in range(-step, rows):
+        if i + step < rows:
+            slot = (i + step) % slots * size + margin
+            for k in range(channels):
+                copy(planes, (k * rows + i + step) * cols, ring, slot + k * length, cols)
+            copy(present, (i + step) * cols, ring, slot + channels * length, cols)
+        if i < 0:
+            continue
+        for n in range(8):
+            row, shift = i + step * NEIGHBOUR_STEPS[n, 0], step * NEIGHBOUR_STEPS[n, 1]
+            taps[n] = (row % slots if 0 <= row < rows else slots) * size + margin + shift
+        own = i % slots * size + margin
+        for j in range(0, cols, WIDTH):
+            total = filled(1)
+            for n in range(8):
+                unlike, tap = filled(0), taps[n]
                 for k in range(len(guide)):
-                    _add_squares(
-                        line, planes[k, i, start:], planes[k, row, start + shift :], guide[k]
-                    )
-                _weigh(line, present[row, start + shift :], totals[start:])
-                for k in range(channels):
-                    _add_products(sums[k, start:], line, planes[k, row, start + shift :])
-        for j in range(cols):
-            totals[j] = np.float32(1.0) / totals[j]
+                    gap = fetch(ring, own + k * length + j) - fetch(ring, tap + k * length + j)
+                    unlike += guide[k] * gap * gap
+                weight = fetch(ring, tap + channels * length + j) * exp(0 - unlike)
+                put(weights, n * WIDTH, weight)
+                total += weight
+            share = 1 / total
+            for k in range(channels):
+                sums = fetch(ring, own + k * length + j)
+                for n in range(8):
+                    sums += fetch(weights, n * WIDTH) * fetch(ring, taps[n] + k * length + j)
+                put(line, k * length + j, share * sums)
         for k in range(channels):
-            _scale(result[k, i], sums[k], totals)
-
-
-@fast_kernel
-def _add_squares(line: Array, one: Array, other: Array, weight: float) -> None:
-    for j in range(len(line)):
-        line[j] += weight * (one[j] - other[j]) * (one[j] - other[j])
-
-
-@fast_kernel
-def _weigh(line: Array, present: Array, totals: Array) -> None:
-    for j in range(len(line)):
-        line[j] = present[j] * exp32(-line[j])
-        totals[j] += line[j]
-
-
-@fast_kernel
-def _add_products(sums: Array, line: Array, values: Array) -> None:
-    for j in range(len(line)):
-        sums[j] += line[j] * values[j]
-
-
-@fast_kernel
-def _scale(result: Array, values: Array, factors: Array) -> None:
-    for j in range(len(result)):
-        result[j] = values[j] * factors[j]
+            copy(line, k * length, out, (k * rows + i) * cols, cols)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.panels import WIDTH, padded, room
 from ....runtime.progress import SILENT, Progress
 from ..paper.kernels import Kernel, LandmarkMetric
 from ..paper.parsimonious import ParsimoniousGP
@@ -65,7 +66,8 @@ class Ensemble:
 
         `described` holds each view as (..., components), and `pixels` counts through `...`.
         """
-        total = np.zeros((len(pixels), len(self.offsets)), np.float32)
+        pixels = np.ascontiguousarray(pixels, np.int64)
+        total = room(len(self.offsets), padded(len(pixels)))
         strange, say = np.zeros((2, len(pixels)), np.float32)
         for view, landmarks in self.landmarks.items():
             planes = np.ascontiguousarray(described[view].reshape(-1, landmarks.shape[1]).T)
@@ -74,9 +76,10 @@ class Ensemble:
                 say += np.float32(sum(expert.weight for expert in team)) * found[2]
                 if number == 0 and view in self.watched:
                     strange += strangeness(found[0], found[1]) / len(self.watched)
-        total *= (np.float32(sum(expert.weight for expert in self.experts)) / say)[:, None]
-        total += self.offsets.astype(np.float32)
-        return total, strange
+        total = total[:, : len(pixels)]
+        total *= np.float32(sum(expert.weight for expert in self.experts)) / say
+        total += self.offsets.astype(np.float32)[:, None]
+        return total.T, strange
 
     def _teams(self, view: View) -> list[list[Expert]]:
         """The experts of a view, in groups that share kernel values and have at most one pGP.
@@ -112,7 +115,7 @@ def _add_scores(
     metric = LandmarkMetric(landmarks, team[0].whitening if team else None)
     kernel = team[0].kernel if team else Kernel(1.0)
     weights = np.zeros((0, len(landmarks)), np.float32)
-    biases = np.zeros(total.shape[1], np.float32)
+    biases = np.zeros(len(total), np.float32)
     parsimonious: Parsimonious | None = None
     for expert in team:
         process, weight = expert.process, np.float32(expert.weight)
@@ -121,18 +124,20 @@ def _add_scores(
             weights = weights + own if len(weights) else own
             biases += weight * process.biases
         else:
-            starts, *others = vars(process).values()
+            starts, axes, *others = vars(process).values()
+            others = [axes.T, *others]
             arrays = starts.astype(np.int64), *(np.array(a, np.float32, order="C") for a in others)
             parsimonious = (*arrays, np.float32(expert.log_threshold), weight)  # type: ignore[assignment]
     shape = np.float32(kernel.width), kernel.gaussian, np.float32(reach)
     fixed = (metric.centre, metric.terms), shape, (weights, biases)
-    planes, parts = metric.whitened(planes), [np.zeros((3, 0), np.float32)]
+    planes, closeness = metric.whitened(planes), room(3, total.shape[1])
+    counts = len(planes), len(landmarks), len(total), len(parsimonious[1]) if parsimonious else 0
+    rooms = tuple(room(count, WIDTH) for count in counts)
     for start in range(0, len(pixels), _BATCH):
         progress.check()
-        batch = pixels[start : start + _BATCH].astype(np.int64)
-        parts.append(np.empty((3, len(batch)), np.float32))
-        scan(planes, batch, *fixed, parsimonious, total[start : start + _BATCH], parts[-1])
-    return np.concatenate(parts, axis=1)
+        span = start, min(start + _BATCH, len(pixels))
+        scan(planes, pixels, span, *fixed, parsimonious, total, closeness, rooms)
+    return closeness[:, : len(pixels)]
 
 
 def softened(scores: Array, log_threshold: float) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 from ....arrays import Array
 from ....runtime.factorisations import eigh, inv
 from ....runtime.products import matmul
+from ....runtime.windows import Scaling
 from ....stats.subspaces.components import leading_components, scene_covariances
 from ..settings import (
     DAMPING,
@@ -25,6 +26,7 @@ from ..settings import (
     PCA_COUNT,
 )
 from . import context, texture
+from .projection import project
 
 # Model files store these names. PCA is of standardised bands. MNF, the minimum noise fraction,
 # takes for noise what differs between neighbours, and SIGNAL what the other bands cannot predict.
@@ -97,22 +99,28 @@ class FeatureSpace:
         basis = self.bases[view.basis]
         return texture.width(basis.texture) if view.form == TEXTURE else basis.axes.shape[1]
 
-    def describe(self, values: Array, valid: Array, views: Iterable[View]) -> dict[View, Array]:
-        """Each of `views` of `values` (rows, cols, bands), as float32 (rows, cols, components)."""
+    def describe(
+        self, values: Array, valid: Array, views: Iterable[View], scaling: Scaling | None = None
+    ) -> dict[View, Array]:
+        """Each of `views` of a `Tile`'s `values`, as float32 (rows, cols, components)."""
         wanted, described = set(views), {}
-        gain = _gain(values[..., : values.shape[2] - self.extras], self.damping, self.dark)
-        for name in sorted({view.basis for view in wanted}):
+        names = sorted({view.basis for view in wanted})
+        axes = [self.bases[name].axes for name in names]
+        bands, ends = values.shape[2] - self.extras, np.cumsum([a.shape[1] for a in axes])
+        components, mean_square = project(values, valid, np.hstack(axes), bands, scaling)
+        gain = _gain(mean_square, self.damping, self.dark)
+        for name, planes in zip(names, np.split(components, ends[:-1])):
             basis, own = self.bases[name], [view for view in wanted if view.basis == name]
-            planes = _project(values, basis.axes)
+            levels = [view.level for view in own if view.form == DAMPED]
             for view in own:
                 if view.form == TEXTURE:
                     described[view] = texture.described(planes, valid, basis.texture)
                 elif view.form == PLAIN:
-                    described[view] = planes.copy()
-            levels = [view.level for view in own if view.form == DAMPED]
+                    described[view] = planes.copy() if levels else planes
             for level in range(max(levels, default=-1) + 1):
                 if level:
-                    planes = context.smoothed(planes, valid, level, basis.guides[level - 1])
+                    out = None if level - 1 in levels else planes
+                    planes = context.smoothed(planes, valid, level, basis.guides[level - 1], out)
                 else:
                     planes[min(self.extras, EXTRA_COUNT) :] *= gain
                     planes -= basis.offset[:, None, None]
@@ -128,7 +136,8 @@ def fit_feature_space(patches: list[tuple[Array, Array]], extras: int = 0) -> Fe
     brightness = np.concatenate([np.sqrt(_mean_square(v))[valid] for v, valid in spectra])
     dark = DARK_SHARE * float(np.median(brightness))
     mean, covariance, noise = scene_covariances(
-        (values * _gain(values, DAMPING, dark)[..., None], valid) for values, valid in spectra
+        (values * _gain(_mean_square(values), DAMPING, dark)[..., None], valid)
+        for values, valid in spectra
     )
     others = np.concatenate([values[..., bands:][valid] for values, valid in patches])
     space = FeatureSpace({}, DAMPING, dark, extras)
@@ -137,7 +146,8 @@ def fit_feature_space(patches: list[tuple[Array, Array]], extras: int = 0) -> Fe
         variances = np.einsum("ij,ij->j", axes, matmul(covariance, axes))
         basis = _with_extras(FeatureBasis(axes, mean @ axes, weights), variances, others)
         bases[name] = _with_guides(space, basis, patches)
-    planes = [(_project(v, bases[SIGNAL].axes[:, : texture.COUNT]), ok) for v, ok in patches]
+    axes = bases[SIGNAL].axes[:, : texture.COUNT]
+    planes = [(project(values, valid, axes, bands)[0], valid) for values, valid in patches]
     bases[SIGNAL] = replace(bases[SIGNAL], texture=texture.fit_scales(planes))
     return _surveyed(replace(space, bases=bases), patches)
 
@@ -223,14 +233,9 @@ def _surveyed(space: FeatureSpace, patches: list[tuple[Array, Array]]) -> Featur
     return replace(space, survey=survey, spectra=np.concatenate(spectra))
 
 
-def _project(values: Array, axes: Array) -> Array:
-    """Components as planes, (components, rows, cols)."""
-    return matmul(axes.T, values.reshape(-1, values.shape[2]).T).reshape(-1, *values.shape[:2])
-
-
 def _mean_square(values: Array) -> Array:
     return np.einsum("ijk,ijk->ij", values, values) / np.float32(values.shape[2])
 
 
-def _gain(values: Array, damping: float, dark: float) -> Array:
-    return (_mean_square(values) + np.float32(dark**2)) ** np.float32(-damping / 2)
+def _gain(mean_square: Array, damping: float, dark: float) -> Array:
+    return (mean_square + np.float32(dark**2)) ** np.float32(-damping / 2)

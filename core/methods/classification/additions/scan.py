@@ -1,113 +1,123 @@
 """Runs the experts of one view over many pixels, in one call that needs no GIL.
 
-Kernel values are made a chunk at a time, so that they stay in the processor's cache.
+A panel of pixels at a time goes from its features to its scores, within the processor's cache.
 """
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ....arrays import Array
-from ....runtime.jit import fast_kernel
-from ..paper.kernels import extend, gaussian, inverse_quadratic
+from ....runtime.jit import kernel
+from ....runtime.lanes import log, maximum, minimum
+from ....runtime.panels import (
+    ROWS,
+    WIDTH,
+    absolute,
+    copy,
+    exp,
+    fetch,
+    filled,
+    multiply_rows,
+    put,
+)
 
-_CHUNK_VALUES = 2**16  # Kernel values at a time.
-
-# A `ParsimoniousGP`'s arrays in their order, then its expert's log threshold and weight.
+# A `ParsimoniousGP`'s arrays in their order, `axes` transposed, then its expert's log threshold
+# and weight.
 Parsimonious = tuple[Array, Array, Array, Array, Array, Array, float, float]
 
 
-@fast_kernel
+@kernel
 def scan(
     planes: Array,
     pixels: Array,
+    span: tuple[int, int],
     metric: tuple[Array, Array],
-    kernel: tuple[float, bool, float],
+    shape: tuple[float, bool, float],
     regression: tuple[Array, Array],
     parsimonious: Parsimonious | None,
     scores: Array,
     closeness: Array,
+    rooms: tuple[Array, Array, Array, Array],
 ) -> None:
-    """Add to `scores` (pixels, classes) those of the indexed `pixels` of `planes`.
+    """Add to `scores` (classes, padded pixels) those of the `span` of the `pixels` of `planes`.
 
-    `metric` is a `LandmarkMetric`'s centre and terms, `kernel` a width, whether it is Gaussian and
-    the ensemble's reach. `regression` is the weights (classes or 0, landmarks) and biases of the
-    label regressions. `closeness` (3, pixels) gets each pixel's least and mean distance from the
-    landmarks, and the factor by which the first has lowered its scores.
+    `metric` is a `LandmarkMetric`'s centre and terms, `shape` the kernel's width, whether it is
+    Gaussian, and the ensemble's reach. `regression` is the weights (classes or 0, landmarks) and
+    biases of the label regressions. `closeness` (3, padded pixels) gets each pixel's least and
+    mean distance from the landmarks, and the factor by which the first has lowered its scores.
+    `rooms` hold a panel for each feature, landmark, class, and axis of the parsimonious model.
     """
-    (centre, terms), (weights, biases) = metric, regression
-    size = max(_CHUNK_VALUES // len(terms) // 64, 2) * 64
-    extended = np.zeros((len(planes) + 2, size), np.float32)
-    values = np.empty((len(terms), size), np.float32)
-    sums, nearest = np.empty((len(weights), size), np.float32), np.empty(size, np.float32)
-    for start in range(0, len(pixels), size):
-        count = min(size, len(pixels) - start)
-        extend(planes, pixels[start : start + count], centre, extended)
-        np.dot(terms, extended, values)
-        for i in range(size):
-            nearest[i] = values[0, i]
-        for landmark in range(len(values)):
-            _lower(nearest, values[landmark])
-            if kernel[1]:
-                gaussian(values[landmark], kernel[0])
-            else:
-                inverse_quadratic(values[landmark], kernel[0])
-        for i in range(count):
-            closeness[0, start + i] = nearest[i]
-            closeness[1, start + i] = 0.5 + extended[len(planes), i] * terms[0, len(planes)]
-            closeness[2, start + i] = 1 / (1 + abs(nearest[i]) / kernel[2])
-        own, factors = scores[start : start + count], closeness[2, start:]
-        if len(weights):
-            np.dot(weights, values, sums)
-            _add_transposed(sums, biases, factors, own)
+    (centre, terms), (width, gaussian, reach), (weights, biases) = metric, shape, regression
+    features, values, sums, projected = rooms
+    count, landmarks, length = len(centre), len(terms), scores.shape[1]
+    for start in range(span[0], span[1], WIDTH):
+        _gather(planes, pixels, start, min(WIDTH, span[1] - start), features)
+        squares = filled(0)
+        for k in range(count):
+            centred = fetch(features, k * WIDTH) - centre[k]
+            put(features, k * WIDTH, centred)
+            squares += centred * centred
+        squares *= terms[0, count]
+        nearest = filled(np.inf)
+        for row in range(0, landmarks, ROWS):
+            multiply_rows(terms, row, 0, count, features, values)
+            for landmark in range(row, min(row + ROWS, landmarks)):
+                distance = fetch(values, landmark * WIDTH) + squares + terms[landmark, count + 1]
+                nearest, distance = minimum(distance, nearest), absolute(distance)
+                value = exp(distance * (-1 / width)) if gaussian else width / (width + distance)
+                put(values, landmark * WIDTH, value)
+        factor = 1 / (1 + absolute(nearest) / reach)
+        put(closeness, start, nearest)
+        put(closeness, length + start, 0.5 + squares)
+        put(closeness, 2 * length + start, factor)
+        for row in range(0, len(weights), ROWS):
+            multiply_rows(weights, row, 0, landmarks, values, sums)
+        for label in range(len(weights)):
+            at = label * length + start
+            own = fetch(sums, label * WIDTH) + biases[label]
+            put(scores, at, fetch(scores, at) + factor * own)
         if parsimonious is not None:
-            found = _parsimonious(values, parsimonious)
-            _add_transposed(found, np.zeros(len(found), np.float32), factors, own)
+            _parsimonious(values, parsimonious, projected, sums)
+            for label in range(len(scores)):
+                at = label * length + start
+                put(scores, at, fetch(scores, at) + factor * fetch(sums, label * WIDTH))
 
 
-@fast_kernel
-def _lower(nearest: Array, distances: Array) -> None:
-    for i in range(len(nearest)):
-        nearest[i] = distances[i] if distances[i] < nearest[i] else nearest[i]
+@kernel
+def _gather(planes: Array, pixels: Array, start: int, count: int, features: Array) -> None:
+    """Pixels mostly follow each other, and are then copied together."""
+    lane = 0
+    while lane < WIDTH:
+        first, run = pixels[start + min(lane, count - 1)], 1
+        while lane + run < count and pixels[start + lane + run] == first + run:
+            run += 1
+        for k in range(len(planes)):
+            if run > 1:
+                copy(planes, k * planes.shape[1] + first, features, k * WIDTH + lane, run)
+            else:
+                features[k, lane] = planes[k, first]
+        lane += run
 
 
-@fast_kernel
-def _add_transposed(sums: Array, biases: Array, factors: Array, scores: Array) -> None:
-    for i in range(len(scores)):
-        for label in range(len(sums)):
-            scores[i, label] += factors[i] * (sums[label, i] + biases[label])
-
-
-@fast_kernel
-def _parsimonious(values: Array, parsimonious: Parsimonious) -> Array:
-    """`ParsimoniousGP.scores` as (classes, pixels), softened and weighted."""
+@kernel
+def _parsimonious(
+    values: Array, parsimonious: Parsimonious, projected: Array, found: Array
+) -> None:
+    """`ParsimoniousGP.scores`, softened and weighted, as a panel for each class in `found`."""
     starts, axes, shifts, gains, slopes, biases, threshold, weight = parsimonious
-    size = values.shape[1]
-    found = np.empty((len(biases), size), np.float32)
-    projected = np.zeros((axes.shape[1], size), np.float32)
+    best = filled(-np.inf)
     for label in range(len(biases)):
-        first, last = starts[label], starts[label + 1]
-        np.dot(axes[first:last].T, values[first:last], projected)
-        own = found[label]
-        for i in range(size):
-            own[i] = biases[label] + slopes[label] * projected[0, i]
+        for row in range(0, len(axes), ROWS):
+            multiply_rows(axes, row, starts[label], starts[label + 1], values, projected)
+        score = biases[label] + slopes[label] * fetch(projected, 0)
         for axis in range(gains.shape[1]):
-            _add_square(own, projected[1 + axis], shifts[label, axis], gains[label, axis])
-    for i in range(size):
-        best = found[0, i]
-        for label in range(len(found)):
-            best = max(best, found[label, i])
-        for label in range(len(found)):
-            score = found[label, i]
-            if threshold:
-                score = -math.log(np.float32(1) + (best - score) / threshold)
-            found[label, i] = weight * score
-    return found
-
-
-@fast_kernel
-def _add_square(total: Array, values: Array, shift: float, gain: float) -> None:
-    for i in range(len(total)):
-        total[i] += gain * (values[i] - shift) * (values[i] - shift)
+            coordinate = fetch(projected, (1 + axis) * WIDTH) - shifts[label, axis]
+            score += gains[label, axis] * coordinate * coordinate
+        put(found, label * WIDTH, score)
+        best = maximum(score, best)
+    for label in range(len(biases)):
+        score = fetch(found, label * WIDTH)
+        if threshold:
+            score = 0 - log(1 + (best - score) / threshold)
+        put(found, label * WIDTH, weight * score)

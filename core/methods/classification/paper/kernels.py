@@ -24,7 +24,7 @@ class Kernel:
 
     def __call__(self, distances: Array) -> Array:
         values = np.array(distances, np.float32, order="C")
-        shape = gaussian if self.gaussian else inverse_quadratic
+        shape = _gaussian if self.gaussian else _inverse_quadratic
         shape(values.reshape(-1), np.float32(self.width))
         return values
 
@@ -50,33 +50,19 @@ class LandmarkMetric:
 
     def distances(self, points: Array) -> Array:
         """float32 (landmarks, points), in units of the mean between landmarks."""
-        planes = np.ascontiguousarray(self.whitened(points.T), np.float32)
-        extended = np.empty((len(planes) + 2, len(points)), np.float32)
-        extend(planes, np.arange(len(points)), self.centre, extended)
+        extended = np.ones((len(self.centre) + 2, len(points)), np.float32)
+        centred = np.subtract(self.whitened(points.T), self.centre[:, None], out=extended[:-2])
+        np.einsum("kp,kp->p", centred, centred, out=extended[-2])
         return matmul(self.terms, extended)
 
 
 @fast_kernel
-def extend(planes: Array, pixels: Array, centre: Array, extended: Array) -> None:
-    """The indexed `pixels` of `planes`, centred, then their squared lengths and a row of ones."""
-    squares, ones = extended[len(planes)], extended[len(planes) + 1]
-    for i in range(len(pixels)):
-        squares[i], ones[i] = 0.0, 1.0
-    for k in range(len(planes)):
-        plane, line, middle = planes[k], extended[k], centre[k]
-        for i in range(len(pixels)):
-            line[i] = plane[np.uintp(pixels[i])] - middle
-        for i in range(len(pixels)):
-            squares[i] += line[i] * line[i]
-
-
-@fast_kernel
-def gaussian(distances: Array, width: float) -> None:
+def _gaussian(distances: Array, width: float) -> None:
     for i in range(len(distances)):
         distances[i] = exp32(-abs(distances[i]) / width)
 
 
 @fast_kernel
-def inverse_quadratic(distances: Array, width: float) -> None:
+def _inverse_quadratic(distances: Array, width: float) -> None:
     for i in range(len(distances)):
         distances[i] = width / (width + abs(distances[i]))

@@ -8,7 +8,7 @@ from ....arrays import Array, as_image
 from ....runtime.progress import SILENT, Progress
 from ....stats.potts.estimation import PottsParameters, estimate_field
 from ....stats.potts.lattice import Lattice
-from ....stats.potts.sweeps import mean_field
+from ....stats.potts.mean_field import mean_field
 from ..settings import FIELD_ROUNDS, FIELD_SWEEPS, WEAK_BETA
 
 NEIGHBOURS = 8  # Edges and corners.

@@ -12,6 +12,7 @@ from ....runtime.progress import Progress
 from ....stats.potts import sweeps as potts
 from ....stats.potts.estimation import estimate_beta
 from ....stats.potts.lattice import Lattice, neighbour_sums
+from ....stats.potts.mean_field import mean_field
 from ..settings import (
     BETA_INTERVAL,
     FIRST_BETA,
@@ -99,7 +100,7 @@ def step(
     lattice, found = sample.lattice, source_posterior(sources, sample.points)
     log_weights, values = sample.image(found.log_weights), found.means
     if estimator == MEAN_FIELD:
-        field = potts.mean_field(log_weights, lattice, beta, FIT_SWEEPS, field)
+        field = mean_field(log_weights, lattice, beta, FIT_SWEEPS, field)
     else:
         labels = potts.best_labels(field, lattice.valid)
         if estimator == GIBBS:
@@ -133,15 +134,13 @@ def separate(
     lattice, log_weights = sample.lattice, sample.image(found.log_weights)
     labels = potts.best_labels(log_weights, lattice.valid)
     if estimator == MEAN_FIELD:
-        responsibilities = potts.mean_field(
-            log_weights, lattice, beta, MAP_SWEEPS, progress=progress
-        )
+        responsibilities = mean_field(log_weights, lattice, beta, MAP_SWEEPS, progress=progress)
         probabilities = responsibilities
     elif estimator == JOINT_MAP:
         potts.icm(labels, log_weights, lattice, beta, MAP_SWEEPS)
         responsibilities = one_hot(labels, len(sources.means))
         log_weights += np.float32(beta) * neighbour_sums(responsibilities, lattice.neighbours)
-        probabilities = potts.mean_field(log_weights, lattice, 0.0, 0)
+        probabilities = mean_field(log_weights, lattice, 0.0, 0)
     else:
         probabilities = responsibilities = _frequencies(
             labels, log_weights, lattice, beta, seed, progress
