@@ -18,7 +18,7 @@ import numba  # noqa: E402
 from numba.core import event  # noqa: E402
 from numba.extending import register_jitable  # noqa: E402
 
-from .first_calls import guard_first_calls  # noqa: E402
+from .direct_calls import call_directly  # noqa: E402
 from .kernel_cache import enable_cache  # noqa: E402
 
 # Reordering lets sums vectorise. The flags that would drop NaN and infinity checks are left out.
@@ -64,7 +64,7 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     compiled = numba.njit(**options)(function)
     enable_cache(compiled, function)
     _ignore_constants(compiled)
-    guard_first_calls(compiled)
+    call_directly(compiled)
     return compiled
 
 
