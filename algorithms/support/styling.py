@@ -138,7 +138,9 @@ def _place_alone(node: QgsLayerTreeLayer, project: QgsProject, is_image: bool) -
 def _holds_an_image(node: QgsLayerTreeNode) -> bool:
     if isinstance(node, QgsLayerTreeGroup):
         return any(map(_holds_an_image, node.children()))
-    if not isinstance(layer := node.layer(), QgsRasterLayer):
+    # QGIS 4 also has custom nodes, which are neither group nor layer.
+    layer = node.layer() if isinstance(node, QgsLayerTreeLayer) else None
+    if not isinstance(layer, QgsRasterLayer):
         return False
     from ...core.io.outputs.results import describe_result
 

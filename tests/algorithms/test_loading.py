@@ -1,8 +1,11 @@
 """How the layers of a run arrive in a project."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from qgis.core import (
+    QgsLayerTreeNode,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
     QgsProcessingOutputLayerDefinition,
@@ -98,3 +101,28 @@ def test_a_run_takes_the_colours_and_the_bands_that_the_dock_has_set(toolbox, tm
     areas = {"TRAINING": scene.write_training(tmp_path / "a.gpkg"), "CLASS_FIELD": "class_id"}
     toolbox.run("samplespectra", INPUT=image, **areas, OUTPUT=tmp_path / "means.csv")
     assert len(np.loadtxt(tmp_path / "means.csv", delimiter=",", skiprows=1)) == 15
+
+
+class CustomNode(QgsLayerTreeNode):
+    """Neither a group nor a layer, as QGIS 4's QgsLayerTreeCustomNode."""
+
+    def __init__(self):
+        super().__init__(QgsLayerTreeNode.NodeType(2))
+
+    def name(self):
+        return "custom"
+
+
+def test_an_image_is_placed_in_a_tree_that_has_a_custom_node(toolbox, tmp_path):
+    from processing.gui.Postprocessing import handleAlgorithmResults
+
+    project, custom = toolbox.project, CustomNode()
+    cube = stripes().write_cube(tmp_path / "cube.tif")
+    project.addMapLayer(QgsRasterLayer(str(cube), "cube"))
+    root = project.layerTreeRoot()
+    root.insertChildNode(0, custom)
+    output = QgsProcessingOutputLayerDefinition(str(tmp_path / "prepared.vrt"), project)
+    toolbox.run("prepareimage", on_finish=handleAlgorithmResults, INPUT=cube, OUTPUT=output)
+    first, *layers = root.children()
+    assert first is custom
+    assert [Path(node.layer().source()).name for node in layers] == ["prepared.vrt", "cube.tif"]
