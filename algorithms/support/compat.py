@@ -16,7 +16,7 @@ _DIALOG_CLASSES = ("QgsProcessingAlgorithmWidgetBase", "QgsProcessingAlgorithmDi
 
 def make_field(name: str, kind: type) -> QgsField:
     """A field for values of type int, float or str."""
-    if Qgis.QGIS_VERSION_INT >= 33800:
+    if Qgis.versionInt() >= 33800:
         types = QMetaType.Type
         return QgsField(name, {int: types.LongLong, float: types.Double, str: types.QString}[kind])
     return QgsField(
