@@ -31,6 +31,7 @@ Lanes = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _LOG_2 = math.log(2)
+_WIDENED = {types.float32: "fpext", types.int16: "sitofp", types.uint16: "uitofp"}
 
 
 class LanesType(types.Type):
@@ -124,16 +125,17 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def load_widened(_: Any, array: Any, row: Any, col: Any) -> Any:
-    """`array[row, col : col + WIDTH]` as float64. The rows are float32, and each is contiguous."""
+    """`array[row, col : col + WIDTH]` as float64. Each row is contiguous, and of `_WIDENED`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = signature.args[0]
         matrix = context.make_array(kind)(context, builder, arguments[0])
         first = cgutils.get_item_pointer(context, builder, kind, matrix, arguments[1:])
-        address = builder.bitcast(first, ir.VectorType(ir.FloatType(), WIDTH).as_pointer())
-        return builder.fpext(builder.load(address, align=4), _VECTOR)
+        stored = ir.VectorType(context.get_value_type(kind.dtype), WIDTH)
+        values = builder.load(builder.bitcast(first, stored.as_pointer()), align=2)
+        return getattr(builder, _WIDENED[kind.dtype])(values, _VECTOR)
 
-    fits = isinstance(array, types.Array) and (array.dtype, array.ndim) == (types.float32, 2)
+    fits = isinstance(array, types.Array) and array.dtype in _WIDENED and array.ndim == 2
     return (_LANES(array, types.intp, types.intp), generate) if fits else None
 
 

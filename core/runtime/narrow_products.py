@@ -1,4 +1,4 @@
-"""float32 pixels times a few float64 vectors.
+"""Pixels of float32 or 16 bits times a few float64 vectors.
 
 BLAS needs a float64 copy of the pixels and then packs that again, which costs more than so
 narrow a product.

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+
+_SPREAD_LIMIT = 256  # Windows that are placed by their distances.
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,16 @@ class Window:
             for col in range(self.col, self.col + self.width, width)
         ]
 
+    def spread(self, size: int) -> Iterator[Window]:
+        """`spread_order` of `split`, one at a time, since a large scene has millions."""
+        edges = [np.append(np.arange(0, side, size), side) for side in self.shape]
+        rows, cols = np.meshgrid(*((e[:-1] + e[1:]) / 2 for e in edges), indexing="ij")
+        for index in _spread(rows.ravel(), cols.ravel(), _SPREAD_LIMIT):
+            row, col = divmod(index, rows.shape[1])
+            yield Window(self.row + row * size, self.col + col * size, size, size).intersection(
+                self
+            )
+
 
 class Scaling(NamedTuple):
     """Reflectance is a band's stored value × its `gain` + its `offset`."""
@@ -76,8 +89,8 @@ class Tile:
     `values` is float32 reflectance, (rows, cols, bands), zero where `valid` (rows, cols) is
     false. Its memory order follows the file's, so a kernel must not assume C order.
 
-    A step that asks for them may instead get the file's own 16-bit integers, nodata and all, with
-    their `scaling`. That spares it a copy of twice their size.
+    A step that asks for them may instead get the stored values, float32 or 16-bit integers, nodata
+    and all, with their `scaling`. That spares it a pass over them, and a copy of twice their size.
     """
 
     window: Window
@@ -110,7 +123,7 @@ class Tile:
         return self.spectra if self.valid.all() else self.spectra[self.valid.ravel()]
 
 
-def spread_order(windows: list[Window], limit: int = 256) -> list[Window]:
+def spread_order(windows: list[Window], limit: int = _SPREAD_LIMIT) -> list[Window]:
     """Reorder windows so that every leading part of the list is spread over them all.
 
     The middle one comes first, then each time the one farthest from those taken. Past `limit`
@@ -118,13 +131,17 @@ def spread_order(windows: list[Window], limit: int = 256) -> list[Window]:
     """
     if not windows:
         return []
-    centres = np.array([(w.row + w.height / 2, w.col + w.width / 2) for w in windows])
-    order = [int(np.argmin(((centres - centres.mean(axis=0)) ** 2).sum(axis=1)))]
-    distance = np.full(len(windows), np.inf)
-    while len(order) < min(limit, len(windows)):
-        distance = np.minimum(distance, ((centres - centres[order[-1]]) ** 2).sum(axis=1))
-        distance[order[-1]] = -1
-        order.append(int(np.argmax(distance)))
-    rest = np.setdiff1d(np.arange(len(windows)), order)
-    order += rest[np.argsort(rest * 0.6180339887498949 % 1)].tolist()
-    return [windows[index] for index in order]
+    rows, cols = np.transpose([(w.row + w.height / 2, w.col + w.width / 2) for w in windows])
+    return [windows[index] for index in _spread(rows, cols, limit)]
+
+
+def _spread(rows: Array, cols: Array, limit: int) -> Iterator[int]:
+    index = int(np.argmin((rows - rows.mean()) ** 2 + (cols - cols.mean()) ** 2))
+    distance = np.full(len(rows), np.inf)
+    for _ in range(min(limit, len(rows))):
+        yield index
+        np.minimum(distance, (rows - rows[index]) ** 2 + (cols - cols[index]) ** 2, out=distance)
+        distance[index] = -1
+        index = int(np.argmax(distance))
+    rest = np.flatnonzero(distance >= 0)
+    yield from rest[np.argsort(rest * 0.6180339887498949 % 1)].tolist()

@@ -12,23 +12,29 @@ from ..runtime.factorisations import eigvalsh, inv
 from ..runtime.jit import fast_kernel, inline_kernel, kernel
 from ..runtime.narrow_products import project_planes, project_rows
 from ..runtime.products import matmul
+from ..runtime.windows import Scaling
 from .active_set import minimise, workspace
 
 _CHUNK = 256  # Pixels whose float64 copy stays in the processor's cache.
 _RESIDUAL_CHUNK = 1024  # Pixels whose residuals stay in the processor's cache.
 _NARROW, _NARROW_ON_PLANES = 16, 64  # Up to so many vectors, our own products beat BLAS.
+_NARROW_TYPES = (np.float32, np.int16, np.uint16)
 _LARGEST_CONDITION = 1e8  # Past it, going through the inverse would cost the sixth digit.
 _ROUNDS = 8  # Of pinning, before a pixel goes to the slower active-set method.
 
 
-def project(spectra: Array, basis: Array) -> Array:
+def project(spectra: Array, basis: Array, scaling: Scaling | None = None) -> Array:
     """`spectra` (pixels, bands) times `basis` (count, bands) transposed, summed in float64.
 
     Nearly collinear endmembers magnify the rounding of a float32 product into the abundances.
+    With a `scaling`, `spectra` are a tile's stored values.
     """
+    if scaling:
+        products = project(spectra, basis * scaling.gain)
+        return products + basis @ scaling.offset if scaling.offset.any() else products
     products = np.empty((len(spectra), len(basis)))
     basis = np.array(basis, np.float64, order="C")
-    single = spectra.dtype == np.float32 and spectra.size > 0 and len(basis) > 0
+    single = spectra.dtype in _NARROW_TYPES and spectra.size > 0 and len(basis) > 0
     if single and spectra.flags.c_contiguous and len(basis) <= _NARROW:
         project_rows(spectra, basis, products)
     elif single and spectra.strides[0] == spectra.itemsize and len(basis) <= _NARROW_ON_PLANES:
@@ -160,16 +166,16 @@ def _keep_pushing_pins(factor: Array, pivots: Array, pushes: Array, pins: Array,
     return kept
 
 
-def fcls(spectra: Array, endmembers: Array) -> Array:
+def fcls(spectra: Array, endmembers: Array, scaling: Scaling | None = None) -> Array:
     """Fully constrained least squares: abundances (pixels, endmembers) ≥ 0 that sum to one."""
     gram = matmul(endmembers, endmembers.T)
-    return nonnegative_least_squares(gram, project(spectra, endmembers), sum_to_one=True)
+    return nonnegative_least_squares(gram, project(spectra, endmembers, scaling), sum_to_one=True)
 
 
-def ncls(spectra: Array, endmembers: Array) -> Array:
+def ncls(spectra: Array, endmembers: Array, scaling: Scaling | None = None) -> Array:
     """Non-negative abundances (pixels, endmembers), whose sum follows the pixel's brightness."""
     gram = matmul(endmembers, endmembers.T)
-    return nonnegative_least_squares(gram, project(spectra, endmembers), sum_to_one=False)
+    return nonnegative_least_squares(gram, project(spectra, endmembers, scaling), sum_to_one=False)
 
 
 def rescaled(abundances: Array) -> Array:

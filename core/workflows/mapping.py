@@ -145,10 +145,15 @@ def map_tiles(
 
     Local workers also encode the arrays for `layers`. On a cluster that would double the traffic.
     """
-    windows, layers = cube.grid.bounds.split(_tile_size(cube, run)), layers or {}
+    size, layers = _tile_size(cube, run), layers or {}
+    # The memory that a compact tile saves goes to its width, so that less of it is halo.
+    shape = size, size * (2 if compact and halo and size == _TILE_SIZES[0] else 1)
+    windows = cube.grid.bounds.split(*shape)
     found = False
     work = partial(_map_window, cube, step, halo, compact, {} if run.scheduler else layers)
-    results = map_windows(work, windows, replace(run, workers=_workers(cube, run, halo, layers)))
+    results = map_windows(
+        work, windows, replace(run, workers=run.workers or _workers(cube, shape, halo, layers))
+    )
     with closing(results):
         for mapped in results:
             found = found or bool(mapped.arrays)
@@ -200,10 +205,10 @@ def _tile_size(cube: Cube, run: Run) -> int:
     return run.tile_size or next(fitting, _TILE_SIZES[-1])
 
 
-def _workers(cube: Cube, run: Run, halo: int, layers: Mapping[str, Layer]) -> int:
+def _workers(cube: Cube, shape: tuple[int, int], halo: int, layers: Mapping[str, Layer]) -> int:
     written = sum(map(band_count, layers.values()))
     pixel_bytes = _PIXEL_BYTES + _BAND_BYTES * len(cube.numbers) + _OUTPUT_BYTES * written
-    return run.workers or default_workers(pixel_bytes * (_tile_size(cube, run) + 2 * halo) ** 2)
+    return default_workers(pixel_bytes * (shape[0] + 2 * halo) * (shape[1] + 2 * halo))
 
 
 def _map_window(

@@ -122,7 +122,9 @@ def unmix(
         "unmix", model=method, endmembers=library.names, scale=cube.divisor, **recorded
     )
     with stage(cube.files + library.files, [abundance, residual]) as staging:
-        write_layers(cube, step, layers, metadata, staging, run, model.halo, totals.add)
+        write_layers(
+            cube, step, layers, metadata, staging, run, model.halo, totals.add, compact=True
+        )
     return Unmixing(library, totals.mean("abundances"), totals.pixels, names)
 
 

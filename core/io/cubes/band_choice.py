@@ -62,14 +62,16 @@ def choose_bands(
 
     keep = np.flatnonzero(wanted & ~extra)
     keep, spectra, validity = _usable(surveyor(keep), keep, progress)
-    signed = is_signed(spectra * declared.gain[keep] + declared.offset[keep])
+    signed = is_signed(_in_units(spectra, declared.gain[keep], declared.offset[keep]))
     if not signed and declared.quantity is not Quantity.COMPONENTS:
         # Where an offset is added, as to packed integers, negative stored values are ordinary.
         raised = np.any(declared.offset[keep] > 0) if scene.offset is None else scene.offset > 0
         validity = replace(validity, negative=flat and not raised)
         if (data := validity.valid(spectra)).any():
             spectra = spectra if data.all() else spectra[data]
-    apart = off_scale_bands(declared.bands.subset(keep), spectra * declared.gain[keep])
+    apart = off_scale_bands(
+        declared.bands.subset(keep), _in_units(spectra, declared.gain[keep], np.zeros(1))
+    )
     if apart.any() and not is_signed(spectra[:, ~apart]):
         extra[keep[apart]] = True
         keep, spectra, validity = _usable(surveyor(keep[~apart]), keep[~apart], progress)
@@ -87,6 +89,11 @@ def choose_bands(
         _log_left_out(indices[~usable] + 1, "constant or nodata", progress)
         indices, values = indices[usable], values[:, usable]
     return BandChoice(keep, spectra, indices, values, validity, transparency, signed)
+
+
+def _in_units(stored: Array, gain: Array, offset: Array) -> Array:
+    """Most files declare neither, and every opening would pay for the copy."""
+    return stored * gain + offset if np.any(gain != 1) or offset.any() else stored
 
 
 def _log_left_out(numbers: Array, reason: str, progress: Progress) -> None:

@@ -12,7 +12,7 @@ from ...runtime.progress import Progress
 from .bands import Bands
 from .declared import Declared
 from .quantity import Quantity, sunlit_shape
-from .scale import USUAL_DIVISORS, brightness, guess_divisor, pending_divisor
+from .scale import USUAL_DIVISORS, brightness, guess_divisor, pending_divisor, thinned
 from .scene import Scene
 
 _FINE_SCALE = 1000  # From here on, an offset below one stored step can only be a reflectance.
@@ -35,7 +35,9 @@ class Calibration:
         return replace(self, gain=gain, offset=offset, divisor=self.divisor * divisor)
 
     def apply(self, stored: Array) -> Array:
-        return stored * self.gain + self.offset
+        values = stored * self.gain
+        values += self.offset
+        return values
 
 
 def require_sound_scale(scale: float | None, offset: float | None) -> None:
@@ -68,7 +70,7 @@ def calibrate(
     if scene.scale:
         found = found.divided(scene.scale)
     else:
-        level = brightness(found.apply(stored))
+        level = brightness(found.apply(thinned(stored)))
         found = _scaled_to_reflectance(found, level, declared.scale_factor, name, progress)
     if scene.offset and is_reflectance_offset(scene.offset, found.divisor):
         progress.info(

@@ -107,7 +107,7 @@ class Cube:
         stored = self.reader.read(window, self.numbers, step, compact=True)
         valid = self.validity.valid(stored, inside)
         tile = Tile(window, stored, valid, Scaling(self.gain, self.offset))
-        if compact and stored.itemsize == 2 and self.resampling is None and not self.extra_columns:
+        if compact and stored.itemsize > 1 and self.resampling is None and not self.extra_columns:
             return tile
         tile = tile.scaled()
         if self.resampling is not None:

@@ -33,7 +33,7 @@ def sample_patches(cube: Cube, pixels: int, size: int, progress: Progress) -> li
     whole = bounds.height * bounds.width <= pixels
     patches: list[Tile] = []
     found = 0
-    for window in [bounds] if whole else spread_order(bounds.split(size)):
+    for window in [bounds] if whole else bounds.spread(size):
         tile = cube.read(window)
         if tile.valid.any():
             patches.append(tile)

@@ -19,9 +19,14 @@ _ENOUGH_VALUES = 200_000  # A thousand spectra of a usual sensor.
 
 def brightness(spectra: Array) -> float:
     """A bright value of `spectra` (count, bands) that spikes and glints do not sway."""
-    spectra = spectra[:: 1 + spectra.size // _ENOUGH_VALUES]
+    spectra = thinned(spectra)
     finite = np.abs(spectra[np.isfinite(spectra) & (spectra != 0)])
     return float(np.percentile(finite, 90)) if finite.size else 0.0
+
+
+def thinned(spectra: Array) -> Array:
+    """As many of `spectra` as `brightness` looks at."""
+    return spectra[:: 1 + spectra.size // _ENOUGH_VALUES]
 
 
 def guess_divisor(level: float) -> float:

@@ -32,7 +32,9 @@ def missing_values(values: Array, nodata: Array) -> Array:
     """
     with np.errstate(over="ignore"):
         fill = np.where(nodata == 0, np.nan, nodata).astype(np.float32)
-    missing = ~(np.abs(values) < HUGE) | (values == fill) | np.isin(values, _USUAL_FILLS)
+    missing = ~(np.abs(values) < HUGE) | (values == fill)
+    for usual in _USUAL_FILLS:
+        missing |= values == usual
     return missing | (values == UNSIGNED_FILL).all(axis=-1, keepdims=True)
 
 

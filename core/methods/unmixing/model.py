@@ -45,6 +45,10 @@ class LeastSquaresModel:
         return 0
 
     def predict(self, tile: Tile, progress: Progress = SILENT) -> AbundancePrediction:
+        is_linear = self.settings.method not in (*_SOLVERS, "hapke")
+        # Integers are finite even on nodata, so a linear model may take them as they are.
+        if not is_linear or self.settings.residual or tile.values.dtype.kind == "f":
+            tile = tile.scaled()
         if self.settings.method == "hapke":
             abundances, residual = self._intimate(tile.spectra, progress)
         else:
@@ -65,7 +69,7 @@ class LeastSquaresModel:
             solve, squares = _SOLVERS[method]
             coefficients = as_image(solve(tile.valid_spectra, basis, progress), tile.valid.ravel())
             return coefficients[:, : len(basis)], coefficients, product_basis(basis, squares)
-        coefficients = (fcls if method == "fcls" else ncls)(tile.spectra, basis)
+        coefficients = (fcls if method == "fcls" else ncls)(tile.spectra, basis, tile.scaling)
         lit = rescaled(coefficients) if method == "ncls_rescaled" else coefficients
         if not self.shade.any():
             return lit, coefficients, basis

@@ -52,3 +52,8 @@ def test_blas_gets_its_threads_back():
         assert get_threads() == 1
     assert get_threads() == 2
     set_threads(former)
+
+
+def test_windows_come_one_at_a_time_in_the_same_spread_order():
+    bounds = Window(3, 5, 151, 137)
+    assert list(bounds.spread(8)) == spread_order(bounds.split(8))

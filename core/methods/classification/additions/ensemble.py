@@ -70,7 +70,9 @@ class Ensemble:
         total = room(len(self.offsets), padded(len(pixels)))
         strange, say = np.zeros((2, len(pixels)), np.float32)
         for view, landmarks in self.landmarks.items():
-            planes = np.ascontiguousarray(described[view].reshape(-1, landmarks.shape[1]).T)
+            planes = np.ascontiguousarray(
+                described[view].reshape(-1, landmarks.shape[1]).T, np.float32
+            )
             for number, team in enumerate(self._teams(view)):
                 found = _add_scores(team, landmarks, self.reach, planes, pixels, total, progress)
                 say += np.float32(sum(expert.weight for expert in team)) * found[2]
@@ -112,7 +114,8 @@ def _add_scores(
     progress: Progress,
 ) -> Array:
     """Add the team's scores to `total`, and return the `closeness` of `scan`."""
-    metric = LandmarkMetric(landmarks, team[0].whitening if team else None)
+    whitening = team[0].whitening if team else None
+    metric = LandmarkMetric(landmarks, whitening)
     kernel = team[0].kernel if team else Kernel(1.0)
     weights = np.zeros((0, len(landmarks)), np.float32)
     biases = np.zeros(len(total), np.float32)
@@ -129,9 +132,10 @@ def _add_scores(
             arrays = starts.astype(np.int64), *(np.array(a, np.float32, order="C") for a in others)
             parsimonious = (*arrays, np.float32(expert.log_threshold), weight)  # type: ignore[assignment]
     shape = np.float32(kernel.width), kernel.gaussian, np.float32(reach)
-    fixed = (metric.centre, metric.terms), shape, (weights, biases)
-    planes, closeness = metric.whitened(planes), room(3, total.shape[1])
-    counts = len(planes), len(landmarks), len(total), len(parsimonious[1]) if parsimonious else 0
+    matrix = np.array(np.zeros((0, 0)) if whitening is None else whitening.T, np.float32, order="C")
+    fixed = (matrix, metric.centre, metric.terms), shape, (weights, biases)
+    closeness, projections = room(3, total.shape[1]), len(parsimonious[1]) if parsimonious else 0
+    counts = len(metric.centre), max(landmarks.shape), len(total), projections
     rooms = tuple(room(count, WIDTH) for count in counts)
     for start in range(0, len(pixels), _BATCH):
         progress.check()

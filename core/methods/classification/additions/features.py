@@ -116,13 +116,17 @@ class FeatureSpace:
                 if view.form == TEXTURE:
                     described[view] = texture.described(planes, valid, basis.texture)
                 elif view.form == PLAIN:
-                    described[view] = planes.copy() if levels else planes
+                    described[view] = planes
             for level in range(max(levels, default=-1) + 1):
                 if level:
                     out = None if level - 1 in levels else planes
                     planes = context.smoothed(planes, valid, level, basis.guides[level - 1], out)
                 else:
-                    planes[min(self.extras, EXTRA_COUNT) :] *= gain
+                    plain, first = planes, min(self.extras, EXTRA_COUNT)
+                    if any(view.form == PLAIN for view in own):
+                        planes = np.empty_like(plain)
+                        planes[:first] = plain[:first]
+                    np.multiply(plain[first:], gain, out=planes[first:])
                     planes -= basis.offset[:, None, None]
                 if level in levels:
                     described[View(name, level)] = planes

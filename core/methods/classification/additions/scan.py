@@ -32,7 +32,7 @@ def scan(
     planes: Array,
     pixels: Array,
     span: tuple[int, int],
-    metric: tuple[Array, Array],
+    metric: tuple[Array, Array, Array],
     shape: tuple[float, bool, float],
     regression: tuple[Array, Array],
     parsimonious: Parsimonious | None,
@@ -42,17 +42,25 @@ def scan(
 ) -> None:
     """Add to `scores` (classes, padded pixels) those of the `span` of the `pixels` of `planes`.
 
-    `metric` is a `LandmarkMetric`'s centre and terms, `shape` the kernel's width, whether it is
-    Gaussian, and the ensemble's reach. `regression` is the weights (classes or 0, landmarks) and
-    biases of the label regressions. `closeness` (3, padded pixels) gets each pixel's least and
-    mean distance from the landmarks, and the factor by which the first has lowered its scores.
-    `rooms` hold a panel for each feature, landmark, class, and axis of the parsimonious model.
+    `metric` is a `LandmarkMetric`'s whitening (transposed, or empty), centre and terms. `shape` is
+    the kernel's width, whether it is Gaussian, and the ensemble's reach. `regression` is the
+    weights (classes or 0, landmarks) and biases of the label regressions. `closeness` (3, padded
+    pixels) gets each pixel's least and mean distance from the landmarks, and the factor by which
+    the first has lowered its scores. `rooms` hold a panel for each feature, each feature or
+    landmark, each class, and each axis of the parsimonious model.
     """
-    (centre, terms), (width, gaussian, reach), (weights, biases) = metric, shape, regression
+    (whitening, centre, terms), (width, gaussian, reach), (weights, biases) = (
+        metric,
+        shape,
+        regression,
+    )
     features, values, sums, projected = rooms
     count, landmarks, length = len(centre), len(terms), scores.shape[1]
     for start in range(span[0], span[1], WIDTH):
-        _gather(planes, pixels, start, min(WIDTH, span[1] - start), features)
+        gathered = values if len(whitening) else features
+        _gather(planes, pixels, start, min(WIDTH, span[1] - start), gathered)
+        for row in range(0, len(whitening), ROWS):
+            multiply_rows(whitening, row, 0, len(planes), values, features)
         squares = filled(0)
         for k in range(count):
             centred = fetch(features, k * WIDTH) - centre[k]
