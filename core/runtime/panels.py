@@ -11,13 +11,13 @@ import math
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic
 
 from ..arrays import Array
+from .buffers import empty
 from .jit import inline_kernel
 from .lanes import Lanes, LanesType, as_vectors, lanewise, maximum
 
@@ -37,7 +37,8 @@ _LOG_2 = math.log(2)
 def room(*shape: int) -> Array:
     """float32 zeros that start on a cache line."""
     size = math.prod(shape)
-    values = np.zeros(size + LINE, np.float32)
+    values = empty((size + LINE,))
+    values.fill(0)
     start = -values.ctypes.data // values.itemsize % LINE
     return values[start : start + size].reshape(shape)
 
@@ -102,6 +103,27 @@ def copy(_: Any, source: Any, at: Any, target: Any, to: Any, count: Any) -> Any:
 
     signature = types.none(source, types.intp, target, types.intp, types.intp)
     return (signature, generate) if _is_plain(source) and _is_plain(target) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Have the processor start on the panel that `fetch` would read. Any `at` is safe.
+
+    By itself it looks ahead in only a few rows at once.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        first = builder.bitcast(_address(context, builder, array, *arguments), cgutils.voidptr_t)
+        flags = [
+            cgutils.int32_t(flag) for flag in (0, 2, 1)
+        ]  # To read, into the second level, data.
+        kind = ir.FunctionType(ir.VoidType(), [first.type, *(flag.type for flag in flags)])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [first.type], kind)
+        for offset in range(0, WIDTH * array.dtype.bitwidth // 8, 4 * LINE):
+            builder.call(hint, [builder.gep(first, [cgutils.int32_t(offset)]), *flags])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate
 
 
 @intrinsic

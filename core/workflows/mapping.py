@@ -18,6 +18,7 @@ from ..io.gdal_access import FilePath
 from ..io.outputs.layers import Layer, LayerWriter, band_count, encode, require_geotiff_name
 from ..io.outputs.staging import Staging
 from ..options import plain_numbers
+from ..runtime.buffers import Buffers
 from ..runtime.cluster import check_cluster, cluster_map
 from ..runtime.pool import Result, default_workers, interruptible, parallel_map
 from ..runtime.progress import SILENT, Progress
@@ -151,9 +152,9 @@ def map_tiles(
     windows = cube.grid.bounds.split(*shape)
     found = False
     work = partial(_map_window, cube, step, halo, compact, {} if run.scheduler else layers)
-    results = map_windows(
-        work, windows, replace(run, workers=run.workers or _workers(cube, shape, halo, layers))
-    )
+    work = work if run.scheduler else partial(Buffers().lend, work)
+    workers = run.workers or _workers(cube, shape, halo, layers)
+    results = map_windows(work, windows, replace(run, workers=workers))
     with closing(results):
         for mapped in results:
             found = found or bool(mapped.arrays)

@@ -15,6 +15,7 @@ from osgeo import gdal, gdal_array
 
 from ...arrays import Array
 from ...errors import InputError
+from ...runtime import buffers
 from ...runtime.windows import Window
 from ..gdal_access import gdal_errors, gdal_options, open_unchecked
 from ..input_files import InputFiles
@@ -73,8 +74,8 @@ class _Layout:
     def empty(self, shape: tuple[int, int], bands: int, dtype: Any) -> Array:
         """(rows, cols, bands) in the file's memory order."""
         if self.by_pixel:
-            return np.empty((*shape, bands), dtype)
-        return np.empty((bands, *shape), dtype).transpose(1, 2, 0)
+            return buffers.empty((*shape, bands), dtype)
+        return buffers.empty((bands, *shape), dtype).transpose(1, 2, 0)
 
 
 class RasterReader:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.buffers import empty
 from ....runtime.jit import kernel
 from ....runtime.panels import LINE, WIDTH, copy, exp, fetch, filled, padded, put, room
 from ....stats.potts.lattice import NEIGHBOUR_STEPS
@@ -28,7 +29,7 @@ def smoothed(
     `guide` weighs the squared differences between neighbours in the leading channels.
     """
     planes = np.ascontiguousarray(planes, np.float32)
-    out = np.empty_like(planes) if out is None else out
+    out = empty(planes.shape) if out is None else out
     step, channels = 2 ** (level - 1), len(planes)
     margin = -(-step // LINE) * LINE
     length = padded(planes.shape[2]) + 2 * margin

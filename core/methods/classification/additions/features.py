@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.buffers import empty
 from ....runtime.factorisations import eigh, inv
 from ....runtime.products import matmul
 from ....runtime.windows import Scaling
@@ -124,7 +125,7 @@ class FeatureSpace:
                 else:
                     plain, first = planes, min(self.extras, EXTRA_COUNT)
                     if any(view.form == PLAIN for view in own):
-                        planes = np.empty_like(plain)
+                        planes = empty(plain.shape)
                         planes[:first] = plain[:first]
                     np.multiply(plain[first:], gain, out=planes[first:])
                     planes -= basis.offset[:, None, None]

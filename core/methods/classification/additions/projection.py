@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.buffers import empty
 from ....runtime.jit import kernel
 from ....runtime.lanes import choose
-from ....runtime.panels import ROWS, WIDTH, copy, fetch, filled, multiply_rows, put, room
+from ....runtime.panels import ROWS, WIDTH, copy, fetch, filled, multiply_rows, prefetch, put, room
 from ....runtime.windows import Scaling
-
-_CHUNK_VALUES = 2**17  # Converted at a time: long runs of each band, which the cache still holds.
 
 
 def project(
@@ -26,9 +25,9 @@ def project(
     stored = np.ascontiguousarray(planes if by_band else planes.transpose(1, 2, 0)).reshape(-1)
     terms = np.array(scaling or (np.ones(columns), np.zeros(columns)), np.float32)
     present = np.append(valid, np.zeros(WIDTH, bool)).astype(np.float32)
-    found = np.empty((axes.shape[1] + 1, *valid.shape), np.float32)
+    found = empty((axes.shape[1] + 1, *valid.shape))
     rooms = (
-        room(max(_CHUNK_VALUES // (columns * WIDTH), 1), columns, WIDTH),
+        room(columns, WIDTH),
         room(len(found), WIDTH),
     )
     matrix = np.array(axes.T, np.float32, order="C")
@@ -50,30 +49,29 @@ def _project(
     rooms: tuple[Array, Array],
 ) -> None:
     """`steps` lead through `stored` to the next band and pixel. `terms` are gains and offsets."""
-    (chunk, sums), size = rooms, len(present) - WIDTH
-    columns = chunk.shape[1]
-    for first in range(0, size, len(chunk) * WIDTH):
-        count = min(len(chunk) * WIDTH, size - first)
-        whole = count // WIDTH if steps[1] == 1 else 0
+    (spectra, sums), size = rooms, len(present) - WIDTH
+    columns = len(spectra)
+    for start in range(0, size, WIDTH):
+        count = min(WIDTH, size - start)
+        is_whole = steps[1] == 1 and count == WIDTH
+        for lane in range(0 if is_whole else count):
+            for band in range(columns):
+                spectra[band, lane] = stored[np.uintp(band * steps[0] + (start + lane) * steps[1])]
+        squares, shown = filled(0), fetch(present, start)
         for band in range(columns):
-            for panel in range(whole):
-                values = fetch(stored, band * steps[0] + first + panel * WIDTH)
-                put(chunk, (panel * columns + band) * WIDTH, values)
-        for pixel in range(whole * WIDTH, count):
-            for band in range(columns):
-                at = np.uintp(band * steps[0] + (first + pixel) * steps[1])
-                chunk[np.uintp(pixel // WIDTH), band, np.uintp(pixel % WIDTH)] = stored[at]
-        for start in range(first, first + count, WIDTH):
-            spectra = chunk[(start - first) // WIDTH]
-            squares, shown = filled(0), fetch(present, start)
-            for band in range(columns):
-                values = fetch(spectra, band * WIDTH) * terms[0, band] + terms[1, band]
-                values = choose(shown, values, 0)
-                put(spectra, band * WIDTH, values)
-                if band < bands:
-                    squares += values * values
-            put(sums, len(matrix) * WIDTH, squares / bands)
-            for row in range(0, len(matrix), ROWS):
-                multiply_rows(matrix, row, 0, columns, spectra, sums)
-            for row in range(len(sums)):
-                copy(sums, row * WIDTH, found, row * size + start, min(WIDTH, size - start))
+            at = band * steps[0] + start
+            values = fetch(stored, at) if is_whole else fetch(spectra, band * WIDTH)
+            values = choose(shown, values * terms[0, band] + terms[1, band], 0)
+            put(spectra, band * WIDTH, values)
+            if band < bands:
+                squares += values * values
+        put(sums, len(matrix) * WIDTH, squares / bands)
+        for row in range(0, len(matrix), ROWS):
+            last = min(row + ROWS, len(matrix))
+            for band in range(
+                row * columns // len(matrix), last * columns // len(matrix) * is_whole
+            ):
+                prefetch(stored, band * steps[0] + start + WIDTH)
+            multiply_rows(matrix, row, 0, columns, spectra, sums)
+            for axis in range(row, last + (last == len(matrix))):
+                copy(sums, axis * WIDTH, found, axis * size + start, count)

@@ -40,7 +40,7 @@ class PottsField:
         """`scores` (rows, cols, classes) with what the neighbours add to them."""
         if not self.beta:
             return scores
-        beliefs = self._beliefs(scores, lattice, progress).marginals
+        beliefs = self._field(scores, lattice, progress).marginals()
         return scores + np.float32(self.beta) * neighbour_sums(beliefs, lattice.neighbours)
 
     def decide(
@@ -50,15 +50,15 @@ class PottsField:
 
         `sharpening` (rows, cols) is each pixel's factor on the `sharpness`.
         """
-        field = self._beliefs(scores, lattice, progress)
-        return field.decide(self.beta, np.float32(self.sharpness) * sharpening)
+        return self._field(scores, lattice, progress).decide(
+            np.float32(self.sharpness) * sharpening
+        )
 
-    def _beliefs(self, scores: Array, lattice: Lattice, progress: Progress) -> MeanField:
+    def _field(self, scores: Array, lattice: Lattice, progress: Progress) -> MeanField:
         if self.beta and self.solver == METROPOLIS:
             labels = annealed_metropolis(
                 scores, lattice, self.beta, METROPOLIS_SWEEPS, self.seed, progress
             )
-            return MeanField(scores, lattice, one_hot(labels, scores.shape[2]))
-        field = MeanField(scores, lattice)
-        field.sweep(self.beta, MEAN_FIELD_SWEEPS, progress)
-        return field
+            return MeanField(scores, lattice, self.beta, 0, one_hot(labels, scores.shape[2]))
+        progress.check()
+        return MeanField(scores, lattice, self.beta, MEAN_FIELD_SWEEPS)
