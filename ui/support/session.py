@@ -93,6 +93,7 @@ class Session(QObject):
         self._offers: dict[str, Any] = {}
         self._to_image, self._to_training = Connections(), Connections()
         self._opening, self._reading = self.lane(quiet=True), self.lane()
+        self.preview_lane = self.lane(tr("HyperBayes preview"), quiet=True)
         self._opening.failed.connect(self._opening_failed)
         self._stale = self.delayed(self._read_areas)
         self.connections.add(self.project.layersWillBeRemoved, self._forget)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +20,8 @@ from ...core.errors import Cancelled, HyperBayesError
 from ...core.runtime.pool import interruptible
 from ...core.runtime.progress import Progress
 from .preload import load_scipy
+
+_PATIENCE_SECONDS = 0.6  # Of a lane that gives way. A first preview compiles for far longer.
 
 
 @dataclass
@@ -104,6 +107,7 @@ class Lane(QObject):
 
     With a `description` the work is a QgsTask, which the user sees and can cancel. Small and
     frequent work goes without, and has a thread of its own. Work must touch no layer or widget.
+    It waits a moment for that of the lane `ahead`, since Python runs one thread at a time.
     """
 
     busy_changed = pyqtSignal(bool)
@@ -115,6 +119,7 @@ class Lane(QObject):
         super().__init__()
         self.warnings: list[str] = []
         self.description = description
+        self.ahead: Lane | None = None
         self._job: _Job | None = None
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="hyperbayes-dock")
         self._ended.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
@@ -151,6 +156,7 @@ class Lane(QObject):
     def _perform(self, job: _Job) -> None:
         result, error, progress = None, None, Progress(job)
         try:
+            self._give_way(job)
             progress.check()
             with _quick_turns:
                 load_scipy()
@@ -165,6 +171,11 @@ class Lane(QObject):
             message = tr("Unexpected failure: {}. The log panel has the details.")
             error = HyperBayesError(message.format(repr(raised)))
         self._ended.emit(job, result, error)
+
+    def _give_way(self, job: _Job) -> None:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while self.ahead and self.ahead.busy and not job.cancelled and time.monotonic() < deadline:
+            time.sleep(0.01)
 
     def _deliver(self, job: _Job, result: Any, error: Exception | None) -> None:
         if job is not self._job:

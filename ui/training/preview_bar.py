@@ -117,7 +117,7 @@ class PreviewBar(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._lane = session.lane(tr("HyperBayes preview"), quiet=True)
+        self._lane = session.preview_lane
         self._painter: _Painter | None = None
         self._active, self._may_ask = False, True
         self.mode = CLASSES

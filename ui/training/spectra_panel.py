@@ -44,6 +44,7 @@ class SpectraPanel(QWidget):
         super().__init__()
         self._session = session
         self._lane = session.lane(quiet=True)
+        self._lane.ahead = session.preview_lane
         self.statistics: ClassStatistics | None = None
         self.measured: list[TrainingClass] = []
         self._warned: list[str] = []

@@ -25,6 +25,8 @@ from .raw_file import RawFile
 
 _MIN_BLOCK_PIXELS = 128**2  # Smaller blocks are grouped, since each read has a fixed cost.
 _FILES_A_READ = 32  # Checked for changes, so that a mosaic of thousands stays quick to read.
+# GDAL picks every second or third pixel several times more slowly than it reads them all.
+_FINE_STEP, _FINE_VALUES = 3, 40_000_000
 _RAW_DRIVERS = ("GTiff", "ENVI", "EHdr", "PDS")
 
 
@@ -38,6 +40,7 @@ class _Layout:
     by_pixel: bool
     block: tuple[int, int] | None
     virtual: bool
+    overviews: bool
     raw: RawFile | None
 
     @classmethod
@@ -57,7 +60,8 @@ class _Layout:
         by_pixel = structure.get("INTERLEAVE") == "PIXEL" and driver != "VRT"
         dtype = stored if plain else np.dtype(np.float32)
         raw = RawFile.of(dataset, Path(path))
-        return cls(bounds, len(bands), dtype, by_pixel, block, driver == "VRT", raw)
+        overviews = bands[0].GetOverviewCount() > 0
+        return cls(bounds, len(bands), dtype, by_pixel, block, driver == "VRT", overviews, raw)
 
     def cuts_blocks(self, window: Window) -> bool:
         if self.block is None:
@@ -128,6 +132,10 @@ class RasterReader:
         shape = math.ceil(window.height / step), math.ceil(window.width / step)
         as_stored = compact and layout.dtype.kind in "iu" and layout.dtype.itemsize <= 2
         values = layout.empty(shape, len(indices), layout.dtype if as_stored else np.float32)
+        is_small = window.height * window.width * len(indices) <= _FINE_VALUES
+        if 1 < step <= _FINE_STEP and is_small and not layout.overviews:
+            _thin(self._read(window, numbers, 1, True), values, layout.by_pixel)
+            return values
         if step == 1 and layout.cuts_blocks(window):
             with suppress(OSError, EOFError):  # Without scratch space, reading is only slower.
                 self._block_store(layout).read_into(values, window, indices, self._decode)
@@ -192,3 +200,15 @@ class RasterReader:
         if self._known_layout().virtual:
             self._idle[direct].clear()  # Only closing a VRT frees the blocks of its sources.
         return result is not None
+
+
+def _thin(whole: Array, out: Array, by_pixel: bool) -> None:
+    """Fill `out` with the pixel of `whole` at the middle of each of its own, as GDAL would."""
+    rows, cols = (
+        ((np.arange(few) + 0.5) * many / few).astype(int)
+        for few, many in zip(out.shape[:2], whole.shape)
+    )
+    if by_pixel:
+        out[:] = whole[np.ix_(rows, cols)]
+    else:
+        out.transpose(2, 0, 1)[:] = whole.transpose(2, 0, 1).take(rows, 1).take(cols, 2)

@@ -67,7 +67,7 @@ def _describe_cell(
 ) -> tuple[dict[View, Array], Array]:
     box = Window.around(places)
     halo = max(context.reach(view.level) for view in views)
-    tile = cube.read(box.padded(halo, cube.grid.bounds))
+    tile = cube.read(box.padded(halo, cube.grid.bounds), compact=True)
     rows, cols = (places - tile.window.origin).T
-    images = space.describe(tile.values, tile.valid, views)
+    images = space.describe(tile.values, tile.valid, views, tile.scaling)
     return {view: image[rows, cols] for view, image in images.items()}, tile.valid[rows, cols]

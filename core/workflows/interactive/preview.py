@@ -116,7 +116,8 @@ class Previewer:
         def place(cell: Window, _: Progress) -> None:
             stack = self._described.get((cell, step), partial(self._stack, space, cell, step))
             shared = cell.intersection(thinned)
-            source, target = stack[shared.slices_in(cell)], shared.slices_in(thinned)
+            source = stack.transpose(1, 2, 0)[shared.slices_in(cell)]
+            target = shared.slices_in(thinned)
             valid[target] = source[..., -1]
             for view, image in described.items():
                 image[target] = source[..., layers[view]]
@@ -127,13 +128,15 @@ class Previewer:
         return described, valid
 
     def _stack(self, space: FeatureSpace, cell: Window, step: int) -> Array:
-        """A cell's components in every view of the quick plan, and last its valid mask."""
+        """A cell's planes: its components in every view of the quick plan, then its valid mask."""
         halo = max(context.reach(view.level) for view in QUICK.views)
         padded = cell.padded(halo, _thinned(self._cube.grid.bounds, step))
-        tile = forgetful(self._cube).read(self._covered(padded, step), step)
-        images = space.describe(tile.values, tile.valid, QUICK.views)
-        planes = [*(images[view] for view in QUICK.views), tile.valid[..., None]]
-        return np.concatenate([plane[cell.slices_in(padded)] for plane in planes], axis=2)
+        tile = forgetful(self._cube).read(self._covered(padded, step), step, compact=True)
+        images = space.describe(tile.values, tile.valid, QUICK.views, tile.scaling)
+        parts = [*(images[view] for view in QUICK.views), tile.valid[..., None]]
+        stack = np.empty((sum(part.shape[2] for part in parts), *cell.shape), np.float32)
+        inner = [part[cell.slices_in(padded)].transpose(2, 0, 1) for part in parts]
+        return np.concatenate(inner, out=stack)
 
     def _covered(self, thinned: Window, step: int) -> Window:
         return _scaled(thinned, step).intersection(self._cube.grid.bounds)
