@@ -42,6 +42,7 @@ from ...core.io.cubes.scene import Scene
 from ...core.runtime.progress import Progress
 from ..training.classes import Key, TrainingClass, drawn_classes
 from ..training.layer import Training
+from .previews import Previews
 from .tasks import Lane
 from .widgets import Connections
 
@@ -83,6 +84,7 @@ class Session(QObject):
         self._scene: Scene | None = None
         self.cube: Cube | None = None
         self.whole_cube: Cube | None = None
+        self.previews: Previews | None = None
         self.excluded = np.array([], int)
         self.training: Training | None = None
         self.areas: Areas | None = None
@@ -281,7 +283,7 @@ class Session(QObject):
             timer.blockSignals(True)
         for lane in self._lanes:
             lane.close()
-        self.cube = self.whole_cube = None
+        self.cube = self.whole_cube = self.previews = None
 
     def _ask_to_edit(self, layer: QgsVectorLayer) -> bool:
         text = tr(
@@ -327,7 +329,7 @@ class Session(QObject):
 
     def _open_image(self) -> None:
         self._opening.cancel()
-        self._scene = None
+        self._scene = self.previews = None
         self.cube, self.whole_cube, self.image_problem = None, None, ""
         if self.image is not None:
             try:
@@ -348,6 +350,7 @@ class Session(QObject):
 
     def _use_bands(self, whole: Cube, keep: Array) -> None:
         self.cube = whole if keep.all() else whole.subset(keep)
+        self.previews = Previews(self.cube)
         self.excluded = whole.bands.numbers[~keep]
         self.image_changed.emit()
         self.areas_changed.emit()

@@ -18,17 +18,16 @@ from ...core.errors import MissingDependency
 from ...core.io.areas.features import Areas
 from ...core.io.cubes.grid import Grid
 from ...core.io.outputs.styles import RAMPS
-from ...core.runtime.dependencies import require_numba
 from ...core.runtime.progress import Progress
 from ...core.runtime.windows import Window
 from ..support.places import from_wkb, map_crs
+from ..support.previews import Previews
 from ..support.session import Session
 from ..support.widgets import Note, button, column, row
 from .overlay import Overlay, coloured_image
 
 if TYPE_CHECKING:
-    from ...core.io.cubes.cube import Cube
-    from ...core.workflows.interactive.preview import Preview, Previewer
+    from ...core.workflows.interactive.preview import Preview
 
 CLASSES, UNCERTAINTY = "classes", "uncertainty"
 _UNSURE = 0.25  # A chance of one in four that the class is wrong.
@@ -50,31 +49,22 @@ class Painting:
     novel_share: float
 
 
-class _Painter:
-    """The work on one cube. It is made on the GUI thread, and loads the kernels off it."""
-
-    def __init__(self, cube: Cube) -> None:
-        self.cube = cube
-        self._previewer: Previewer | None = None
-
-    def paint(self, areas: Areas, field: str, view: Window, progress: Progress) -> Painting:
-        require_numba(progress)
-        from ...core.workflows.interactive.preview import Previewer
-
-        self._previewer = self._previewer or Previewer(self.cube)
-        preview = self._previewer.preview(areas, field, view, progress)
-        valid = preview.classes >= 0
-        shades = np.minimum(preview.uncertainty * (_SHADES / _FULL_DOUBT), _SHADES - 1)
-        layers = {
-            CLASSES: (preview.classes, [QColor(colour) for colour in preview.legend.colours]),
-            UNCERTAINTY: (shades, _doubt_colours()),
-        }
-        images = {mode: _image(preview, *layer) for mode, layer in layers.items()}
-        unsure, novel = (
-            float(marked.sum() / max(valid.sum(), 1))
-            for marked in (preview.uncertainty[valid] > _UNSURE, preview.novel)
-        )
-        return Painting(preview, images, _outlines(areas, self.cube.grid, view), unsure, novel)
+def _paint(
+    previews: Previews, areas: Areas, field: str, view: Window, progress: Progress
+) -> Painting:
+    preview = previews.previewer(progress).preview(areas, field, view, progress)
+    valid = preview.classes >= 0
+    shades = np.minimum(preview.uncertainty * (_SHADES / _FULL_DOUBT), _SHADES - 1)
+    layers = {
+        CLASSES: (preview.classes, [QColor(colour) for colour in preview.legend.colours]),
+        UNCERTAINTY: (shades, _doubt_colours()),
+    }
+    images = {mode: _image(preview, *layer) for mode, layer in layers.items()}
+    unsure, novel = (
+        float(marked.sum() / max(valid.sum(), 1))
+        for marked in (preview.uncertainty[valid] > _UNSURE, preview.novel)
+    )
+    return Painting(preview, images, _outlines(areas, previews.cube.grid, view), unsure, novel)
 
 
 def _image(preview: Preview, codes: Array, colours: list[QColor]) -> QImage:
@@ -118,7 +108,7 @@ class PreviewBar(QWidget):
         super().__init__()
         self._session = session
         self._lane = session.preview_lane
-        self._painter: _Painter | None = None
+        self._previews: Previews | None = None
         self._active, self._may_ask = False, True
         self.mode = CLASSES
         self.painting: Painting | None = None
@@ -164,7 +154,7 @@ class PreviewBar(QWidget):
 
     def dispose(self) -> None:
         self._session.canvas.scene().removeItem(self.overlay)
-        self._painter = self.painting = None
+        self._previews = self.painting = None
 
     def _view_moved(self) -> None:
         self._moved.start()
@@ -181,12 +171,16 @@ class PreviewBar(QWidget):
 
     def _refresh(self) -> None:
         """The old picture stays on the map until the new one is ready."""
-        cube, areas, training = self._session.cube, self._session.areas, self._session.training
+        previews, areas, training = (
+            self._session.previews,
+            self._session.areas,
+            self._session.training,
+        )
         self._lane.cancel()
-        if self._painter is None or self._painter.cube is not cube:
-            self._painter = None if cube is None else _Painter(cube)
+        if self._previews is None or self._previews is not previews:
+            self._previews = previews
             self._blank()
-        if not self._active or not self.mode or self._painter is None:
+        if not self._active or not self.mode or self._previews is None:
             self._blank()
         elif training is None:
             self._blank(tr("Press Draw or Grow to start, or choose a layer of areas."))
@@ -194,12 +188,14 @@ class PreviewBar(QWidget):
             return
         elif len(training.drawn) < 2:
             self._blank(tr("The preview starts once two classes are drawn."))
-        elif (view := self._view(self._painter.cube.grid)).is_empty:
+        elif (view := self._view(self._previews.cube.grid)).is_empty:
             self._blank(tr("The image is out of view."))
         else:
             first = tr("Starting. The first preview on a computer takes a while.")
             self.note.say(first if self.painting is None else tr("Updating…"))
-            self._lane.submit(partial(self._painter.paint, areas, training.field, view), self._show)
+            self._lane.submit(
+                partial(_paint, self._previews, areas, training.field, view), self._show
+            )
 
     def _view(self, grid: Grid) -> Window:
         session = self._session
@@ -217,9 +213,9 @@ class PreviewBar(QWidget):
         return Window(*map(int, start), *map(int, stop - start))
 
     def _show(self, painting: Painting) -> None:
-        if self._painter is None:
+        if self._previews is None:
             return
-        self.painting, grid, preview = painting, self._painter.cube.grid, painting.preview
+        self.painting, grid, preview = painting, self._previews.cube.grid, painting.preview
         image = painting.images[self.mode]
         self.overlay.cover(image, painting.outlines, grid, preview.window, self._session.crs)
         text = tr("Unsure of {:.0f} % of the view.").format(100 * painting.unsure_share)

@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 from qgis.core import QgsGeometry, QgsPointXY, QgsRectangle, QgsWkbTypes
 from qgis.gui import QgsRubberBand
@@ -16,15 +15,12 @@ from qgis.PyQt.QtWidgets import QWidget
 from ...algorithms.support.text import tr
 from ...core.io.areas.features import Areas
 from ...core.io.areas.legend import class_key
-from ...core.runtime.dependencies import require_numba
 from ...core.runtime.progress import Progress
 from ..support.places import from_wkb, map_crs, reprojected
+from ..support.previews import Previews
 from ..support.session import Session
 from ..support.widgets import STRETCH, Note, Table, button, page, row
 from .classes import TrainingClass, drawn_classes
-
-if TYPE_CHECKING:
-    from ...core.io.cubes.cube import Cube
 
 _PLACES = 10
 _MOST_SUSPECTS = 200
@@ -66,12 +62,12 @@ def _examples(areas: Areas, field: str) -> dict[str, Examples]:
     return {e.name: tuple(outlines[e.key][:_EXAMPLES]) for e in drawn_classes(areas, field)}
 
 
-def _suspects(cube: Cube, areas: Areas, field: str, progress: Progress) -> Search:
-    require_numba(progress)
+def _suspects(previews: Previews, areas: Areas, field: str, progress: Progress) -> Search:
+    space = previews.previewer(progress).space(progress)
     from ...core.workflows.classification import label_check
     from ...core.workflows.mapping import Run
 
-    checks = label_check.check_labels(cube, areas, field, run=Run(progress))
+    checks = label_check.check_areas(previews.cube, areas, field, 0, Run(progress), space)
     examples = _examples(areas, field)
     findings = [
         Finding(
@@ -88,19 +84,14 @@ def _suspects(cube: Cube, areas: Areas, field: str, progress: Progress) -> Searc
     return findings[:_MOST_SUSPECTS], remark
 
 
-def _places(cube: Cube, areas: Areas, field: str, progress: Progress) -> Search:
-    require_numba(progress)
+def _places(previews: Previews, areas: Areas, field: str, progress: Progress) -> Search:
+    model = previews.previewer(progress).model(areas, field, progress.part(0, 0.3))
     from ...core.methods.classification.model import NOVEL
-    from ...core.methods.classification.settings import ClassifierSettings
     from ...core.workflows.classification.suggestions import suggest_training
-    from ...core.workflows.classification.training import train_classifier
     from ...core.workflows.interactive.memory import forgetful
     from ...core.workflows.mapping import Run
 
-    run = Run(progress)
-    model = train_classifier(
-        cube, areas, field, ClassifierSettings("quick"), run=run.part(0, 0.3)
-    ).model
+    cube, run = forgetful(previews.cube), Run(progress.part(0.3, 1))
     examples = _examples(areas, field)
     return [
         Finding(
@@ -112,7 +103,7 @@ def _places(cube: Cube, areas: Areas, field: str, progress: Progress) -> Search:
             is_feature=False,
             is_novel=place.novelty > NOVEL,
         )
-        for place in suggest_training(forgetful(cube), model, count=_PLACES, run=run.part(0.3, 1))
+        for place in suggest_training(cube, model, count=_PLACES, run=run)
         if place.doubt >= _LEAST_DOUBT
     ], ""
 
@@ -206,9 +197,10 @@ class ReviewPanel(QWidget):
             self._list(findings)
             self.note.say(f"{tr('Click a row to go there.') if findings else if_none} {remark}")
 
-        cube, areas, training = self._session.cube, self._session.areas, self._session.training
-        if cube is not None and areas is not None and training is not None:
-            self._lane.submit(partial(search, cube, areas, training.field), found)
+        session = self._session
+        previews, areas, training = session.previews, session.areas, session.training
+        if previews is not None and areas is not None and training is not None:
+            self._lane.submit(partial(search, previews, areas, training.field), found)
 
     def _list(self, findings: list[Finding]) -> None:
         """The map goes to the first suspect feature. Places are all marked, and it stays."""

@@ -65,6 +65,9 @@ class BlockStore:
             for col in range(window.col // width * width, window.col + window.width, width)
         ]
 
+    def holds(self, window: Window) -> bool:
+        return all(block in self._slots for block in self.blocks(window))
+
     def read_into(
         self, out: Array, window: Window, indices: Array, decode: Callable[[Window, Array], Array]
     ) -> None:

@@ -136,7 +136,9 @@ class RasterReader:
         if 1 < step <= _FINE_STEP and is_small and not layout.overviews:
             _thin(self._read(window, numbers, 1, True), values, layout.by_pixel)
             return values
-        if step == 1 and layout.cuts_blocks(window):
+        if step == 1 and (
+            layout.cuts_blocks(window) or (self._store and self._store.holds(window))
+        ):
             with suppress(OSError, EOFError):  # Without scratch space, reading is only slower.
                 self._block_store(layout).read_into(values, window, indices, self._decode)
                 return values

@@ -12,6 +12,7 @@ from ...io.areas.features import Areas, read_areas
 from ...io.areas.training import TrainingPixels, read_training
 from ...io.cubes.cube import Cube, Scene
 from ...io.gdal_access import FilePath
+from ...methods.classification.additions.features import FeatureSpace
 from ...methods.classification.additions.plans import REVIEW
 from ...methods.classification.additions.review import SUSPECT_FROM, Judgement, review
 from ...methods.classification.sample import LabelledPixels
@@ -68,13 +69,25 @@ def check_labels(
         run: Progress, tile size, workers and Dask scheduler.
     """
     require_seed(seed)
-    cube = (scene if isinstance(scene, Cube) else open_scene(scene, run)).with_extras()
-    areas = read_areas(training)
+    cube = scene if isinstance(scene, Cube) else open_scene(scene, run)
+    return check_areas(cube, read_areas(training), class_field, seed, run)
+
+
+def check_areas(
+    cube: Cube,
+    areas: Areas,
+    class_field: str,
+    seed: int,
+    run: Run,
+    space: FeatureSpace | None = None,
+) -> list[LabelCheck]:
+    """`check_labels`. `space` is an earlier `learn_features` of this cube."""
+    cube = cube.with_extras()
     per_class = _PIXELS_A_CLASS + len(areas.features)  # Features take turns, so each gets a pixel.
     read = partial(read_training, cube, areas, class_field, per_class, seed)
     found = interruptible(read, run.progress.part(0, 0.15))
     pixels, groups = _few_of_each(found.pixels, seed)
-    space = learn_features(cube, run.part(0.15, 0.25))
+    space = space or learn_features(cube, run.part(0.15, 0.25))
     judged, features, counts = np.unique(pixels.features, return_inverse=True, return_counts=True)
     labelled = LabelledPixels(pixels.places, features, pixels.labels)
     described, _ = describe_places(cube, space, REVIEW.views, pixels.places, run.part(0.25, 0.4))

@@ -64,7 +64,7 @@ class Previewer:
 
     def preview(self, areas: Areas, field: str, view: Window, progress: Progress) -> Preview:
         """`view` lies within the scene. One of more than `MOST_PIXELS` is thinned."""
-        model = self._model(areas, field, progress.part(0, 0.5))
+        model = self.model(areas, field, progress.part(0, 0.5))
         step = math.ceil(math.sqrt(view.height * view.width / MOST_PIXELS))
         thinned = _thinned(view, step)
         classes, doubt = np.empty(thinned.shape, np.int16), np.empty(thinned.shape, np.float32)
@@ -79,18 +79,29 @@ class Previewer:
             classes[at], doubt[at], novel[at] = found
         return Preview(self._covered(thinned, step), step, model.legend, classes, doubt, novel)
 
-    def _model(self, areas: Areas, field: str, progress: Progress) -> TrainedClassifier:
+    def space(self, progress: Progress) -> FeatureSpace:
+        return self._descriptions(progress).space
+
+    def model(self, areas: Areas, field: str, progress: Progress) -> TrainedClassifier:
+        """Only new pixels are described. The small fit is whole, so no order of edits sways it."""
         fitted = self._fitted
         if fitted is None or fitted[:2] != (areas, field):
-            if self._training is None:
-                space = learn_features(forgetful(self._cube), Run(progress.part(0, 0)))
-                self._training = Descriptions(forgetful(self._cube), space)
-            settings, run, known = ClassifierSettings("quick"), Run(progress), self._training
+            settings, run, known = (
+                ClassifierSettings("quick"),
+                Run(progress),
+                self._descriptions(progress),
+            )
             model = train_classifier(
                 self._cube, areas, field, settings, known.space, run, describer=known
             ).model
             self._fitted = fitted = (areas, field, model)
         return fitted[2]
+
+    def _descriptions(self, progress: Progress) -> Descriptions:
+        if self._training is None:
+            space = learn_features(forgetful(self._cube), Run(progress.part(0, 0)))
+            self._training = Descriptions(forgetful(self._cube), space)
+        return self._training
 
     def _view(
         self, space: FeatureSpace, thinned: Window, step: int, progress: Progress

@@ -13,6 +13,7 @@ import numpy as np
 from ... import workflows as hb
 from ...io.cubes.cube import open_cube
 from ...runtime.progress import SILENT
+from ...runtime.windows import Scaling
 from ..mapping import Run
 from ..sample_scene.writing import create_tiny_scene
 from .launcher import FINISHED, WANTED
@@ -67,6 +68,18 @@ def _classify(stage: Stage, method: str = "automatic") -> None:
     hb.classify(*files, model=stage.model, method=method, run=_RUN)
 
 
+def _integers(stage: Stage) -> None:
+    """Most sensors' files hold 16 bits, which some kernels read as they are."""
+    from ...methods.classification.additions import projection
+    from ...stats.least_squares import project
+
+    for kind in (np.int16, np.uint16):
+        values, scaling = np.ones((4, 8, 3), kind), Scaling(np.ones(3), np.zeros(3))
+        projection.project(values, values[..., 0] > 0, np.eye(3), 3, scaling)
+        for order in "CF":
+            project(np.array(values.reshape(-1, 3), order=order), np.eye(3), scaling)
+
+
 def _extract(stage: Stage) -> None:
     hb.extract_endmembers(stage.scene, stage.output.with_suffix(".csv"), run=_RUN)
 
@@ -108,6 +121,7 @@ REHEARSALS: dict[Callable[[Stage], None], tuple[str, ...]] = {
     _inspect: (),
     _unmix: ("unmix",),
     _classify: ("classify", "applyclassifier"),
+    _integers: (),
     _extract: ("extractendmembers",),
     _nonlinear: ("unmixnonlinear",),
     _match: ("matchlibrary",),

@@ -5,8 +5,8 @@ import pytest
 from scipy.special import softmax
 
 from hyperbayes.core.stats.potts import sweeps as potts
-from hyperbayes.core.stats.potts.lattice import Lattice, neighbour_sums
-from hyperbayes.core.stats.potts.mean_field import mean_field
+from hyperbayes.core.stats.potts.lattice import COLOURS, Lattice, neighbour_sums
+from hyperbayes.core.stats.potts.mean_field import MeanField, mean_field
 
 VALID = np.array([[True, True, True], [True, False, True]])
 WEIGHTS = np.random.default_rng(0).normal(size=(2, 3, 3))
@@ -63,3 +63,22 @@ def test_a_window_agrees_with_the_whole_away_from_its_edge():
     whole = mean_field(weights, Lattice(valid), 0.6, 3)
     part = mean_field(weights[5:, 7:], Lattice(valid[5:, 7:], (5, 7)), 0.6, 3)
     assert np.array_equal(whole[17:, 19:], part[12:, 12:])
+
+
+@pytest.mark.parametrize("shape", [(45, 150), (700, 5), (1, 1)])
+@pytest.mark.parametrize("neighbours", [4, 8])
+def test_overlapping_passes_give_what_one_colour_after_another_would(shape, neighbours):
+    generator = np.random.default_rng(2)
+    weights, valid = generator.normal(size=(*shape, 5)), generator.random(shape) < 0.9
+    lattice, sharpness = Lattice(valid, (3, 6), neighbours), generator.uniform(0.5, 2, shape)
+    rows, cols = np.indices(shape) + np.reshape(lattice.origin, (2, 1, 1))
+    expected = softmax(weights, axis=2) * valid[..., None]
+    for row, col in [*COLOURS] * 3:
+        own = valid & (rows % 2 == row) & (cols % 2 == col)
+        expected[own] = softmax(weights + 0.4 * neighbour_sums(expected, neighbours), axis=2)[own]
+    np.testing.assert_allclose(mean_field(weights, lattice, 0.4, 3), expected, atol=1e-5)
+    scores = sharpness[..., None] * (weights + 0.4 * neighbour_sums(expected, neighbours))
+    shares, labels, highest = MeanField(weights, lattice, 0.4, 3).decide(sharpness)
+    np.testing.assert_allclose(shares[valid], softmax(scores, axis=2)[valid], atol=1e-5)
+    assert np.array_equal(labels[valid], scores.argmax(axis=2)[valid])
+    assert np.array_equal(highest[valid], shares.max(axis=2)[valid])

@@ -14,6 +14,7 @@ from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.workflows.interactive.preview import Previewer
 from hyperbayes.core.workflows.nonlinear.inspection import inspect_pixel
 from hyperbayes.core.workflows.warm_up.rehearsals import REHEARSALS, Stage
+from osgeo import gdal
 import gc, numba
 
 def signatures():
@@ -33,6 +34,11 @@ inspect_pixel(cube, "library.csv", 20, 20)
 hb.unmix("scene.tif", "library.csv", "shares.tif", residual="residual.tif")
 hb.classify("scene.tif", areas, "class_id", "map.tif", uncertainty="doubt.tif", model="model.hbm")
 hb.suggest_training(cube, "model.hbm")
+for kind, order in ((gdal.GDT_Int16, "BAND"), (gdal.GDT_UInt16, "PIXEL")):
+    stretch = {"scaleParams": [[0, 1, 0, 10_000]], "creationOptions": [f"INTERLEAVE={order}"]}
+    gdal.Translate(f"{order}.tif", "scene.tif", outputType=kind, noData=0, **stretch)
+    hb.unmix(f"{order}.tif", "library.csv", "shares.tif")
+    hb.apply_classifier(f"{order}.tif", "model.hbm", "map.tif")
 assert rehearsed and signatures() == rehearsed, signatures() - rehearsed
 """
 

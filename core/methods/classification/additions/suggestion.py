@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ....arrays import Array
 from ....runtime.factorisations import solve
@@ -79,7 +78,11 @@ def choose_places(
     """
     across = _kernel(known, points)
     explained = solve(_kernel(known, known) + LABEL_NOISE * np.eye(len(known)), across)
-    covariance: Array = _kernel(points, points) - matmul(across.T, explained)
+    covariance = _kernel(points, points)
+    covariance -= matmul(across.T, explained)
+    # What the choices explain is kept as rows of `shares`, which spares updating the matrix.
+    own, squares = np.diag(covariance).copy(), np.einsum("ij,ij->i", covariance, covariance)
+    shares = np.zeros((count, len(points)))
     total = max(np.trace(covariance), 1e-12)
     need, turns = np.minimum(doubt / UNSURE, 1), np.ones(likely.max() + 1)
     free = np.ones(len(points), bool)
@@ -88,24 +91,27 @@ def choose_places(
     benefits = []
     while free.any() and len(chosen) < count:
         progress.update(len(chosen) / count)
-        variances = np.diag(covariance) + LABEL_NOISE
-        removed = (
-            np.einsum("ij,ij->i", covariance, covariance)
-            / variances
-            * need
-            / np.sqrt(turns[likely])
-        )
+        removed = squares / (own + LABEL_NOISE) * need / np.sqrt(turns[likely])
         novel = novel & free & (3 * len(chosen) < count)
         best = int(np.argmax(np.where(novel if novel.any() else free, removed, -1)))
-        own = np.diag(covariance)
-        novel &= covariance[best] < _ALIKE * np.sqrt(np.abs(own[best] * own))
+        row = covariance[best] - matmul(shares[:, best], shares)
+        novel &= row < _ALIKE * np.sqrt(np.abs(own[best] * own))
+        share = row / np.sqrt(own[best] + LABEL_NOISE)
+        product = matmul(covariance, share) - matmul(matmul(shares, share), shares)
+        squares -= share * (2 * product - share * np.square(share).sum())
+        own -= np.square(share)
+        shares[len(chosen)] = share
         chosen.append(best)
         turns[likely[best]] += 1
         benefits.append(removed[best] / total)
-        covariance -= np.outer(covariance[best], covariance[best] / variances[best])
         free &= np.hypot(*(places - places[best]).T) >= spacing
     return np.array(chosen), np.array(benefits)
 
 
 def _kernel(one: Array, other: Array) -> Array:
-    return 1 / (1 + cdist(one, other, "sqeuclidean"))
+    centre = other.mean(axis=0, dtype=float)
+    one, other = one - centre, other - centre
+    values = matmul(-2 * one, other.T)
+    values += 1 + np.square(one).sum(axis=1, keepdims=True)
+    values += np.square(other).sum(axis=1)
+    return np.reciprocal(values, out=values)  # type: ignore[no-any-return]
