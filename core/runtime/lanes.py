@@ -5,7 +5,7 @@ Written on lanes, the same code runs on `WIDTH` pixels at once and keeps its sum
 LLVM splits a lane value into whatever vectors the processor has. No lane affects another.
 
 Lanes support + − × ÷ with each other and with numbers, and exist only inside kernels.
-A float32 array gives lanes of `SINGLE_WIDTH` float32 values; `sqrt` does not take those.
+A float32 array gives lanes of `SINGLE_WIDTH` float32 values, or of `SHORT_WIDTH` to `load_short`.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from .jit import kernel
 
 WIDTH = 16  # Several vector registers, so that dependent sums overlap.
 SINGLE_WIDTH = 64  # The same for float32, whose loops are shorter.
+SHORT_WIDTH = 2 * WIDTH  # float32 in the room of float64 lanes, for code that serves both.
 
 Lanes = Any
 
@@ -42,6 +43,7 @@ class LanesType(types.Type):
 
 _LANES = LanesType(types.float64, WIDTH)
 _BY_DTYPE = {kind.dtype: kind for kind in (_LANES, LanesType(types.float32, SINGLE_WIDTH))}
+_SHORT = {**_BY_DTYPE, types.float32: LanesType(types.float32, SHORT_WIDTH)}
 
 
 @register_model(LanesType)
@@ -107,20 +109,29 @@ def _holds_rows(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype in _BY_DTYPE and array.layout == "C"
 
 
-def _row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _row_address(lanes: Any, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    vector = context.get_value_type(_BY_DTYPE[signature.args[0].dtype])
-    return builder.gep(builder.bitcast(data, vector.as_pointer()), [arguments[1]])
+    first = builder.bitcast(data, context.get_value_type(lanes).as_pointer())
+    return builder.gep(first, [arguments[1]])
+
+
+def _loading(kinds: dict[Any, LanesType], array: Any) -> Any:
+    def generate(*call: Any) -> Any:
+        return call[1].load(_row_address(kinds[array.dtype], *call), align=4)
+
+    return (kinds[array.dtype](array, types.intp), generate) if _holds_rows(array) else None
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
     """Row `row` of a contiguous float array, seen as rows of lanes."""
+    return _loading(_BY_DTYPE, array)
 
-    def generate(*call: Any) -> Any:
-        return call[1].load(_row_address(*call), align=4)
 
-    return (_BY_DTYPE[array.dtype](array, types.intp), generate) if _holds_rows(array) else None
+@intrinsic
+def load_short(_: Any, array: Any, row: Any) -> Any:
+    """As `load`, but a float32 row has `SHORT_WIDTH` values."""
+    return _loading(_SHORT, array)
 
 
 @intrinsic
@@ -144,10 +155,11 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Write the row that `load` reads."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _row_address(context, builder, signature, arguments), align=4)
+        address = _row_address(value, context, builder, signature, arguments)
+        builder.store(arguments[2], address, align=4)
         return context.get_dummy_value()
 
-    fits = _holds_rows(array) and value == _BY_DTYPE[array.dtype]
+    fits = _holds_rows(array) and isinstance(value, LanesType) and value.dtype == array.dtype
     return (types.none(array, types.intp, value), generate) if fits else None
 
 
@@ -161,6 +173,12 @@ def spread(_: Any, number: Any) -> Any:
 def spread_single(_: Any, number: Any) -> Any:
     """The same number in every float32 lane."""
     return _BY_DTYPE[types.float32](number), lambda *call: as_vectors(*call)[0]
+
+
+@intrinsic
+def spread_like(_: Any, lanes: Any, number: Any) -> Any:
+    """The same number in every one of such `lanes`."""
+    return lanewise(lambda _, __, vector: vector, lanes, number)
 
 
 @intrinsic
@@ -186,7 +204,8 @@ def minimum(_: Any, value: Any, bound: Any) -> Any:
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
-        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
+        kind = ir.FunctionType(vector.type, [vector.type])
+        name = f"llvm.sqrt.v{value.width}f{value.dtype.bitwidth}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
 
     return lanewise(emit, value)

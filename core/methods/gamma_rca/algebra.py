@@ -1,4 +1,7 @@
-"""Dense algebra on a block of pixels. Entry (i, k) of a pixel's matrix is row i·size + k."""
+"""Dense algebra on a block of pixels. Entry (i, k) of a pixel's matrix is row i·size + k.
+
+A block is `WIDTH` pixels in float64, or `SHORT_WIDTH` in float32.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...runtime.jit import inline_kernel, kernel
-from ...runtime.lanes import WIDTH, Lanes, load, maximum, spread, store
+from ...runtime.lanes import WIDTH, Lanes, load_short as load, maximum, spread, spread_like, store
 
 _CACHE_LINE = 64  # Bytes.
 
@@ -22,6 +25,17 @@ def scratch(rows: int) -> Array:
 @inline_kernel
 def add(array: Array, row: int, value: Lanes) -> None:
     store(array, row, load(array, row) + value)
+
+
+@kernel
+def exp(value: Lanes, halvings: int) -> Lanes:
+    """A short series, squared `halvings` times. Good to 1e-6 for |value| up to 2^(halvings − 2)."""
+    part, power = value * (1 / (1 << halvings)), spread_like(value, 1.0)
+    for order in range(8, 0, -1):
+        power = 1.0 + power * (part * (1 / order))
+    for _ in range(halvings):
+        power *= power
+    return power
 
 
 @kernel
@@ -44,7 +58,8 @@ def factorise(shared: Array, diagonal: Array, factor: Array, work: Array) -> Non
         store(factor, j * size + j, inverse)
         for a in range(j + 1, size, 3):
             b, c = min(a + 1, size - 1), min(a + 2, size - 1)
-            of_a, of_b, of_c = spread(shared[a, j]), spread(shared[b, j]), spread(shared[c, j])
+            of_a, of_b = spread_like(pivot, shared[a, j]), spread_like(pivot, shared[b, j])
+            of_c = spread_like(pivot, shared[c, j])
             for k in range(j):
                 weighted = load(work, k)
                 of_a -= weighted * load(factor, a * size + k)
@@ -57,16 +72,24 @@ def factorise(shared: Array, diagonal: Array, factor: Array, work: Array) -> Non
 
 @kernel
 def multiply(shared: Array, vector: Array, product: Array) -> None:
-    for i in range(len(shared)):
-        entry = spread(0.0)
-        for k in range(len(shared)):
-            entry += shared[i, k] * load(vector, k)
-        store(product, i, entry)
+    """Four rows at a time, since independent sums overlap in the processor."""
+    last = len(shared) - 1
+    for a in range(0, last + 1, 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        of_a = of_b = of_c = of_d = spread(0.0)
+        for k in range(shared.shape[1]):
+            entry = load(vector, k)
+            of_a, of_b = of_a + shared[a, k] * entry, of_b + shared[b, k] * entry
+            of_c, of_d = of_c + shared[c, k] * entry, of_d + shared[d, k] * entry
+        store(product, a, of_a)
+        store(product, b, of_b)
+        store(product, c, of_c)
+        store(product, d, of_d)
 
 
 @kernel
 def dot(left: Array, right: Array, start: int, stop: int) -> Lanes:
-    total = spread(0.0)
+    total = spread_like(load(left, 0), 0.0)
     for i in range(start, stop):
         total += load(left, i) * load(right, i)
     return total
@@ -76,9 +99,10 @@ def dot(left: Array, right: Array, start: int, stop: int) -> Lanes:
 def energies(gram: Array, materials: int, x: Array, plain: Array) -> tuple[Lanes, Lanes]:
     """‖φ‖² and the squared residual of `x`. `gram` is GGᵀ; `plain` holds Gy and then ‖y‖²."""
     size = len(gram)
-    energy, misfit = spread(0.0), load(plain, size)
+    misfit = load(plain, size)
+    energy = zero = spread_like(misfit, 0.0)
     for i in range(size):
-        linear, nonlinear = spread(0.0), spread(0.0)
+        linear = nonlinear = zero
         for k in range(min(i, materials)):
             linear += gram[i, k] * load(x, k)
         for k in range(materials, i):

@@ -19,7 +19,10 @@ from .settings import GammaRCASettings
 
 
 class Engines:
-    """What both engines need of one set of pixels."""
+    """What both engines need of one set of pixels.
+
+    `in_bulk` is for the fast engine on tiles: it takes long batches, and float32 if that will do.
+    """
 
     def __init__(
         self,
@@ -29,21 +32,23 @@ class Engines:
         settings: GammaRCASettings,
         progress: Progress,
         workers: int,
+        in_bulk: bool = False,
     ) -> None:
         self.model, self.pixels, self.settings, self.workers = model, pixels, settings, workers
+        self.in_bulk = in_bulk
         self.field = GammaField(pixels.rows, pixels.cols)
         self.inexact = isinstance(model, InexactMixing)
         kind = InexactBatch if self.inexact else Batch
         self.batches = each(
             lambda span: kind(pixels.spectra, span, trusted, model),
-            spans(len(pixels), len(model.basis)),
+            spans(len(pixels), len(model.basis), in_bulk),
             progress,
             workers,
         )
 
     def approximate(self, learn_smoothness: bool, progress: Progress) -> Approximation:
         problem = (self.model, self.batches, self.field, self.settings.threshold)
-        result = approximate(*problem, learn_smoothness, progress, self.workers)
+        result = approximate(*problem, learn_smoothness, self.in_bulk, progress, self.workers)
         self.model = replace(self.model, smoothness=float(result.smoothness[-1]))
         return result
 

@@ -49,7 +49,9 @@ class GammaRCA:
         """Of any set of pixels, with the scene-wide parameters held."""
         settings, everyone = self.settings, np.ones(len(pixels), bool)
         starting, running = engine_progress(settings, progress)
-        run = Engines(self.mixing, pixels, everyone, settings, starting.part(0, 0.2), 1)
+        run = Engines(
+            self.mixing, pixels, everyone, settings, starting.part(0, 0.2), 1, settings.fast
+        )
         start = run.approximate(False, starting.part(0.2, 1))
         if settings.fast:
             return run.restored(start.posterior)

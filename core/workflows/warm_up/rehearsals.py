@@ -85,7 +85,17 @@ def _extract(stage: Stage) -> None:
 
 
 def _nonlinear(stage: Stage) -> None:
+    from ...methods.gamma_rca.additions.propagation import EPSites
+    from ...methods.gamma_rca.batches import Batch
+    from ...methods.gamma_rca.paper.mixing import MixingModel
+
     hb.unmix_nonlinear(stage.scene, stage.library, stage.output, iterations=10, run=_RUN)
+    # Only the tiles of a large scene are solved in float32.
+    ones = np.ones((2, 3), np.float32)
+    model = MixingModel(np.eye(2, 3), np.ones(3), np.ones(1), 1.0, False)
+    EPSites(Batch(ones, slice(None), np.ones(2, bool), model), model, rough=True).refine(
+        ones[:, :1]
+    )
 
 
 def _match(stage: Stage) -> None:

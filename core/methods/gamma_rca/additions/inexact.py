@@ -14,7 +14,6 @@ import numpy as np
 
 from ....arrays import Array
 from ....runtime.factorisations import solve
-from ....stats.least_squares import project
 from ..batches import Batch
 from ..paper.mixing import MixingModel, PixelPosterior
 from ..settings import (
@@ -103,15 +102,15 @@ class InexactBatch(Batch):
         super().__init__(spectra, span, trusted, model)
         self.weights *= self.padded(self.scales)  # So that the chain traces means of x, not x/c.
 
-    def reduce(self, model: MixingModel) -> tuple[Array, Array, Array]:
+    def reduce(self, model: MixingModel) -> list[Array]:
         model = cast(InexactMixing, model)
-        self.scales = model.scale.of(self.spectra)
+        sums = self.projected(model.scale.span, model.weighted, model.basis)
+        edges = np.cumsum([len(model.scale.span), len(model.basis)])
+        inside, products, plain = np.split(sums, edges, axis=1)
+        scales = model.scale.of(plain[:, -1] - np.einsum("bul,bul->bl", inside, inside))
+        self.scales = scales.ravel()[: self.count]
         # Variation counts as residual in the test (17), though the fit can absorb most of it.
         self.floor += STRAY_MARGIN * model.stray
-        products, plain = np.hsplit(
-            project(self.spectra, np.vstack([model.weighted, model.basis])), 2
-        )
         products[:, : model.materials] += 1 / model.sum_variance
-        scales = self.scales[:, None]
-        squares = np.einsum("pb,pb->p", self.spectra, self.spectra, dtype=float)
-        return products / scales, plain / scales, squares / self.scales**2
+        plain[:, -1] /= scales
+        return [products / scales[:, None], plain / scales[:, None]]

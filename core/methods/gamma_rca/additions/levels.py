@@ -13,8 +13,10 @@ from scipy.interpolate import CubicSpline
 from scipy.special import digamma
 
 from ....arrays import Array
-from ....runtime.jit import fast_kernel, kernel
-from ....runtime.products import matmul
+from ....runtime import buffers
+from ....runtime.jit import kernel
+from ....runtime.lanes import WIDTH, Lanes, choose, load, log, maximum, spread, store
+from ..algebra import exp, multiply, scratch
 from ..paper.field import GammaField
 from ..paper.mixing import MAX_LEVEL, MIN_LEVEL, MixingModel
 from ..settings import EAGERNESS, MOMENTUM, SMOOTHNESS_RANGE
@@ -23,8 +25,11 @@ _RUNG = 1.6  # Steps in log s: between runs of expectation propagation,
 _FINE = _RUNG / 4  # between the values that s is summed over,
 _COARSE = _RUNG / 2  # and between the values of α4 at which a pixel's response is kept.
 _NEGLIGIBLE = 1e-3  # Nonlinear signal to noise, over all bands, at the foot of the ladder.
+# The same below which rungs are extrapolated. Abundances then move by 0.001 of their deviation.
+_FAINT = 0.2
 _START = 5e3  # The corners start this far above the foot, where nonlinearity begins to show.
 _LEAST_LOG = -300.0  # Keeps the product of two weights clear of slow denormal numbers.
+_HALVINGS = 9  # Of `exp`: a weight is then good to 1e-4 as far down as that.
 
 
 class Ladder:
@@ -32,63 +37,88 @@ class Ladder:
 
     def __init__(self, model: MixingModel) -> None:
         self.terms = len(model.basis) - model.materials
-        information = self.terms * model.precision.diagonal()[model.materials :].sum()
-        lowest = min(max(_NEGLIGIBLE / information, MIN_LEVEL), 1e-2)
+        information = model.precision.diagonal()[model.materials :].sum()
+        lowest = min(max(_NEGLIGIBLE / (self.terms * information), MIN_LEVEL), 1e-2)
         steps = math.ceil(math.log(MAX_LEVEL / lowest) / _RUNG)
-        self.rungs, self.fine, self.coarse = (
+        rungs, self.fine, self.coarse = (
             math.log(MAX_LEVEL) + np.linspace(-steps * _RUNG, 0, steps * round(_RUNG / step) + 1)
             for step in (_RUNG, _FINE, _COARSE)
         )
         self.least = math.exp(self.coarse[1])
-        self._spline = CubicSpline(self.rungs, np.eye(len(self.rungs)))(self.fine).T
-        self._integral = _FINE * (np.tri(len(self.fine)).T - np.eye(len(self.fine)) / 2)
+        faint = np.count_nonzero(np.exp(rungs[1:-1]) * information < _FAINT)
+        self.rungs = rungs[faint:]
+        # Where the data hardly count, what is interpolated is a series in √s, from its first power.
+        powers = np.exp(np.outer(rungs[: faint + 2] - rungs[faint], [0.5, 1]))
+        every_rung = np.eye(len(rungs))[:, faint:]
+        every_rung[:faint, :2] = powers[:faint] @ np.linalg.inv(powers[faint:])
+        self._spline = np.ascontiguousarray(CubicSpline(rungs, every_rung)(self.fine))
 
-    def likelihood(self, squares: Array) -> Array:
-        """p(y | s) on the fine grid, up to scale, from E‖γ‖² on the rungs (pixels, rungs).
+    def likelihood(self, squares: Array, blocks: Array) -> None:
+        """Put p(y | s), up to scale, in `blocks` (blocks, fine, WIDTH).
 
-        By Fisher's identity its logarithm has the slope E‖γ‖²/2s − K/2 in log s.
+        `squares` is E‖γ‖² (rungs, pixels). By Fisher's identity the logarithm of the likelihood has
+        the slope E‖γ‖²/2s − K/2 in log s.
         """
-        ratios = squares / (self.terms * np.exp(self.rungs))
+        ratios = squares[:, : len(blocks) * WIDTH] / (self.terms * np.exp(self.rungs))[:, None]
         # Past these bounds the slope's size no longer matters, and a corrupt pixel must not
         # spread NaN through the field.
-        ratios = np.exp(matmul(np.log(np.fmin(np.fmax(ratios, 1e-6), 1e6)), self._spline))
-        return _weights(matmul(ratios - 1, self.terms / 2 * self._integral))
+        logs = np.log(np.fmin(np.fmax(ratios, 1e-6), 1e6))
+        _integrate(logs, self._spline, _FINE * self.terms / 2, blocks)
 
     def prior(self, log_support: Array, smoothness: float) -> Array:
         """The inverse gamma prior (10) of s on the fine grid, up to scale, for each log α4."""
         excess = log_support[:, None] - self.fine
-        return _weights(smoothness * (excess - np.exp(excess)))
+        return np.exp(np.maximum(smoothness * (1 + excess - np.exp(excess)), _LEAST_LOG))
 
-    def quantiles(self, posterior: Array, shares: Array) -> Array:
-        """s (shares, pixels) at the quantiles `shares` of `posterior` (pixels, fine)."""
-        return np.exp(self.fine[0] + _FINE * (_quantile_places(posterior, shares) - 0.5))
+    def posterior(
+        self, likelihood: Array, support: Array, smoothness: float, shares: Array
+    ) -> tuple[Array, Array]:
+        """The mean of s (pixels), and its quantiles `shares` (shares, pixels), given α4."""
+        found = np.empty((1 + len(shares), len(support)))
+        given = (np.log(support), support, self.fine, np.exp(-self.fine), float(smoothness))
+        _locate(likelihood, *given, shares, scratch(len(self.fine)), found)
+        return found[-1], np.exp(self.fine[0] + _FINE * (found[:-1] - 0.5))
 
 
 class Corners:
-    """The field's corner values, relaxed towards agreement with each pixel's `likelihood`."""
+    """The field's corner values, relaxed towards agreement with each pixel's `likelihood`.
 
-    def __init__(self, field: GammaField, ladder: Ladder, likelihood: Array) -> None:
+    α3 can be learnt only where they are `learning`.
+    """
+
+    def __init__(
+        self, field: GammaField, ladder: Ladder, likelihood: Array, learning: bool
+    ) -> None:
         self.field, self.ladder, self.likelihood = field, ladder, likelihood
         self.values = np.full(len(field.edges), min(_START * ladder.least, MAX_LEVEL))
-        self._target = self.values
-        self._response = np.empty((2, len(likelihood)))
+        self._target = self.values.copy()
+        self._response = np.empty((1 + learning, len(field.corners)))
+        shape = (1 + learning, len(ladder.coarse), len(likelihood) * WIDTH)
+        self._table, self._tabulated_for = buffers.empty(shape, np.float32), math.nan
 
-    def log_support(self) -> Array:
-        return np.log(self.field.support(self.values))
+    def support(self) -> Array:
+        return self.field.support(self.values)
 
     def relax(self, smoothness: float, sweeps: int) -> None:
         """Set each w to the harmonic mean of the levels around it, over and over."""
-        ladder, pixels = self.ladder, len(self.likelihood)
-        prior = ladder.prior(ladder.coarse, smoothness)
-        moments = np.stack([prior, prior * np.exp(-ladder.fine), prior * ladder.fine], axis=1)
-        cells, ends = np.full(pixels, -1), np.empty((pixels, 2, 2))
+        ladder, table = self.ladder, self._table
+        if smoothness != self._tabulated_for:
+            prior = ladder.prior(ladder.coarse, smoothness)
+            factors = (1, np.exp(-ladder.fine), ladder.fine)[: 1 + len(table)]
+            moments = np.vstack([prior * factor for factor in factors])
+            _tabulate_responses(self.likelihood, moments, scratch(len(moments)), table)
+            self._tabulated_for = smoothness
         for _ in range(sweeps):
-            places = (self.log_support() - ladder.coarse[0]) / _COARSE
-            _respond(self.likelihood, moments, places, cells, ends, self._response)
-            target = self.field.expected_corners(np.exp(self._response[0]))
+            support = self.support()
+            _respond(table, np.log(support, out=support), ladder.coarse[0], self._response)
+            target = self.field.expected_corners(np.exp(self._response[0], out=support))
             # Nesterov's momentum, in log w: plain sweeps shift a wide, smooth region very slowly.
-            ahead = target * np.exp(MOMENTUM * np.log(target / self._target))
-            self.values, self._target = np.clip(ahead, ladder.least, MAX_LEVEL), target
+            # In place, since numpy holds the GIL while it finds room for a large result.
+            ahead = self.values
+            np.log(np.divide(target, self._target, out=ahead), out=ahead)
+            np.exp(np.multiply(ahead, MOMENTUM, out=ahead), out=ahead)
+            np.minimum(np.multiply(ahead, target, out=ahead), MAX_LEVEL, out=ahead)
+            self.values, self._target = np.maximum(ahead, ladder.least, out=ahead), target
 
     def better_smoothness(self, smoothness: float) -> float:
         """An EM step for α3, after `relax`: the prior's roughness should be the posterior's."""
@@ -100,51 +130,89 @@ class Corners:
         return float(np.clip(smoothness * step, *SMOOTHNESS_RANGE))
 
 
-def _weights(logs: Array) -> Array:
-    logs -= logs.max(axis=1, keepdims=True)
-    return np.exp(np.maximum(logs, _LEAST_LOG, out=logs), out=logs)
+@kernel
+def _weight(logarithm: Lanes) -> Lanes:
+    return exp(maximum(logarithm, _LEAST_LOG), _HALVINGS)
 
 
 @kernel
-def _respond(
-    likelihood: Array, moments: Array, places: Array, cells: Array, ends: Array, response: Array
-) -> None:
-    """Put −log E[1/s] and E[log s] in `response`, for α4 at `places` on the coarse grid.
+def _integrate(logs: Array, spline: Array, step: float, likelihood: Array) -> None:
+    """By the trapezium rule, from the `logs` (rungs, pixels) of E‖γ‖²/Ks. The peak becomes one."""
+    blocks, (size, rungs) = len(likelihood), spline.shape
+    for block in range(blocks):
+        total, peak = spread(0.0), spread(-np.inf)
+        for k in range(size):
+            ratio = spread(0.0)
+            for rung in range(rungs):
+                ratio += spline[k, rung] * load(logs, rung * blocks + block)
+            rise = step * (_weight(ratio) - 1.0)
+            store(likelihood, block * size + k, total + 0.5 * rise)
+            total, peak = total + rise, maximum(total + 0.5 * rise, peak)
+        for row in range(block * size, (block + 1) * size):
+            store(likelihood, row, _weight(load(likelihood, row) - peak))
 
-    Both are interpolated between the `ends` of a cell, which are kept while a pixel stays in it.
+
+@kernel
+def _tabulate_responses(likelihood: Array, moments: Array, sums: Array, table: Array) -> None:
+    """Put −log E[1/s], and E[log s] if there is room, in `table` (1 or 2, coarse, pixels).
+
+    For each α4, `moments` has a row with the prior, one with that over s, and maybe one with that
+    times log s.
     """
-    for pixel, place in enumerate(places):
-        cell = min(max(int(place), 0), len(moments) - 2)
-        if cell != cells[pixel]:
-            cells[pixel] = cell
-            for end in range(2):
-                evidence, inverse, logarithm = _sums(likelihood, pixel, moments, cell + end)
-                ends[pixel, 0, end] = math.log(evidence / inverse)
-                ends[pixel, 1, end] = logarithm / evidence
-        for row in range(2):
-            low, high = ends[pixel, row, 0], ends[pixel, row, 1]
+    rows, nodes, _ = table.shape
+    for block in range(len(likelihood)):
+        multiply(moments, likelihood[block], sums)
+        for row in range(nodes, len(moments)):
+            mean = load(sums, row) / load(sums, row % nodes)
+            store(sums, row, mean if row >= 2 * nodes else 0.0 - log(mean))
+        for row in range(rows):
+            for node in range(nodes):
+                for lane in range(WIDTH):
+                    table[row, node, block * WIDTH + lane] = sums[(row + 1) * nodes + node, lane]
+
+
+@kernel
+def _respond(table: Array, log_support: Array, lowest: float, response: Array) -> None:
+    """Interpolate `table`, whose grid starts at `lowest`, at each pixel's log α4."""
+    for row in range(len(table)):
+        for pixel in range(len(log_support)):
+            place = (log_support[pixel] - lowest) * (1 / _COARSE)
+            cell = min(max(int(place), 0), table.shape[1] - 2)
+            low, high = table[row, cell, pixel], table[row, cell + 1, pixel]
             response[row, pixel] = low + (place - cell) * (high - low)
 
 
-@fast_kernel
-def _sums(likelihood: Array, pixel: int, moments: Array, node: int) -> tuple[float, float, float]:
-    evidence, inverse, logarithm = 0.0, 0.0, 0.0
-    for k in range(likelihood.shape[1]):
-        evidence += likelihood[pixel, k] * moments[node, 0, k]
-        inverse += likelihood[pixel, k] * moments[node, 1, k]
-        logarithm += likelihood[pixel, k] * moments[node, 2, k]
-    return evidence, inverse, logarithm
-
-
 @kernel
-def _quantile_places(weights: Array, shares: Array) -> Array:
-    """Where, in cells from the start, each row of `weights` has summed to each of `shares`."""
-    places = np.empty((len(shares), len(weights)))
-    for pixel in range(len(weights)):
-        for index, share in enumerate(shares):
-            cell = 0
-            while cell < weights.shape[1] - 1 and share > weights[pixel, cell]:
-                share -= weights[pixel, cell]
-                cell += 1
-            places[index, pixel] = cell + share / weights[pixel, cell]
-    return places
+def _locate(
+    likelihood: Array,
+    log_support: Array,
+    support: Array,
+    fine: Array,
+    inverses: Array,
+    smoothness: float,
+    shares: Array,
+    weights: Array,
+    found: Array,
+) -> None:
+    """Rows of `found`: where, in cells from the start, the posterior of s has summed to each of
+    `shares`; then its mean. `inverses` is 1/s on the `fine` grid."""
+    blocks, size = len(likelihood), len(fine)
+    for block in range(blocks):
+        total = mean = spread(0.0)
+        for k in range(size):
+            shortfall = load(log_support, block) - fine[k] - load(support, block) * inverses[k]
+            weight = load(likelihood, block * size + k) * _weight(smoothness * (1.0 + shortfall))
+            store(weights, k, weight)
+            total, mean = total + weight, mean + weight * (1 / inverses[k])
+        store(found, len(shares) * blocks + block, mean / total)
+        for index in range(len(shares)):
+            left, cells = shares[index] * total, spread(-1.0)
+            entered, within = left, total
+            for k in range(size):
+                cells += choose(left, 1.0, 0.0)
+                entered, within = (
+                    choose(left, left, entered),
+                    choose(left, load(weights, k), within),
+                )
+                left -= load(weights, k)
+            store(found, index * blocks + block, cells + entered / within)

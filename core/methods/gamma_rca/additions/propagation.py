@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,8 +10,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from ....arrays import Array
-from ....runtime.lanes import WIDTH, unpacked
+from ....runtime import buffers
+from ....runtime.lanes import SHORT_WIDTH, WIDTH
 from ....runtime.progress import Progress
+from ..algebra import scratch
 from ..batches import Batch, each
 from ..paper.field import GammaField
 from ..paper.mixing import MAX_LEVEL, MIN_LEVEL, MixingModel, PixelPosterior
@@ -21,8 +24,12 @@ from .levels import Corners, Ladder
 
 # Gauss-Hermite's three-point rule, carried over to the quantiles of s from the highest down.
 _QUANTILES = ndtr(np.sqrt(3) * np.array([1.0, 0.0, -1.0]))
-_SHARES = np.array([1, 4, 1]) / 6
-_NO_SCATTER, _NO_SUMMARIES = np.empty((0, WIDTH)), np.empty((0, 0, WIDTH))
+# Updates at each. The sites start from nothing at the first, and from a near level at the others.
+_TURNS, _LAST_TURNS = (4, 2, 2), (3, 5, 7)
+_RESOLUTION = {np.float32: 1e-6, np.float64: 1e-13}
+# Of GΣ⁻¹Gᵀ and GΣ⁻¹y. On simulated scenes, each unit of these lets float32 move abundances by up to
+# 2e-9 of their deviation. Reflectance of 0.3 in 200 bands reaches it at a noise of 0.002.
+_ROUGH_LIMIT = 4e6
 
 
 @dataclass(frozen=True)
@@ -35,25 +42,55 @@ class Approximation:
 
 
 class EPSites:
-    """The Gaussian sites of one batch, and the moments that they give."""
+    """The Gaussian sites of one batch: in float32 if they may be `rough`, and that will do."""
 
-    def __init__(self, batch: Batch, model: MixingModel) -> None:
+    def __init__(self, batch: Batch, model: MixingModel, rough: bool = False) -> None:
         self.batch, self.model = batch, model
-        self.values = np.zeros((len(batch.products), 2 * len(model.basis), WIDTH))
-        self.means = np.empty_like(batch.products)
+        rough = rough and _float32_will_do(batch, model)
+        self.dtype: type[np.floating] = np.float32 if rough else np.float64
+        width = SHORT_WIDTH if rough else WIDTH
+        self.values = np.zeros((-(-batch.count // width), 2 * len(model.basis), width), self.dtype)
 
     def refine(
-        self, levels: Array, scatter: Array = _NO_SCATTER, summaries: Array = _NO_SUMMARIES
-    ) -> Array:
-        """Update every site once for `levels` (pixels), or for each row of them; return E‖γ‖²."""
-        batch, model = self.batch, self.model
-        padded = np.empty((levels.size // batch.count, len(batch.weights)))
-        padded[:, : batch.count], padded[:, batch.count :] = levels, levels[..., -1:]
-        squares = np.empty_like(padded)
-        given = (model.precision, (model.materials, model.bounded), batch.products)
-        extras = (batch.weights, scatter, model.gram, batch.plain, summaries)
-        sites.refine(*given, padded, self.values, self.means, squares, *extras)
-        return squares[:, : batch.count].reshape(levels.shape)
+        self, levels: Array, kept: Sequence[int] = (), scatter: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Update every site once for each row of `levels` (turns, pixels or 1).
+
+        Gives E‖γ‖² (turns, pixels), and the moments of `sites.refine` (kept, rows, pixels) after
+        the turns that are `kept`. Their pixels are filled out to whole blocks.
+        """
+        batch, model, dtype = self.batch, self.model, self.dtype
+        size, (blocks, _, width) = len(model.basis), self.values.shape
+        nodes = np.full(len(levels), -1)
+        nodes[list(kept)] = range(len(kept))
+        squares = np.empty((len(levels), blocks * width), dtype)
+        moments = np.empty((len(kept), size + 3 + 2 * model.materials, blocks * width), dtype)
+        padded = np.empty_like(squares)
+        padded[:, : levels.shape[1]], padded[:, levels.shape[1] :] = levels, levels[:, -1:]
+        scatter = np.empty((0, width), dtype) if scatter is None else scatter
+        sites.refine(
+            *(model.precision.astype(dtype), (model.materials, model.bounded), _RESOLUTION[dtype]),
+            *(self._planes(batch.products), padded, self.values, squares),
+            *(batch.weights.astype(dtype), scatter, model.gram.astype(dtype)),
+            *(self._planes(batch.plain if kept else batch.plain[:, :0]), nodes, moments),
+            scratch(sites.room(size)).view(dtype),
+        )
+        return squares, moments
+
+    def _planes(self, blocks: Array) -> Array:
+        """The batch's `blocks` (blocks, rows, WIDTH) as (rows, pixels)."""
+        count, rows = len(self.values) * self.values.shape[2] // WIDTH, blocks.shape[1]
+        planes = np.empty((rows, count, WIDTH), self.dtype)
+        planes[:, : len(blocks)], planes[:, len(blocks) :] = (
+            blocks.swapaxes(0, 1),
+            blocks[-1, :, None],
+        )
+        return planes.reshape(rows, count * WIDTH)
+
+
+def _float32_will_do(batch: Batch, model: MixingModel) -> bool:
+    largest = max(model.precision.max(), batch.products.max(), -batch.products.min())
+    return bool(largest < _ROUGH_LIMIT)
 
 
 def learn_variances(
@@ -64,18 +101,19 @@ def learn_variances(
     They hardly depend on the field, so each pixel here has a level of its own.
     """
     batch = Batch(spectra, slice(None), np.ones(len(spectra), bool), model)
-    state, levels, trace = EPSites(batch, model), np.full(batch.count, FIRST_LEVEL), []
+    state, levels, trace = EPSites(batch, model), np.full((1, 1), FIRST_LEVEL), []
     size = len(model.basis)
     for done in range(ROUNDS):
         progress.update(done / ROUNDS)
         scatter = np.zeros((size * size, WIDTH))
-        levels = state.refine(levels, scatter) / (size - model.materials)
-        levels = np.clip(levels, MIN_LEVEL, MAX_LEVEL)
+        squares, [moments] = state.refine(levels, [0], scatter)
+        levels = np.clip(squares / (size - model.materials), MIN_LEVEL, MAX_LEVEL)
         lower = scatter.sum(axis=1).reshape(size, size)
         covariance = lower + np.tril(lower, -1).T
         in_bands = np.einsum("ub,ub->b", covariance @ model.basis, model.basis)
         spreads = np.r_[in_bands, covariance.diagonal()[: model.materials]]
-        model = prior.updated(model, batch.squares(model, state.means) + spreads, batch.count, None)
+        squares = batch.squares(model, moments[:size, : batch.count].T)
+        model = prior.updated(model, squares + spreads, batch.count, None)
         batch.reweigh(model)
         state.model = model
         trace.append(model.noise_variance.mean())
@@ -88,13 +126,16 @@ def approximate(
     field: GammaField,
     threshold: float,
     learn_smoothness: bool,
+    rough: bool,
     progress: Progress,
     workers: int,
 ) -> Approximation:
+    """`rough` allows float32, which takes half the time, but has kernels of its own to compile."""
     ladder = Ladder(model)
-    likelihood = np.empty((len(field.corners), len(ladder.fine)))
-    each(partial(_tabulate, model, ladder, likelihood), batches, progress.part(0, 0.6), workers)
-    corners = Corners(field, ladder, likelihood)
+    likelihood = buffers.empty((-(-len(field.corners) // WIDTH), len(ladder.fine), WIDTH), float)
+    work = partial(_tabulate, model, ladder, likelihood, rough)
+    each(work, batches, progress.part(0, 0.55), workers)
+    corners = Corners(field, ladder, likelihood, learn_smoothness)
     trace = np.full(ROUNDS, model.smoothness)
     # A loose field finds each region's level quickly, from wherever it starts.
     corners.relax(min(model.smoothness, 1.0), 3 * SWEEPS_A_ROUND)
@@ -105,63 +146,56 @@ def approximate(
             trace[done:] = corners.better_smoothness(trace[done])
     else:
         corners.relax(model.smoothness, ROUNDS * SWEEPS_A_ROUND)
-    model = replace(model, smoothness=trace[-1])
-    work = partial(_mixture, model, corners, corners.log_support(), threshold)
-    posteriors, levels = zip(*each(work, batches, progress.part(0.7, 1), workers))
+    model, support = replace(model, smoothness=trace[-1]), corners.support()
+    del corners
+    mixture = partial(_mixture, model, ladder, likelihood, rough, support, threshold)
+    posteriors, levels = zip(*each(mixture, batches, progress.part(0.65, 1), workers))
     return Approximation(PixelPosterior.joined(posteriors), np.concatenate(levels), trace)
 
 
-def _tabulate(model: MixingModel, ladder: Ladder, likelihood: Array, batch: Batch) -> None:
+def _tabulate(
+    model: MixingModel, ladder: Ladder, likelihood: Array, rough: bool, batch: Batch
+) -> None:
     """Going down the ladder, the sites of one rung are a close enough start for the next."""
-    levels = np.r_[MAX_LEVEL, np.exp(ladder.rungs)[::-1]]
-    squares = EPSites(batch, model).refine(np.repeat(levels[:, None], batch.count, axis=1))
-    # Copied: on a reversed view, numpy's rounding depends on where the array lies.
-    likelihood[batch.span] = ladder.likelihood(squares[:0:-1].T.copy())
+    levels = np.append(np.exp(ladder.rungs), MAX_LEVEL)[::-1]
+    squares = EPSites(batch, model, rough).refine(levels[:, None])[0]
+    ladder.likelihood(squares[:0:-1], likelihood[batch.blocks])
 
 
 def _mixture(
-    model: MixingModel, corners: Corners, log_support: Array, threshold: float, batch: Batch
+    model: MixingModel,
+    ladder: Ladder,
+    likelihood: Array,
+    rough: bool,
+    support: Array,
+    threshold: float,
+    batch: Batch,
 ) -> tuple[PixelPosterior, Array]:
     """The posterior of x, averaged over that of s, and the median of s."""
-    ladder, count = corners.ladder, model.materials
-    weights = corners.likelihood[batch.span] * ladder.prior(
-        log_support[batch.span], model.smoothness
-    )
-    weights /= weights.sum(axis=1, keepdims=True)
-    nodes = ladder.quantiles(weights, _QUANTILES)
-    means, summaries = _moments_at(nodes, model, batch)
-    mean = np.tensordot(_SHARES, means, 1)
-    summary = np.tensordot(_SHARES, summaries, 1)
-    offsets = means[..., :count] - mean[:, :count]
-    total_offsets = offsets.sum(axis=2, keepdims=True)
-    np.maximum(mean[:, : model.bounded], 0, out=mean[:, : model.bounded])
-    exceeds = _gamma_tail(summaries[..., 0], summaries[..., 1], threshold * summaries[..., 2])
+    count, size, pixels = model.materials, len(model.basis), batch.count
+    field = (batch.padded(support[batch.span]), model.smoothness)
+    level, nodes = ladder.posterior(likelihood[batch.blocks], *field, _QUANTILES)
+    turns = np.repeat(nodes, _TURNS, axis=0)
+    moments = EPSites(batch, model, rough).refine(turns, _LAST_TURNS)[1]
+    mean, summary = np.split(_averaged(moments)[:, :pixels], [size])
+    offsets = moments[:, :count, :pixels] - mean[:count]
+    np.maximum(mean[: model.bounded], 0, out=mean[: model.bounded])
+    energy, spread, misfit = moments[:, size : size + 3, :pixels].astype(float).swapaxes(0, 1)
     posterior = PixelPosterior(
-        mean=mean,
-        variance=summary[:, 3 : 3 + count] + np.tensordot(_SHARES, offsets**2, 1),
-        total_covariance=summary[:, 3 + count :]
-        + np.tensordot(_SHARES, offsets * total_offsets, 1),
-        energy=summary[:, 0],
-        level=weights @ np.exp(ladder.fine),
-        probability=_SHARES @ exceeds,
-        residual=batch.residual(model, mean),
+        mean=mean.T,
+        variance=(summary[3 : 3 + count] + _averaged(offsets**2)).T,
+        total_covariance=(summary[3 + count :] + _averaged(offsets * offsets.sum(1)[:, None])).T,
+        energy=summary[0],
+        level=level[:pixels],
+        probability=_averaged(_gamma_tail(energy, spread, threshold * misfit)),
+        residual=batch.residual(model, mean.T),
     )
-    return posterior, nodes[1]
+    return posterior, nodes[1, :pixels]
 
 
-def _moments_at(nodes: Array, model: MixingModel, batch: Batch) -> tuple[Array, Array]:
-    """E[x] and the rows of `sites.refine`'s summary, each as (nodes, pixels, values)."""
-    state = EPSites(batch, model)
-    summary = np.empty((len(state.means), 3 + 2 * model.materials, WIDTH))
-    means, summaries = (
-        np.empty((len(nodes), batch.count, a.shape[1])) for a in (state.means, summary)
-    )
-    for index, levels in enumerate(nodes):
-        # The sites start from nothing at the first node, and from a near level at the others.
-        state.refine(np.tile(levels, (2 if index else 4, 1)), summaries=summary)
-        means[index] = unpacked(state.means, batch.count)
-        summaries[index] = unpacked(summary, batch.count)
-    return means, summaries
+def _averaged(at_nodes: Array) -> Array:
+    """With the weights of the three-point rule."""
+    return (at_nodes[0] + 4 * at_nodes[1] + at_nodes[2]) / 6
 
 
 def _gamma_tail(mean: Array, variance: Array, limit: Array) -> Array:

@@ -1,7 +1,7 @@
 """Expectation propagation for each pixel's truncated Gaussian (23), a block of pixels at a time.
 
 Each bound x ≥ 0 is replaced by a Gaussian site, set so that the approximation has the mean and
-variance that the true bound would give it. EPSites are updated one after another, which needs no
+variance that the true bound would give it. Sites are updated one after another, which needs no
 damping, inside the recurrence that inverts the precision, which makes that nearly free.
 """
 
@@ -14,8 +14,17 @@ from scipy.special import erfcx
 
 from ....arrays import Array
 from ....runtime.jit import kernel
-from ....runtime.lanes import Lanes, choose, load, maximum, minimum, spread, sqrt, store
-from ..algebra import add, dot, energies, factorise, scratch
+from ....runtime.lanes import (
+    Lanes,
+    choose,
+    load_short as load,
+    maximum,
+    minimum,
+    spread_like,
+    sqrt,
+    store,
+)
+from ..algebra import add, dot, energies, exp, factorise
 
 _KNEE = 3.0  # Maps the tail's half-line to an interval where a polynomial fits it.
 _FARTHEST = 1e5  # Deviations beyond a bound, past which a site would swamp its cavity's digits.
@@ -38,18 +47,11 @@ def truncated_moments(centre: Lanes) -> tuple[Lanes, Lanes]:
     """Mean and variance of a normal with unit variance about `centre`, cut off below zero."""
     distance = maximum(centre, 0.0 - centre)
     u = 1.0 / (distance + _KNEE)
-    tail = spread(0.0)
+    tail = spread_like(u, 0.0)
     for coefficient in _TAIL:
         tail = (tail + coefficient) * u
     excess = 1.0 / (distance + tail)
-    # exp(−distance²/2) as the 64th power of a short series.
-    power = minimum(distance * distance, 64.0) * (-1 / 128)
-    density = spread(1.0)
-    for order in range(8, 0, -1):
-        density = 1.0 + density * power * (1 / order)
-    for _ in range(6):
-        density *= density
-    density *= _PEAK
+    density = _PEAK * exp(-0.5 * minimum(distance * distance, 64.0), 6)
     hazard = density * (distance + excess) / (distance + excess - density)
     mean = choose(centre, centre + hazard, excess)
     return mean, choose(centre, 1.0 - hazard * mean, excess * (tail - excess))
@@ -59,68 +61,94 @@ def truncated_moments(centre: Lanes) -> tuple[Lanes, Lanes]:
 def refine(
     precision: Array,
     counts: tuple[int, int],
+    resolution: float,
     products: Array,
     levels: Array,
     sites: Array,
-    means: Array,
     squares: Array,
     weights: Array,
     scatter: Array,
     gram: Array,
     plain: Array,
-    summaries: Array,
+    nodes: Array,
+    moments: Array,
+    space: Array,
 ) -> None:
-    """Update `sites` (blocks, precisions then shifts, WIDTH) once for each row of `levels`.
+    """Update `sites` (blocks, precisions then shifts, lanes) once for each row of `levels`.
 
-    That row of `squares` gets E‖γ‖². The rest is for the last row: `means` get E[x] and, unless
-    they are empty, `scatter` gains the lower triangles of the covariances times `weights`, and
-    `summaries` are filled by `_summarise`.
+    That row of `squares` gets E‖γ‖². Where its entry in `nodes` is not negative, that plane of
+    `moments` gets E[x] and then the rows of `_summarise`, and `scatter`, unless it is empty, gains
+    the lower triangles of the covariances times `weights`. `products`, `plain` and the planes have
+    a column a pixel. `space` has `room(size)` rows, and `resolution` is a few units of rounding.
     """
-    size = len(precision)
+    size, blocks, rows = len(precision), len(sites), moments.shape[1]
     materials, bounded = counts
-    matrix, diagonal, work = scratch(size * size), scratch(size), scratch(size)
-    earlier = scratch(size)
-    for block in range(len(means)):
-        site, mean, product = sites[block], means[block], products[block]
-        for turn in range(len(levels)):
-            place = turn * len(means) + block
-            prior = 1.0 / load(levels, place)
+    mean, summary = space[:size], space[size : 4 * size]
+    diagonal, work = space[4 * size : 5 * size], space[5 * size : 6 * size]
+    earlier, matrix = space[6 * size : 7 * size], space[7 * size :]
+    for block in range(blocks):
+        site = sites[block]
+        for turn, node in enumerate(nodes):
+            prior = 1.0 / load(levels, turn * blocks + block)
             for i in range(size):
-                store(diagonal, i, load(site, i) if i < materials else load(site, i) + prior)
+                # A weaker prior would be lost in rounding, and leave the matrix indefinite.
+                firm = maximum(prior, resolution * precision[i, i])
+                store(diagonal, i, load(site, i) if i < materials else load(site, i) + firm)
             factorise(precision, diagonal, matrix, work)
             for i in range(size):
-                entry = load(product, i) + load(site, size + i)
+                entry = load(products, i * blocks + block) + load(site, size + i)
                 for k in range(i):
                     entry -= load(matrix, i * size + k) * load(mean, k)
                 store(mean, i, entry)
-            _invert_and_match(matrix, bounded, site, mean, diagonal, work, earlier)
-            square = dot(mean, mean, materials, size)
+            gain = _invert_and_match(
+                matrix, bounded, resolution, site, mean, diagonal, work, earlier
+            )
+            square = dot(mean, mean, materials, size) + gain * dot(
+                earlier, earlier, materials, size
+            )
             for i in range(materials, size):
                 square += load(matrix, i * size + i)
-            store(squares, place, square)
-        if len(scatter):
-            _accumulate(matrix, size, load(weights, block), scatter)
-        if len(summaries):
-            _summarise(gram, materials, plain[block], matrix, mean, work, summaries[block])
+            store(squares, turn * blocks + block, square)
+            if node < 0:
+                continue
+            for i in range(size):
+                scaled = gain * load(earlier, i)
+                for k in range(i + 1):
+                    add(matrix, i * size + k, scaled * load(earlier, k))
+                for k in range(i * size, i * size + i + 1 if len(scatter) else 0):
+                    add(scatter, k, load(weights, block) * load(matrix, k))
+            for i in range(size + 1):
+                store(summary, i, load(plain, i * blocks + block))
+            _summarise(gram, materials, matrix, mean, work, summary)
+            for i in range(rows):
+                store(moments, (node * rows + i) * blocks + block, load(space, i))
+
+
+def room(size: int) -> int:
+    """The rows of lanes that `refine` works in, for `size` unknowns."""
+    return size * (size + 7)
 
 
 @kernel
 def _invert_and_match(
     matrix: Array,
     bounded: int,
+    resolution: float,
     site: Array,
     mean: Array,
     column: Array,
     cross: Array,
     earlier: Array,
-) -> None:
+) -> Lanes:
     """Turn the factor in `matrix` into the covariance, and L⁻¹ × the shift in `mean` into E[x].
 
     Going backwards, unknown j joins those after it. Its site is matched at once: that changes
     their joint law, but not the law of earlier unknowns given them, which the factor still holds.
     The change, `gain` times the square of `earlier`, waits for the next pass over the covariance.
+    The last one is left to the caller, who gets its `gain`.
     """
-    size, gain = len(mean), spread(0.0)
+    size, zero = len(mean), spread_like(load(mean, 0), 0.0)
+    gain = zero
     for j in range(size - 1, -1, -1):
         variance = load(matrix, j * size + j)
         centre = load(mean, j) * variance
@@ -130,10 +158,10 @@ def _invert_and_match(
         for i in range(j + 1, size):
             variance -= load(column, i) * load(cross, i)
             centre -= load(column, i) * load(mean, i)
-        kept, gain, shift = spread(1.0), spread(0.0), spread(0.0)
+        kept, gain, shift = zero + 1.0, zero, zero
         if j < bounded:
             inverse = 1.0 / variance
-            cavity = maximum(inverse - load(site, j), 1e-13 * inverse)
+            cavity = maximum(inverse - load(site, j), resolution * inverse)
             deviation = sqrt(1.0 / cavity)
             score = (centre * inverse - load(site, size + j)) * deviation
             matched, narrowing = truncated_moments(maximum(score, -_FARTHEST))
@@ -147,13 +175,10 @@ def _invert_and_match(
             add(mean, i, shift * load(cross, i))
             store(matrix, i * size + j, load(cross, i) * kept)
             store(earlier, i, load(cross, i))
-        store(earlier, j, spread(0.0))
+        store(earlier, j, zero)
         store(matrix, j * size + j, variance)
         store(mean, j, centre)
-    for i in range(1, size):
-        scaled = gain * load(earlier, i)
-        for k in range(1, i + 1):
-            add(matrix, i * size + k, scaled * load(earlier, k))
+    return gain
 
 
 @kernel
@@ -172,7 +197,7 @@ def _update_and_multiply(
         b = a + 1
         scaled_a, scaled_b = gain * load(earlier, a), gain * load(earlier, b)
         of_a, of_b = load(column, a), load(column, b)
-        sum_a, sum_b = spread(0.0), spread(0.0)
+        sum_a = sum_b = spread_like(gain, 0.0)
         for k in range(first, a):
             along, of_k = load(earlier, k), load(column, k)
             upper = load(matrix, a * size + k) + scaled_a * along
@@ -193,49 +218,37 @@ def _update_and_multiply(
 
 
 @kernel
-def _accumulate(covariance: Array, size: int, weight: Lanes, scatter: Array) -> None:
-    for i in range(size):
-        for entry in range(i * size, i * size + i + 1):
-            add(scatter, entry, weight * load(covariance, entry))
-
-
-@kernel
 def _summarise(
-    gram: Array,
-    materials: int,
-    plain: Array,
-    covariance: Array,
-    mean: Array,
-    work: Array,
-    summary: Array,
+    gram: Array, materials: int, covariance: Array, mean: Array, work: Array, summary: Array
 ) -> None:
-    """Rows: E‖φ‖², its variance, the expected squared residual, and then each abundance's
-    variance and each one's covariance with their sum."""
+    """`summary` comes with Gy and ‖y‖². It leaves with E‖φ‖², its variance, the expected squared
+    residual, and then each abundance's variance and each one's covariance with their sum."""
     size = len(mean)
-    energy, misfit = energies(gram, materials, mean, plain)
+    energy, misfit = energies(gram, materials, mean, summary)
+    scattered = along = zero = spread_like(energy, 0.0)
     for i in range(size):
-        for k in range(i):
-            store(covariance, k * size + i, load(covariance, i * size + k))
-    for i in range(materials, size):
-        entry = spread(0.0)
+        entry = zero
         for k in range(materials, size):
             entry += gram[i, k] * load(mean, k)
         store(work, i, entry)
-    scattered, along = spread(0.0), spread(0.0)
-    for i in range(size):
-        for k in range(size):
-            entry = load(covariance, i * size + k)
-            misfit += gram[i, k] * entry
-            if min(i, k) >= materials:
-                scattered += gram[i, k] * entry
-                along += load(work, i) * load(work, k) * entry
+        linear = nonlinear = pulled = zero
+        for k in range(min(i, materials)):
+            linear += gram[i, k] * load(covariance, i * size + k)
+        for k in range(materials, i):
+            nonlinear += gram[i, k] * load(covariance, i * size + k)
+            pulled += load(work, k) * load(covariance, i * size + k)
+        variance = load(covariance, i * size + i)
+        misfit += gram[i, i] * variance + 2.0 * (linear + nonlinear)
+        if i >= materials:
+            scattered += gram[i, i] * variance + 2.0 * nonlinear
+            along += entry * (entry * variance + 2.0 * pulled)
     store(summary, 0, energy + scattered)
     # The products are nearly collinear, so one direction carries the scatter of φ.
     store(summary, 1, 4.0 * along + 2.0 * scattered * scattered)
     store(summary, 2, misfit)
     for i in range(materials):
-        total = spread(0.0)
+        total = zero
         for k in range(materials):
-            total += load(covariance, i * size + k)
+            total += load(covariance, max(i, k) * size + min(i, k))
         store(summary, 3 + i, load(covariance, i * size + i))
         store(summary, 3 + materials + i, total)

@@ -43,10 +43,11 @@ class MisfitScale:
     span: Array
     typical: float
 
-    def of(self, spectra: Array) -> Array:
+    def of(self, energies: Array) -> Array:
+        """For pixels with these `energies` beyond `span`."""
         if not self.typical:
-            return np.ones(len(spectra))
-        own = _energy_outside(spectra, self.span) / self.typical
+            return np.ones_like(energies)
+        own = np.maximum(energies, 0) / self.typical
         return np.sqrt(OWN_MISFIT * own + 1 - OWN_MISFIT)
 
 

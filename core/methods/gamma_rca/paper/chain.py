@@ -44,6 +44,9 @@ class Walkers:
         rows = len(model.basis) + 2 * model.materials + 3
         self.totals = np.zeros((len(self.unknowns), rows, WIDTH))
 
+    def squares(self, model: MixingModel) -> Array:
+        return self.batch.squares(model, unpacked(self.unknowns, self.batch.count))
+
     def posterior(self, model: MixingModel, draws: int) -> PixelPosterior:
         """The estimators (19) to (21) and (40)."""
         means = unpacked(self.totals, self.batch.count) / draws
@@ -140,7 +143,7 @@ class GammaChain:
 
     def _draw_variances(self, prior: VariancePrior, progress: Progress, workers: int) -> None:
         walkers, model = self.walkers, self.model
-        squares = each(lambda w: w.batch.squares(model, w.unknowns), walkers, progress, workers)
+        squares = each(lambda w: w.squares(model), walkers, progress, workers)
         self.model = prior.updated(model, np.sum(squares, axis=0), self._trusted, self._generator)
         each(lambda walker: walker.batch.reweigh(self.model), walkers, progress, workers)
 

@@ -33,7 +33,8 @@ class GammaField:
 
     def expected_corners(self, levels: Array) -> Array:
         """E[w] given s: the harmonic mean of the levels around each corner."""
-        return self.edges / _inverse_sums(self.corners, levels, len(self.edges))
+        sums = _inverse_sums(self.corners, levels, len(self.edges))
+        return np.divide(self.edges, sums, out=sums)
 
     def support(self, corner_values: Array) -> Array:
         """α4: the mean of each pixel's four corners."""
