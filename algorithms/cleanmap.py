@@ -40,6 +40,7 @@ POLYGONS = "POLYGONS"
 
 class CleanMap(ClassMapAlgorithm):
     NAME = "cleanmap"
+    NEEDS_NUMBA = True
     TAGS = ("sieve", "minimum mapping unit", "macroclass", "merge classes", "polygonize")
 
     def displayName(self) -> str:

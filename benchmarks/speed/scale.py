@@ -25,6 +25,7 @@ from hyperbayes.tests.support.products import enmap
 SIZES = ((512, 512), (1280, 2048))
 BANDS, ENDMEMBERS, MATCHED = 200, 4, 100
 PREDICTED_CORES = 16
+CLEANING_RUNS = 4  # One is too brief to be sampled.
 MAPPERS = (
     *("classify", "applyclassifier", "unmix", "unmixnonlinear", "unmixclassify", "unmixcover"),
     *("applycover", "matchlibrary", "segment", "applyregression"),
@@ -102,9 +103,10 @@ def growth(
         large, small = (call_fresh(run_algorithm, name, side[name], step) for side in sides[::-1])
         if step:
             samples[name] = large["samples"]
-        elif name == "cleanmap":  # Apart, since it loads LLVM for the sampler alone.
-            step = "cleaning.mapping:_write"
-            samples[name] = call_fresh(run_algorithm, name, sides[1][name], step)["samples"]
+        elif name == "cleanmap":
+            call = (run_algorithm, name, sides[1][name], "cleaning.mapping:_write")
+            runs = [call_fresh(*call)["samples"] for _ in range(CLEANING_RUNS)]
+            samples[name] = [sum(counts) for counts in zip(*runs)]
         seconds = (f"{run['seconds']:.1f}" for run in (small, large))
         memory = (round(run["megabytes"]) for run in (small, large))
         ratios = (ceiling(large[key] / small[key]) for key in ("seconds", "megabytes"))

@@ -8,15 +8,21 @@ and hands on the few patches that wait for one on its edge. The result is that o
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
+from ..runtime import buffers
+from ..runtime.jit import inline_kernel, kernel
 from ..runtime.windows import Window
-from .hashing import position_hash
+from .hashing import seed_key, stirred
+
+# Columns of the union-find table. A patch waits up to a turn, and has a last contact in its chain.
+_PARENT, _CLASS, _SIZE, _FIRST, _WAITS, _LAST, _COLUMNS = range(7)
+_EVER = 2**62  # A turn that never comes.
+_KEY, _stirred = seed_key(0), inline_kernel(stirred)
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,7 @@ class Patches:
     """Each patch's class index, size in pixels, and the index in the map of its `first` pixel.
 
     `sums` (patches, columns) adds up values over its pixels. `contacts` is (count, 3): two
-    patches, and how many pixel sides they share.
+    patches, and how many pixel sides they share. A pair may be listed in several parts.
     """
 
     classes: Array
@@ -37,36 +43,49 @@ class Patches:
         return len(self.classes)
 
     def subset(self, keep: Array) -> tuple[Patches, Array]:
-        """The patches that a mask keeps, and each one's new index, -1 if it is dropped."""
+        """The patches that a mask keeps, and each one's new index, -1 if it is dropped.
+
+        It lists each pair in contact once.
+        """
         index = np.where(keep, np.cumsum(keep) - 1, -1)
-        contacts = np.column_stack([index[self.contacts[:, :2]], self.contacts[:, 2]])
+        one, other = index[self.contacts[:, 0]], index[self.contacts[:, 1]]
+        low, high = np.minimum(one, other), np.maximum(one, other)
+        pairs, pair = np.unique((low * len(self) + high)[low >= 0], return_inverse=True)
+        lengths = np.bincount(pair, self.contacts[low >= 0, 2]).astype(np.int64)
+        contacts = np.column_stack([*np.divmod(pairs, max(len(self), 1)), lengths])
         kept = (values[keep] for values in (self.classes, self.sizes, self.first, self.sums))
-        return Patches(*kept, contacts[(contacts >= 0).all(axis=1)]), index  # type: ignore[call-arg]
+        return Patches(*kept, contacts), index  # type: ignore[call-arg]
 
     def waiting(self, is_open: Array) -> tuple[Patches, Array]:
         """After `absorb_small`, the `subset` that may yet change, or that such a patch may join."""
         keep = is_open.copy()
-        keep[self.contacts[:, :2]] = True
+        keep[self.contacts[:, 0]] = keep[self.contacts[:, 1]] = True
         return self.subset(keep)
 
 
-def find_patches(
-    classes: Array, values: Array, window: Window, width: int
-) -> tuple[Patches, Array]:
-    """The patches of one tile of a map `width` wide, and each pixel's patch (rows, cols).
+def find_runs(classes: Array, values: Array, window: Window, width: int) -> tuple[Patches, Array]:
+    """One tile of a map `width` wide, as runs of one class along its rows; and each pixel's run.
 
-    `classes` is negative for nodata, whose patch is -1. `values` (rows, cols, columns) are summed.
+    `classes` is negative for nodata, whose run is -1. `values` (rows, cols, columns) are summed.
+    `join_alike` or `absorb_small` makes patches of the runs.
     """
-    valid = classes >= 0
-    pixels = np.where(valid, np.cumsum(valid).reshape(valid.shape) - 1, -1)
-    contacts = np.vstack(
-        [touching(pixels[:, :-1], pixels[:, 1:]), touching(pixels[:-1], pixels[1:])]
-    )
-    rows, cols = np.nonzero(valid)
-    first = (rows + window.row).astype(np.int64) * width + cols + window.col
-    singles = Patches(classes[valid], np.ones(len(first), int), first, values[valid], contacts)
-    patches, index = join_alike(singles)
-    return patches, renumber(pixels, index)
+    classes = np.ascontiguousarray(classes, np.int64)
+    pixels = buffers.empty(classes.shape, np.int32)
+    runs = buffers.empty((3, classes.size), np.int64)
+    contacts = buffers.empty((2 * classes.size, 3), np.int32)
+    count, sides = _scan(classes, window.row * width + window.col, width, pixels, runs, contacts)
+    sums = add_up(values.transpose(2, 0, 1), pixels, count)
+    return Patches(*runs[:, :count], sums, contacts[:sides]), pixels  # type: ignore[call-arg]
+
+
+def add_up(planes: Array, labels: Array, count: int) -> Array:
+    """(count, planes): the sums of `planes` over each label. A negative label is none.
+
+    `np.bincount` would hold the GIL while it looks for the highest.
+    """
+    sums = np.zeros((count, len(planes)))
+    _add_up(np.ascontiguousarray(planes, float), np.ascontiguousarray(labels, np.int32), sums)
+    return sums
 
 
 def touching(one: Array, other: Array) -> Array:
@@ -93,71 +112,203 @@ def combine(parts: Sequence[Patches], seams: Sequence[Array]) -> tuple[Patches, 
 
 def join_alike(patches: Patches) -> tuple[Patches, Array]:
     """Make one patch of those that touch and share a class. Also gives each one's new index."""
-    count, (one, other, length) = len(patches), patches.contacts.T
-    if not count:
-        return patches, np.zeros(0, np.int64)
-    alike = patches.classes[one] == patches.classes[other]
-    links = sparse.csr_matrix((length[alike], (one[alike], other[alike])), (count, count))
-    joined, index = connected_components(links, directed=False)
-    index = index.astype(np.int64)
-    members = sparse.csr_matrix((np.ones(count), (index, np.arange(count))), (joined, count))
-    starts = members.indptr[:-1]
-    ends = np.sort([index[one[~alike]], index[other[~alike]]], axis=0)
-    borders = sparse.csr_matrix((length[~alike], tuple(ends)), (joined, joined)).tocoo()
-    result = Patches(
-        patches.classes[members.indices[starts]],
-        np.add.reduceat(patches.sizes[members.indices], starts),
-        np.minimum.reduceat(patches.first[members.indices], starts),
-        members @ patches.sums if patches.sums.size else np.zeros((joined, 0)),
-        np.column_stack([borders.row, borders.col, borders.data]).astype(np.int64),
-    )
-    return result, index
+    return absorb_small(patches, 0, np.zeros(len(patches), bool))
 
 
 def absorb_small(patches: Patches, minimum: int, is_open: Array) -> tuple[Patches, Array]:
-    """Give each patch below `minimum` pixels the class of a neighbour, as far as can be known.
+    """`join_alike`, and give each patch below `minimum` pixels the class of a neighbour, as far as
+    can be known. With a `minimum`, only the contacts of patches that are still small are kept.
 
     A patch that `is_open` may go on in a part not seen yet, so it waits, and so do the larger
     ones beside it. `patches.sums`, if it has columns, holds each class's summed probability.
     Also gives each patch's new index.
     """
-    index = np.arange(len(patches))
-    while True:
-        small = patches.sizes < minimum
-        patches = replace(patches, contacts=patches.contacts[small[patches.contacts[:, :2]].any(1)])
-        ready = small & _before_its_neighbours(patches)
-        ready[index[is_open]] = False
-        sides = np.vstack([patches.contacts, patches.contacts[:, [1, 0, 2]]])
-        sides = sides[ready[sides[:, 0]]]
-        if not len(sides):
-            return patches, index
-        patches, step = join_alike(replace(patches, classes=_best_neighbours(patches, sides)))
-        index = step[index]
+    count, sums = len(patches), np.array(patches.sums, float, order="C")
+    table, index = buffers.empty((count, _COLUMNS), np.int64), np.empty(count, np.int64)
+    contacts = buffers.empty(patches.contacts.shape, np.int32)
+    contacts[:] = patches.contacts
+    tally = np.zeros(patches.classes.max(initial=0) + 1, np.int64)
+    given = (patches.classes, patches.sizes, patches.first, is_open, minimum)
+    sides = _merge(*given, table, sums, contacts, np.empty(len(contacts), np.int32), tally, index)
+    roots = np.flatnonzero(table[:, _PARENT] == np.arange(count))
+    columns = (table[roots, column] for column in (_CLASS, _SIZE, _FIRST))
+    return Patches(*columns, sums[roots], contacts[:sides].astype(np.int64)), index  # type: ignore[call-arg]
 
 
-def _before_its_neighbours(patches: Patches) -> Array:
-    """Equal sizes take turns at random, which favours no direction and makes few wait."""
-    one, other = patches.contacts[:, :2].T
-    sizes, luck = patches.sizes, position_hash(np.zeros(len(patches)), patches.first)
-    earlier = np.where(
-        sizes[one] == sizes[other], luck[one] < luck[other], sizes[one] < sizes[other]
-    )
-    free = np.ones(len(patches), bool)
-    free[np.where(earlier, other, one)] = False
-    return free
+@kernel
+def _scan(
+    classes: Array, origin: int, width: int, pixels: Array, runs: Array, contacts: Array
+) -> tuple[int, int]:
+    """Fill `pixels`, `runs` (classes, sizes, first pixels) and `contacts`; count the last two."""
+    count = sides = 0
+    for row in range(classes.shape[0]):
+        run = above = -1
+        for col in range(classes.shape[1]):
+            left, above_left = run, above
+            above = pixels[row - 1, col] if row else -1
+            if classes[row, col] < 0:
+                run = -1
+            elif left < 0 or classes[row, col] != runs[0, left]:
+                run, count = count, count + 1
+                runs[0, run], runs[1, run] = classes[row, col], 0
+                runs[2, run] = origin + row * width + col
+                if left >= 0:
+                    contacts[sides, 0], contacts[sides, 1], contacts[sides, 2] = left, run, 1
+                    sides += 1
+            pixels[row, col] = run
+            if run < 0:
+                continue
+            runs[1, run] += 1
+            if above >= 0 and run == left and above == above_left:
+                contacts[sides - 1, 2] += 1
+            elif above >= 0:
+                contacts[sides, 0], contacts[sides, 1], contacts[sides, 2] = above, run, 1
+                sides += 1
+    return count, sides
 
 
-def _best_neighbours(patches: Patches, sides: Array) -> Array:
-    """All classes, with the first patch of each of `sides` in the best class that it touches.
+@kernel
+def _add_up(planes: Array, pixels: Array, sums: Array) -> None:
+    for row in range(pixels.shape[0]):
+        for column in range(len(planes)):
+            for col in range(pixels.shape[1]):
+                if pixels[row, col] >= 0:
+                    sums[pixels[row, col], column] += planes[column, row, col]
+
+
+@kernel
+def _merge(
+    classes: Array,
+    sizes: Array,
+    first: Array,
+    is_open: Array,
+    minimum: int,
+    table: Array,
+    sums: Array,
+    contacts: Array,
+    chain: Array,
+    tally: Array,
+    index: Array,
+) -> int:
+    """Union-find in `table`. Fills `index`, and counts the `contacts` that are left."""
+    for patch in range(len(table)):
+        table[patch, _PARENT], table[patch, _CLASS] = patch, classes[patch]
+        table[patch, _SIZE], table[patch, _FIRST] = sizes[patch], first[patch]
+        table[patch, _WAITS], table[patch, _LAST] = _EVER if is_open[patch] else 0, -1
+    sides = 0
+    for side in range(len(contacts)):
+        one, other = np.int64(contacts[side, 0]), np.int64(contacts[side, 1])
+        if classes[one] == classes[other]:
+            _unite(table, sums, one, other)
+        else:
+            contacts[sides, 0], contacts[sides, 1], contacts[sides, 2] = (
+                one,
+                other,
+                contacts[side, 2],
+            )
+            sides += 1
+    turn = 1
+    while minimum:
+        sides = _order(table, minimum, turn, contacts, sides)
+        if not _absorb(table, sums, tally, turn, contacts[:sides], chain):
+            break
+        turn += 1
+    count = 0
+    for patch in range(len(table)):
+        index[patch] = count
+        count += table[patch, _PARENT] == patch
+    for patch in range(len(table)):
+        index[patch] = index[_root(table, patch)]
+    for side in range(sides):
+        contacts[side, 0], contacts[side, 1] = index[contacts[side, 0]], index[contacts[side, 1]]
+    return sides
+
+
+@kernel
+def _order(table: Array, minimum: int, turn: int, contacts: Array, sides: int) -> int:
+    """Keep the contacts of small patches, the smaller patch first. The other waits this `turn`.
+
+    Equal sizes take turns at random, which favours no direction and makes few wait.
+    """
+    kept = 0
+    for side in range(sides):
+        one, other = (
+            _root(table, np.int64(contacts[side, 0])),
+            _root(table, np.int64(contacts[side, 1])),
+        )
+        lead = table[one, _SIZE] - table[other, _SIZE]
+        if lead > 0 or (lead == 0 and _luck(table[one, _FIRST]) > _luck(table[other, _FIRST])):
+            one, other = other, one
+        if one != other and table[one, _SIZE] < minimum:
+            table[other, _WAITS] = max(table[other, _WAITS], turn)
+            contacts[kept, 0], contacts[kept, 1], contacts[kept, 2] = one, other, contacts[side, 2]
+            kept += 1
+    return kept
+
+
+@inline_kernel
+def _luck(first: int) -> Any:
+    """The `position_hash` of column `first` in row 0."""
+    return _stirred(np.uint64(first) ^ _KEY)
+
+
+@kernel
+def _absorb(
+    table: Array, sums: Array, tally: Array, turn: int, contacts: Array, chain: Array
+) -> bool:
+    """Each patch that need not wait joins the best class that it touches. Says whether any did.
 
     That is the most probable one over its pixels, which leaves the fewest errors to be expected;
-    then the one with the longest border; then the first.
+    then the one with the longest border; then the first. No two such patches touch.
     """
-    own, neighbour, length = sides.T
-    offers = sparse.csr_matrix((length, (own, patches.classes[neighbour]))).tocoo()
-    likely = patches.sums[offers.row, offers.col] if patches.sums.size else offers.data
-    order = np.lexsort((offers.col, -offers.data, -likely, offers.row))
-    best = order[np.diff(offers.row[order], prepend=-1) > 0]
-    classes = patches.classes.copy()
-    classes[offers.row[best]] = offers.col[best]
-    return classes
+    for side in range(len(contacts)):  # `chain` leads back through the contacts of one patch.
+        patch = contacts[side, 0]
+        if table[patch, _WAITS] < turn:
+            chain[side], table[patch, _LAST] = table[patch, _LAST], side
+    absorbed = False
+    for last in range(len(contacts)):
+        patch = contacts[last, 0]
+        if table[patch, _LAST] != last:
+            continue
+        best, likeliest, longest, side = -1, -np.inf, 0, last
+        while side >= 0:
+            offer = table[contacts[side, 1], _CLASS]
+            tally[offer] += contacts[side, 2]
+            likely = sums[patch, offer] if sums.shape[1] else 0.0
+            longer = tally[offer] > longest or (tally[offer] == longest and offer < best)
+            if likely > likeliest or (likely == likeliest and longer):
+                best, likeliest, longest = offer, likely, tally[offer]
+            side = chain[side]
+        table[patch, _CLASS], table[patch, _LAST], absorbed, side = best, -1, True, last
+        while side >= 0:
+            offer = table[contacts[side, 1], _CLASS]
+            tally[offer] = 0
+            if offer == best:
+                _unite(table, sums, np.int64(patch), np.int64(contacts[side, 1]))
+            side = chain[side]
+    return absorbed
+
+
+@kernel
+def _unite(table: Array, sums: Array, one: int, other: int) -> None:
+    """The root is the part with the first pixel, which is then that of the whole patch."""
+    root, part = _root(table, one), _root(table, other)
+    if root == part:
+        return
+    if table[part, _FIRST] < table[root, _FIRST]:
+        root, part = part, root
+    table[part, _PARENT] = root
+    table[root, _SIZE] += table[part, _SIZE]
+    table[root, _WAITS] = max(table[root, _WAITS], table[part, _WAITS])
+    for column in range(sums.shape[1]):
+        sums[root, column] += sums[part, column]
+
+
+@kernel
+def _root(table: Array, patch: int) -> int:
+    while True:
+        parent = table[patch, _PARENT]
+        if parent == patch:
+            return parent
+        table[patch, _PARENT] = table[parent, _PARENT]
+        patch = parent

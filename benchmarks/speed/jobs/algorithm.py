@@ -34,6 +34,8 @@ def _sample(module: str, name: str, samples: list[int]) -> None:
         if name == "write_layers":  # Loading the kernels is paid once for each start of QGIS.
             cube, step = arguments[:2]
             step(cube.read(Window(0, 0, 16, 16)), SILENT)
+        else:
+            home._waiting(arguments[0], Window(0, 0, 16, 16), SILENT)
         with sampling(samples):
             return function(*arguments, **options)
 

@@ -14,24 +14,34 @@ from ...io.cubes.class_maps import GROUPS_KEY, ClassMap
 from ...io.cubes.cube import Scene
 from ...io.cubes.ground import area_unit, pixel_areas
 from ...io.gdal_access import FilePath
-from ...io.outputs.layers import ClassLayer, LayerWriter, provenance, require_geotiff_name
+from ...io.outputs.layers import (
+    ClassLayer,
+    Layer,
+    LayerWriter,
+    encode,
+    provenance,
+    require_geotiff_name,
+)
 from ...io.outputs.vectors import require_geopackage_name
 from ...limits import MAX_CLASSES
 from ...options import require_whole
 from ...reports.page import percent
+from ...runtime import buffers
 from ...runtime.cluster import check_cluster
 from ...runtime.progress import Progress
 from ...runtime.windows import Window
-from ...stats.patches import Patches, absorb_small, find_patches, renumber
-from ..class_survey import class_windows, open_classes, survey_classes
+from ...stats.patches import Patches, absorb_small, add_up, find_runs, renumber
+from ..class_survey import TILE_SIZE, open_classes, survey_classes
 from ..class_tables import ClassTable, table_rows
 from ..mapping import DEFAULT_RUN, Run, map_windows, stage
 from .groups import Grouping, group_classes
 from .polygons import require_traceable, write_polygons
 from .probabilities import Probabilities, open_probabilities
-from .seams import TilePatches, flagged, settle
+from .seams import TilePatches, edges_of, flagged, settle
 
 _MOST_MINIMUM = 10**9  # Pixels: any larger unit is a slip.
+# Without probabilities a pixel is so little work that Python would weigh on smaller tiles.
+_PLAIN_TILE_SIZE = 2 * TILE_SIZE
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,16 @@ class _Cleaning:
     grouping: Grouping
     probabilities: Probabilities | None
     minimum: int
+
+
+@dataclass(frozen=True)
+class _CleanedTile:
+    """`planes` as the file has them, and the tile's part of the totals of a `CleanedMap`."""
+
+    planes: Array
+    pixels: Array
+    areas: Array
+    changed: int
 
 
 def clean_map(
@@ -125,19 +145,19 @@ def _all_classes(classes: ClassMap, run: Run) -> Legend:
 
 def _write(job: _Cleaning, writer: LayerWriter, run: Run) -> tuple[Array, Array, int]:
     """Two passes: the first settles the patches on the seams, and the second writes."""
-    grid, windows, final = job.classes.grid, class_windows(job.classes, run), {}
+    size = run.tile_size or (TILE_SIZE if job.probabilities else _PLAIN_TILE_SIZE)
+    grid, windows, final = job.classes.grid, job.classes.grid.bounds.split(size), {}
+    # A cluster's workers cannot share buffers.
+    task = partial if run.scheduler else partial(partial, buffers.Buffers().lend)
     if job.minimum > 1:
-        tiles = map_windows(partial(_waiting, job), windows, run.part(0, 0.5))
+        tiles = map_windows(task(_waiting, job), windows, run.part(0, 0.5))
         final, run = settle(tiles, job.minimum, grid.height), run.part(0.5, 1)
     count = len(job.grouping.legend)
     pixels, areas, changed = np.zeros(count, np.int64), np.zeros(count), 0
-    cleaned = map_windows(partial(_cleaned, job, final), windows, run)
-    for (before, labels), window in zip(cleaned, windows):
-        valid = labels >= 0
-        writer.write(window, labels, valid)
-        pixels += np.bincount(labels[valid], minlength=count)
-        areas += np.bincount(labels[valid], pixel_areas(grid, window)[valid], count)
-        changed += int((before != labels).sum())
+    cleaned = map_windows(task(_cleaned, job, final, writer.layer), windows, run)
+    for tile, window in zip(cleaned, windows):
+        writer.write_planes(window, tile.planes)
+        pixels, areas, changed = pixels + tile.pixels, areas + tile.areas, changed + tile.changed
     return pixels, areas, changed
 
 
@@ -145,14 +165,17 @@ def _grouped(job: _Cleaning, window: Window) -> Array:
     return renumber(job.classes.indices(window, job.grouping.source), job.grouping.index)
 
 
-def _within_tile(job: _Cleaning, window: Window, labels: Array) -> tuple[Array, Patches, Array]:
-    """The classes after what the tile settles alone; the patches that wait; and each pixel's."""
+def _within_tile(
+    job: _Cleaning, window: Window, labels: Array
+) -> tuple[Array, Patches, Array, Array]:
+    """Each run's class after what the tile settles alone; the patches that wait; each run's place
+    among those; and each pixel's run."""
     values = job.probabilities.read(window) if job.probabilities else np.zeros((*window.shape, 0))
-    patches, pixels = find_patches(labels, values, window, job.classes.grid.width)
-    is_open = flagged(len(patches), pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1])
-    patches, joined = absorb_small(patches, job.minimum, is_open)
+    runs, pixels = find_runs(labels, values, window, job.classes.grid.width)
+    is_open = flagged(len(runs), *edges_of(pixels))
+    patches, joined = absorb_small(runs, job.minimum, is_open)
     waiting, kept = patches.waiting(flagged(len(patches), joined[is_open]))
-    return renumber(pixels, patches.classes[joined]), waiting, renumber(pixels, kept[joined])
+    return patches.classes[joined], waiting, kept[joined], pixels
 
 
 def _waiting(job: _Cleaning, window: Window, _: Progress) -> TilePatches:
@@ -160,12 +183,15 @@ def _waiting(job: _Cleaning, window: Window, _: Progress) -> TilePatches:
 
 
 def _cleaned(
-    job: _Cleaning, final: dict[Window, Array], window: Window, _: Progress
-) -> tuple[Array, Array]:
-    """Class indices before and after the minimum mapping unit."""
-    before = _grouped(job, window)
-    if job.minimum == 1:
-        return before, before
-    labels, _waits, pixels = _within_tile(job, window, before)
-    labels[pixels >= 0] = final[window][pixels[pixels >= 0]]
-    return before, labels
+    job: _Cleaning, final: dict[Window, Array], layer: Layer, window: Window, _: Progress
+) -> _CleanedTile:
+    before = labels = _grouped(job, window)
+    if job.minimum > 1:
+        classes, _waits, places, pixels = _within_tile(job, window, before)
+        classes[places >= 0] = final[window][places[places >= 0]]
+        labels = renumber(pixels, classes)
+    ones_and_areas = buffers.empty((2, *window.shape), float)
+    ones_and_areas[0], ones_and_areas[1] = 1, pixel_areas(job.classes.grid, window)
+    counts, areas = add_up(ones_and_areas, labels, len(job.grouping.legend)).T
+    planes, changed = encode(layer, labels, labels >= 0), np.count_nonzero(before != labels)
+    return _CleanedTile(planes, counts.astype(np.int64), areas, changed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from ...io.outputs.vectors import new_layer
 from ...runtime.pool import parallel_map
 from ...runtime.progress import Progress
 from ...runtime.windows import Window
-from ...stats.patches import find_patches
+from ...stats.patches import find_runs, join_alike
 from ..class_survey import class_windows
 from ..mapping import Run
 from .probabilities import Probabilities
@@ -85,7 +86,10 @@ def _measure(
         shares = probabilities.read(window)
         values[..., 1] = shares.any(axis=2)
         values[..., 2] = values[..., 1] - np.take_along_axis(shares, labels[..., None], 2)[..., 0]
-    return TilePatches.of(window, *find_patches(labels, values, window, classes.grid.width))
+    runs, pixels = find_runs(labels, values, window, classes.grid.width)
+    patches, index = join_alike(runs)
+    patches = replace(patches, contacts=np.zeros((0, 3), np.int64))
+    return TilePatches.of(window, patches, index, pixels)
 
 
 def _trace(classes: ClassMap, layer: ogr.Layer, progress: Progress) -> None:

@@ -25,9 +25,14 @@ class TilePatches:
     right: Array
 
     @classmethod
-    def of(cls, window: Window, patches: Patches, pixels: Array) -> TilePatches:
-        edges = (pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1])
-        return cls(window, patches, *(edge.copy() for edge in edges))
+    def of(cls, window: Window, patches: Patches, places: Array, pixels: Array) -> TilePatches:
+        """`pixels` holds each pixel's run, and `places` each run's index among the `patches`."""
+        places = np.append(places, -1)
+        return cls(window, patches, *(places[edge] for edge in edges_of(pixels)))
+
+
+def edges_of(pixels: Array) -> tuple[Array, Array, Array, Array]:
+    return pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]
 
 
 def flagged(count: int, *indices: Array) -> Array:

@@ -80,6 +80,11 @@ def _integers(stage: Stage) -> None:
             project(np.array(values.reshape(-1, 3), order=order), np.eye(3), scaling)
 
 
+def _clean(stage: Stage) -> None:
+    _classify(stage, method="quick")
+    hb.clean_map(stage.output, stage.output.with_name("clean.tif"), minimum_pixels=4, run=_RUN)
+
+
 def _extract(stage: Stage) -> None:
     hb.extract_endmembers(stage.scene, stage.output.with_suffix(".csv"), run=_RUN)
 
@@ -132,6 +137,7 @@ REHEARSALS: dict[Callable[[Stage], None], tuple[str, ...]] = {
     _unmix: ("unmix",),
     _classify: ("classify", "applyclassifier"),
     _integers: (),
+    _clean: ("cleanmap",),
     _extract: ("extractendmembers",),
     _nonlinear: ("unmixnonlinear",),
     _match: ("matchlibrary",),

@@ -34,6 +34,7 @@ inspect_pixel(cube, "library.csv", 20, 20)
 hb.unmix("scene.tif", "library.csv", "shares.tif", residual="residual.tif")
 hb.classify("scene.tif", areas, "class_id", "map.tif", uncertainty="doubt.tif", model="model.hbm")
 hb.suggest_training(cube, "model.hbm")
+hb.clean_map("map.tif", "clean.tif", minimum_pixels=9, polygons="clean.gpkg")
 for kind, order in ((gdal.GDT_Int16, "BAND"), (gdal.GDT_UInt16, "PIXEL")):
     stretch = {"scaleParams": [[0, 1, 0, 10_000]], "creationOptions": [f"INTERLEAVE={order}"]}
     gdal.Translate(f"{order}.tif", "scene.tif", outputType=kind, noData=0, **stretch)
