@@ -11,12 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array, as_image
-from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
 from ...runtime.windows import Tile
 from ...stats.least_squares import fcls
 from ...stats.potts.block_gibbs import Hints, field_marginals
-from ...stats.potts.blocks import PixelBlocks
+from ...stats.potts.blocks import PixelBlocks, mix
 from .additions.abundances import simplex_estimates
 from .additions.pooling import ClassLaws, pooled_evidence
 from .paper.chain import Labels
@@ -92,14 +91,14 @@ class JointModel:
             marginals = field_marginals(likelihoods, sites, hints, self.smoothing, 1.0, progress)
             return sites.values(marginals), sites.values(marginals)
         mixtures = parameters.class_mixtures()
-        by_clusters = matmul(mixtures, likelihoods)
+        by_clusters = mix(mixtures, likelihoods)
         evidence = pooled_evidence(by_clusters, planes, self.class_laws)
         labels = replace(labels, count=len(mixtures), priors=self.class_priors)
         hints = labels.hints(sites, parameters.confidence)
         classes = field_marginals(
             evidence, sites, hints, self.smoothing, self.evidence_weight, progress
         )
-        likelihoods *= matmul(mixtures.T, classes / by_clusters)
+        likelihoods *= mix(mixtures.T, classes / by_clusters)
         return sites.values(classes), sites.values(likelihoods)
 
     def abundances(self, features: Array, clusters: Array) -> Array:

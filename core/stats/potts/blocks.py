@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...runtime.jit import kernel
-from ...runtime.lanes import SINGLE_WIDTH
+from ...runtime.lanes import SINGLE_WIDTH, load, spread_single, store
 from .. import draws
 from .lattice import NEIGHBOUR_STEPS
 
@@ -74,6 +74,27 @@ class PixelBlocks:
         by_slot = np.full(self.keys.size + 1, missing, values.dtype)
         by_slot[self.slots] = values
         return by_slot[self.neighbours.reshape(-1, NEIGHBOURS)[self.slots]]
+
+
+def mix(weights: Array, planes: Array) -> Array:
+    """`weights` (rows, count) times each block of `planes`, as float32 (blocks, rows, LANES).
+
+    BLAS would be called from Python for every block, under the GIL.
+    """
+    mixed = np.empty((len(planes), len(weights), LANES), np.float32)
+    _mix(*(np.ascontiguousarray(factor, np.float32) for factor in (weights, planes)), mixed)
+    return mixed
+
+
+@kernel
+def _mix(weights: Array, planes: Array, mixed: Array) -> None:
+    rows, count = weights.shape
+    for block in range(len(planes)):
+        for row in range(rows):
+            total = spread_single(0)
+            for k in range(count):
+                total += weights[row, k] * load(planes, block * count + k)
+            store(mixed, block * rows + row, total)
 
 
 @kernel

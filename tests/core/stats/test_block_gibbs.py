@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hyperbayes.core.stats.potts.block_gibbs import Hints, field_marginals
-from hyperbayes.core.stats.potts.blocks import PixelBlocks
+from hyperbayes.core.stats.potts.blocks import LANES, PixelBlocks, mix
 
 
 @pytest.mark.parametrize("neighbours", [4, 8])
@@ -24,3 +24,9 @@ def test_marginals_under_class_priors_are_those_of_exact_enumeration(neighbours)
     found = field_marginals(sites.planes(np.tile(evidence, (copies, 1))), sites, hints, beta)
     marginals = sites.values(found).reshape(copies, 4, 3).mean(axis=0)
     assert marginals == pytest.approx(exact / exact.sum(axis=1, keepdims=True), abs=0.01)
+
+
+def test_mixing_planes_is_a_matrix_product_in_every_block():
+    generator = np.random.default_rng(0)
+    weights, planes = generator.random((5, 3)).T, generator.random((4, 5, LANES), np.float32)
+    np.testing.assert_allclose(mix(weights, planes), weights @ planes, rtol=1e-5)

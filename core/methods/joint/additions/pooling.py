@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
+from ....runtime.jit import kernel
+from ....runtime.lanes import load, spread_single, store
 from ....runtime.products import matmul
 from ..settings import SHARED_VARIANCE_WEIGHT, TAIL_FREEDOM
 
@@ -38,11 +40,11 @@ class ClassLaws:
 
     def log_densities(self, planes: Array) -> Array:
         """(blocks, classes, LANES) from (blocks, axes, LANES), less each pixel's highest."""
-        # In double precision, since the square is expanded.
-        planes, precisions = planes.astype(float), 1 / self.variances
-        squares = matmul(precisions, planes**2) - matmul(2 * precisions * self.centres, planes)
-        squares += np.sum(precisions * self.centres**2, axis=1)[:, None]
-        logs = np.log1p(np.maximum(squares, 0).astype(np.float32) / TAIL_FREEDOM)
+        precisions = 1 / self.variances
+        logs = np.empty((len(planes), len(precisions), planes.shape[2]), np.float32)
+        laws = np.array([self.centres, precisions / TAIL_FREEDOM], np.float32, order="C")
+        _squared_distances(np.ascontiguousarray(planes, np.float32), *laws, logs)
+        np.log1p(logs, out=logs)
         logs *= -(TAIL_FREEDOM + self.centres.shape[1]) / 2
         logs += np.log(precisions).sum(axis=1)[:, None] / 2
         return logs - logs.max(axis=1, keepdims=True)
@@ -54,3 +56,15 @@ def pooled_evidence(by_clusters: Array, planes: Array, laws: ClassLaws | None) -
         return by_clusters
     logs = np.maximum(laws.log_densities(planes), _LEAST_LOG_DENSITY)
     return np.sqrt(by_clusters) * np.exp(logs / 2)
+
+
+@kernel
+def _squared_distances(planes: Array, centres: Array, weights: Array, squares: Array) -> None:
+    classes, axes = centres.shape
+    for block in range(len(planes)):
+        for j in range(classes):
+            total = spread_single(0)
+            for axis in range(axes):
+                offset = load(planes, block * axes + axis) - centres[j, axis]
+                total += weights[j, axis] * offset * offset
+            store(squares, block * classes + j, total)

@@ -11,11 +11,11 @@ from scipy.spatial import cKDTree
 
 from ....arrays import Array, cross_counts
 from ....runtime.pool import parallel_map
-from ....runtime.products import matmul
 from ....runtime.progress import Progress
 from ....stats.folds.spatial import spatial_folds
 from ....stats.folds.split import Fold, Split
 from ....stats.potts.block_gibbs import Hints, field_marginals
+from ....stats.potts.blocks import mix
 from ..model import JointModel
 from ..paper.chain import Labels, run_chain
 from ..paper.parameters import JointParameters, LatentSpace
@@ -154,7 +154,7 @@ def _evidence(
     parameters: JointParameters, space: LatentSpace, laws: ClassLaws | None, planes: Array
 ) -> Array:
     likelihoods = cluster_likelihoods(planes, parameters.densities(space.mixing))
-    return pooled_evidence(matmul(parameters.class_mixtures(), likelihoods), planes, laws)
+    return pooled_evidence(mix(parameters.class_mixtures(), likelihoods), planes, laws)
 
 
 def _label_weights(sample: JointSample) -> Array:

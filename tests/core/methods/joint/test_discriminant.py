@@ -9,12 +9,13 @@ from hyperbayes.core.methods.joint.additions.discriminant import (
 from hyperbayes.core.methods.joint.additions.pooling import ClassLaws, pooled_evidence
 from hyperbayes.core.methods.joint.paper.chain import Labels
 from hyperbayes.core.methods.joint.settings import CELL_CORRELATION, TAIL_FREEDOM
+from hyperbayes.core.stats.potts.blocks import LANES
 
 
 def test_pooled_evidence_is_the_geometric_mean_with_students_density():
     rng = np.random.default_rng(0)
     laws = ClassLaws(rng.normal(0, 3, (4, 3)), rng.uniform(0.5, 2, (4, 3)))
-    points, by_clusters = rng.normal(0, 5, (20, 3)), rng.random((1, 4, 20))
+    points, by_clusters = rng.normal(0, 5, (LANES, 3)), rng.random((1, 4, LANES))
     dense = np.array(
         [
             stats.multivariate_t(centre, np.diag(variances), TAIL_FREEDOM).pdf(points)
