@@ -76,8 +76,8 @@ def _integers(stage: Stage) -> None:
     for kind in (np.int16, np.uint16):
         values, scaling = np.ones((4, 8, 3), kind), Scaling(np.ones(3), np.zeros(3))
         projection.project(values, values[..., 0] > 0, np.eye(3), 3, scaling)
-        for order in "CF":
-            project(np.array(values.reshape(-1, 3), order=order), np.eye(3), scaling)
+        for arranged in (np.ascontiguousarray, np.asfortranarray):
+            project(arranged(values.reshape(-1, 3)), np.eye(3), scaling)
 
 
 def _clean(stage: Stage) -> None:
