@@ -14,7 +14,6 @@ from qgis.core import (
     QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProperty,
@@ -72,7 +71,7 @@ class RunFiles:
 
 
 def _values(value: Any, context: QgsProcessingContext) -> Iterator[QgsMapLayer | str]:
-    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+    if isinstance(getattr(value, "source", None), QgsProperty):  # Features, or in QGIS 4 a raster.
         value = value.source
     elif isinstance(value, QgsProcessingOutputLayerDefinition):
         value = value.sink

@@ -164,6 +164,26 @@ def test_a_library_of_2151_channels_in_rows_or_in_columns(tmp_path, suffix):
         assert len(library.bands) == 2151
 
 
+@pytest.mark.parametrize("names", [("oak", "tile", "sand"), ("s1", "s2", "s3")])
+def test_named_rows_under_a_short_range_of_wavelengths_are_spectra(tmp_path, names):
+    centres = list(range(400, 600, 10))
+    spectra = np.random.default_rng(0).uniform(0.1, 0.5, (3, len(centres))).round(4)
+    rows = [[name, *values] for name, values in zip(names, spectra.tolist())]
+    library = read_library(save(tmp_path / "l.csv", [["name", *centres], *rows]))
+    assert (library.names, library.bands.wavelengths.tolist()) == (names, centres)
+    np.testing.assert_array_equal(library.spectra, spectra)
+
+
+@pytest.mark.parametrize(("blank", "warned"), [(0, False), (2, True), (4, True), (6, True)])
+def test_a_band_without_a_heading_is_not_lost_unseen(tmp_path, blank, warned):
+    header = ["" if index == blank else name for index, name in enumerate(HEADER)]
+    rows = [[n, mass, *(SPECTRA[n, 0] + np.arange(5) / 200)] for n, mass in enumerate(MASS)]
+    path, heard = save(tmp_path / "t.csv", [header, *rows]), Recorder()
+    read_library(path, heard.progress)
+    table_samples(read_table(path), ["mass"], None, None, None, 0, heard.progress)
+    assert sum("has no name" in warning for warning in heard.warnings) == 2 * warned
+
+
 def test_a_slip_among_the_wavelengths_or_a_cut_workbook_is_refused(tmp_path):
     path = save(tmp_path / "t.xlsx", [[*HEADER[:4], "75O", *HEADER[5:]], *ROWS])
     with pytest.raises(InputError, match="'75O' stands among the bands"):

@@ -17,7 +17,7 @@ from ..cubes.wavelengths import are_band_numbers, bands_at, numbered_bands, spec
 from ..tables import artmo
 from ..tables.cells import CellSource
 from ..tables.files import read_file
-from ..tables.headers import band_columns
+from ..tables.headers import band_columns, warn_of_unnamed_bands
 from ..tables.numbers import half_width, is_missing, is_number
 from ..tables.reader import TextTable, read_cells
 from .annotated import names_and_fields, split_metadata
@@ -69,6 +69,7 @@ def _from_table(table: TextTable, progress: Progress) -> Library:
     columns, bands = band_columns(table.names, table.path)
     axis = _named_axis(table, columns)
     if bands is not None and _spectra_are_rows(table, columns, bands, axis):
+        warn_of_unnamed_bands(table.names, table.numbers, columns, table.path, progress)
         return _from_rows(table, columns, bands)
     if axis is not None:
         return _from_columns(table, axis, progress)
@@ -123,10 +124,14 @@ def _positions(table: TextTable, column: int) -> Array:
     values = table.numbers[:, column]
     if column in table.texts and np.isnan(values).all():
         rows, bands = spectral_columns(list(map(half_width, table.texts[column])))
-        banded = all(re.match(r"b|ch|\d", cell, re.I) for cell in table.texts[column])
+        banded = _names_bands(table.texts[column])
         if bands is not None and len(rows) == len(table) and (banded or is_axis(bands.axis)):
             return bands.axis.astype(float)
     return values
+
+
+def _names_bands(cells: list[str]) -> bool:
+    return all(re.match(r"b|ch|\d", cell, re.I) for cell in cells)
 
 
 def _spectra_are_rows(table: TextTable, columns: Array, bands: Bands, axis: int | None) -> bool:
@@ -143,9 +148,13 @@ def _spectra_are_rows(table: TextTable, columns: Array, bands: Bands, axis: int 
     if axis is not None and not table.names[axis].lower().startswith(("index", "n")):
         return False
     labelled = all(re.match(r"b(and)?[\W_]*\d|ch", table.names[c], re.I) for c in columns)
+    named_rows = 0 not in columns and 0 in table.strays
+    # A range too short to be sure of by itself, such as the blue and green, over rows with names.
+    rises = bands.wavelengths is not None and np.all(np.diff(bands.axis) > 0)
+    if rises and bands.axis.min() >= 150 and named_rows and not _names_bands(table.cells(0)):
+        return True
     if is_axis(down) and not (counted and labelled):
         return False
-    named_rows = 0 not in columns and 0 in table.strays
     if bands.wavelengths is not None:
         return bool(table.headings) or (bands.axis.min() >= 150 and _mostly_rising(bands.axis))
     return labelled or (named_rows and bands.total < 2 * len(columns))

@@ -6,8 +6,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ...arrays import Array
 from ...errors import InputError
+from ...runtime.progress import Progress
 from ..cubes.bands import Bands
 from ..cubes.wavelengths import spectral_columns
 from .cells import CellSource
@@ -89,3 +92,18 @@ def band_columns(names: Sequence[str], path: str) -> tuple[Array, Bands | None]:
                 f"named like '{names[columns[0]][:40]}'. Correct its name, or move it."
             )
     return columns, bands
+
+
+def warn_of_unnamed_bands(
+    names: Sequence[str], numbers: Array, columns: Array, path: str, progress: Progress
+) -> None:
+    """Those are columns whose `numbers` are like those of the band `columns` beside them."""
+    for column in (index for index, name in enumerate(names) if not name):
+        band = columns[np.abs(columns - column).argmin()]
+        with np.errstate(invalid="ignore", over="ignore"):
+            alike = np.abs(numbers[:, column] - numbers[:, band]) < np.abs(numbers[:, band]) / 2
+        if abs(band - column) == 1 and 2 * alike.sum() > len(alike):
+            progress.warn(
+                f"In '{path}', the column beside '{names[band][:40]}' has no name, and is left out "
+                "of the spectra. If it is a band, head it with its wavelength."
+            )

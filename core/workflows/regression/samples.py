@@ -14,6 +14,7 @@ from ...io.areas.training import sample_footprints
 from ...io.cubes.bands import Bands
 from ...io.cubes.cube import Cube
 from ...io.cubes.sensor import Sensor
+from ...io.tables.headers import warn_of_unnamed_bands
 from ...io.tables.table import Table
 from ...limits import require_at_most
 from ...runtime.progress import Progress
@@ -70,6 +71,7 @@ def table_samples(
     on_image = cube is not None and len(table.geometries) > 0
     if bands is not None and (not on_image or _surely_spectra(bands)):
         table.require_numbers(band_columns)
+        warn_of_unnamed_bands(table.names, table.numbers, band_columns, table.label, progress)
         spectra, rows, bands = read_spectra(table, band_columns, bands, rows, cube, progress)
         require_enough(len(rows), "rows with a spectrum", table.label)
         sensor = to_reflectance(spectra, bands, table.label, cube, scale, progress)
