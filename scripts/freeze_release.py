@@ -23,6 +23,21 @@ from hyperbayes.scripts.reference import algorithms
 from hyperbayes.tests.support.files import write_raster
 from hyperbayes.tests.support.scenes import stripes
 
+# Each kind of model, the algorithm that applies it, and the file names of its outputs.
+MODELS = {
+    "classifier": (
+        "applyclassifier",
+        {
+            "OUTPUT": "classes",
+            "PROBABILITY": "probability",
+            "UNCERTAINTY": "uncertainty",
+            "NOVELTY": "novelty",
+        },
+    ),
+    "regressor": ("applyregression", {"OUTPUT": "mean", "OUTPUT_SD": "sd"}),
+    "cover": ("applycover", {"ABUNDANCE": "fractions", "ABUNDANCE_SD": "fractions_sd"}),
+}
+
 
 def toolbox_names() -> dict[str, Any]:
     return {
@@ -71,17 +86,17 @@ def write_models(folder: Path, scratch: Path) -> None:
     cube = {"INPUT": scene.write_cube(folder / "scene.tif")}
     training = {"TRAINING": scene.write_training(scratch / "areas.gpkg"), "CLASS_FIELD": "class_id"}
     values = write_raster(scratch / "values.tif", scene.abundances[..., :2].astype("f4"))
-    classifier, regressor = folder / "classifier.hbm", folder / "regressor.hbm"
+    classifier, regressor, cover = (folder / f"{kind}.hbm" for kind in MODELS)
     run("classify", **cube, **training, MODEL=classifier, OUTPUT=scratch / "classes.tif")
     run("trainregression", **cube, VALUE_RASTER=values, MODEL=regressor)
+    run("unmixcover", **cube, **training, MODEL=cover, ABUNDANCE=scratch / "fractions.tif")
     run("samplespectra", **cube, **training, OUTPUT=folder / "library.csv")
     run("samplespectra", **cube, **training, OUTPUT=folder / "library.sli")
-    layers = {"OUTPUT": scratch / "classes.tif", "PROBABILITY": scratch / "probability.tif"}
-    run("applyclassifier", **cube, MODEL=classifier, **layers)
-    layers = {"OUTPUT": scratch / "mean.tif", "OUTPUT_SD": scratch / "sd.tif"}
-    run("applyregression", **cube, MODEL=regressor, **layers)
-    for name in ("classes", "probability", "mean", "sd"):
-        gdal.Translate(str(folder / f"{name}.tif"), str(scratch / f"{name}.tif"))
+    for kind, (algorithm, layers) in MODELS.items():
+        outputs = {key: scratch / f"{stem}.tif" for key, stem in layers.items()}
+        run(algorithm, **cube, MODEL=folder / f"{kind}.hbm", **outputs)
+        for file in outputs.values():
+            gdal.Translate(str(folder / file.name), str(file))
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import pytest
 
 from hyperbayes.core.io.libraries import read_library
 from hyperbayes.core.version import VERSION
-from hyperbayes.scripts.freeze_release import python_names, toolbox_names
+from hyperbayes.scripts.freeze_release import MODELS, python_names, toolbox_names
 from hyperbayes.tests.support.files import band_names, read_raster
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/names.json"))
@@ -53,14 +53,16 @@ def test_programs_find_their_python_names(release):
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "model", "layers"),
-    [
-        ("applyclassifier", "classifier", {"OUTPUT": "classes", "PROBABILITY": "probability"}),
-        ("applyregression", "regressor", {"OUTPUT": "mean", "OUTPUT_SD": "sd"}),
-    ],
+    ("release", "model"),
+    [(folder, file.stem) for folder in RELEASES for file in sorted(folder.glob("*.hbm"))],
+    ids=lambda value: getattr(value, "name", value),
+    indirect=["release"],
 )
-def test_saved_models_give_the_same_layers(toolbox, release, tmp_path, algorithm, model, layers):
-    outputs = {key: tmp_path / f"{stem}.tif" for key, stem in layers.items()}
+def test_saved_models_give_the_same_layers(toolbox, release, tmp_path, model):
+    algorithm, layers = MODELS[model]
+    kept = {key: stem for key, stem in layers.items() if (release / f"{stem}.tif").exists()}
+    outputs = {key: tmp_path / f"{stem}.tif" for key, stem in kept.items()}
+    assert len(outputs) >= 2
     toolbox.run(algorithm, INPUT=release / "scene.tif", MODEL=release / f"{model}.hbm", **outputs)
     for file in outputs.values():
         np.testing.assert_allclose(read_raster(file), read_raster(release / file.name), atol=2e-3)

@@ -15,7 +15,7 @@ from ..cubes.bands import Bands
 from ..cubes.wavelengths import spectral_columns
 from .cells import CellSource
 from .layout import Layout, Row, find_layout
-from .numbers import half_width, is_number
+from .numbers import half_width, is_missing, is_number
 
 _COMMENT = re.compile(r"(#+|//)(\s+|(?!\d))")
 _ODD_SHARE = 0.1  # More odd names among the bands than this are columns of their own kind.
@@ -98,7 +98,7 @@ def warn_of_unnamed_bands(
     names: Sequence[str], numbers: Array, columns: Array, path: str, progress: Progress
 ) -> None:
     """Those are columns whose `numbers` are like those of the band `columns` beside them."""
-    for column in (index for index, name in enumerate(names) if not name):
+    for column in (index for index, name in enumerate(names) if is_missing(name)):
         band = columns[np.abs(columns - column).argmin()]
         with np.errstate(invalid="ignore", over="ignore"):
             alike = np.abs(numbers[:, column] - numbers[:, band]) < np.abs(numbers[:, band]) / 2
