@@ -1,6 +1,8 @@
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/ready
+# The tests start Python many times, which would compile the package anew each time.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup demo test test-slow test-newest test-qgis344 test-wine test-arm tour
 .PHONY: lint bench accuracy package reference resources

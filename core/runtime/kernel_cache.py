@@ -62,7 +62,7 @@ def enable_cache(compiled: Any, function: Callable[..., Any]) -> None:
     with _config_lock, suppress(RuntimeError):  # That is numba finding no folder to write in.
         former, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            kept = _ForgivingCache(function)
+            kept = _ForgivingCache(function, folder)
         finally:
             numba.config.CACHE_DIR = former
         # Failing our folder, numba takes one of its own, which would go stale.
@@ -73,12 +73,13 @@ def enable_cache(compiled: Any, function: Callable[..., Any]) -> None:
 class _ForgivingCache(caching.FunctionCache):
     """Whatever cannot be loaded is compiled again, and whatever cannot be saved is not."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         super().__init__(function)
-        if hasattr(self, "_cache_file"):
-            # The folder is named by the source, so a new date on the same text is no change.
-            self._cache_file._source_stamp = None  # type: ignore[has-type]
-            self._cache_file: Any = _CheckedFiles(self._cache_file)
+        # `folder` is named by the source. So neither a new date on the same text is a change, as
+        # numba would have it, nor another place, such as a second QGIS profile.
+        with suppress(AttributeError, TypeError):  # A numba that is arranged otherwise.
+            files = caching.IndexDataCacheFile(str(folder), self._impl.filename_base, None)
+            self._cache_file = _CheckedFiles(files)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # Damaged bytes can raise anything as they are unpacked.

@@ -47,6 +47,8 @@ def test_kernels_compile_once_and_never_go_stale(package, tmp_path):
     assert run(tmp_path, "first") == ("4 ''", True)
     os.utime(package / "runtime" / "caller.py", (0, 1e9))  # As a new install of the same source.
     assert run(tmp_path, "first") == ("4 ''", False)
+    shutil.copytree(package.parent, tmp_path / "profile" / "first")
+    assert run(tmp_path / "profile", "first", cache="../cache") == ("4 ''", False)
     assert run(tmp_path, "second") == ("4 ''", True)
     (package / "runtime" / "callee.py").write_text(CALLEE.format(20))
     assert run(tmp_path, "first") == ("42 ''", True)
