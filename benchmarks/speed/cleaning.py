@@ -38,7 +38,9 @@ def simulate(folder: Path, height: int) -> None:
 
 def run_job(folder: Path, job: str) -> None:
     """In a process of its own, which prints its processor time and its peak memory."""
-    clean, source, output = hb.clean_map, folder / "map.tif", folder / "clean.tif"
+    source, output = folder / "map.tif", folder / "clean.tif"
+    if job != JOBS[0]:  # Imported before the clock starts, and kept out of the sieve's memory.
+        clean = hb.clean_map
     start = time.process_time()
     if job == JOBS[0]:
         copy = gdal.Translate(str(output), str(source))
