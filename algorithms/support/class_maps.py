@@ -24,7 +24,7 @@ def novelty_output() -> p.Parameter:
 
 def reject() -> p.Parameter:
     return p.explained(
-        p.optional(p.flag(REJECT, tr("Leave cover unlike every class unclassified"), False)),
+        p.optional(p.flag(REJECT, tr("Leave novel cover unclassified"), False)),
         tr("Pixels with a novelty above 0.5 become nodata in the class map."),
     )
 
