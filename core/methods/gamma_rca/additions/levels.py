@@ -25,7 +25,8 @@ _RUNG = 1.6  # Steps in log s: between runs of expectation propagation,
 _FINE = _RUNG / 4  # between the values that s is summed over,
 _COARSE = _RUNG / 2  # and between the values of α4 at which a pixel's response is kept.
 _NEGLIGIBLE = 1e-3  # Nonlinear signal to noise, over all bands, at the foot of the ladder.
-# The same below which rungs are extrapolated. Abundances then move by 0.001 of their deviation.
+# s times the trace of γ's precision, below which rungs are extrapolated. On simulated scenes and
+# Jasper Ridge that moves abundances by under 0.001 of their deviation; at 1, some move by several.
 _FAINT = 0.2
 _START = 5e3  # The corners start this far above the foot, where nonlinearity begins to show.
 _LEAST_LOG = -300.0  # Keeps the product of two weights clear of slow denormal numbers.
