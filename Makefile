@@ -15,8 +15,10 @@ $(READY): scripts/setup.sh scripts/requirements-dev.txt
 demo: $(READY)
 	$(BIN)/python -m hyperbayes.scripts.demo
 
+# Three processes fill two cores, since the desktop's tests often wait. OpenBLAS's idle threads
+# would spin on those cores.
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist worksteal $(TESTS)
+	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -q -n 3 --dist worksteal $(TESTS)
 
 test-slow: $(READY)
 	$(BIN)/pytest -q -m slow

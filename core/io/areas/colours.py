@@ -6,6 +6,7 @@ import colorsys
 import re
 from collections.abc import Sequence
 from functools import cache
+from itertools import islice
 
 import numpy as np
 
@@ -64,11 +65,12 @@ def colours_for(names: Sequence[str], chosen: Sequence[str] = ()) -> tuple[str, 
             colours[index] = _first_apart(shades[index], colours)
             if not colours[index] and shades[index] is _WATER and _WATER[0] not in colours:
                 colours[index] = _WATER[0]
+    taken = set(colours)
+    unused = (c for c in map(class_colour, range(len(names) + 1)) if c not in taken)
     for index in range(len(names)):
         if not colours[index]:
-            taken = set(colours)
-            unused = (c for c in map(class_colour, range(len(names) + 1)) if c not in taken)
             colours[index] = _first_apart(PALETTE, colours) or next(unused, class_colour(index))
+            taken.add(colours[index])
     return tuple(colours)
 
 
@@ -102,7 +104,7 @@ def colour_difference(one: str, other: str) -> float:
 
 
 def _first_apart(candidates: Sequence[str], colours: Sequence[str]) -> str:
-    taken = [colour for colour in colours if colour]
+    taken = list(islice(filter(None, colours), _MOST_COMPARED + 1))
     if len(taken) > _MOST_COMPARED:
         return ""
     apart = (c for c in candidates if all(colour_difference(c, t) >= APART for t in taken))
