@@ -43,7 +43,7 @@ test-wine: TESTS ?= tests/platforms tests/core/io tests/core/workflows/test_clea
 test-wine: tour
 	$(CHROOT) sid scripts/platforms/wine.sh $(PYTEST) $(TESTS)
 
-test-arm: TESTS ?= tests/platforms tests/core/runtime/test_lanes.py
+test-arm: TESTS ?= tests/platforms tests/core/runtime/test_lanes.py tests/core/runtime/test_panels.py
 test-arm: tour
 	$(CHROOT) forky scripts/platforms/arm.sh $(PYTEST) $(TESTS)
 

@@ -5,7 +5,7 @@ event loop goes on, also under modal dialogs, whenever it awaits. What it return
 JSON. It fails on any exception in it or in a slot, and if QGIS crashes, even on the way out.
 
 A wrapper of a Qt object keeps its Python children alive, which would hide faults that users meet.
-So the desktop holds none, and garbage is collected before each mouse or key event.
+So the desktop holds none, and garbage is collected before each click, move or key.
 """
 
 import faulthandler
@@ -212,12 +212,12 @@ class Desktop:
 
     async def click(self, widget, place=None, button=1, times=1):
         await self.until(lambda: widget.isVisible() and widget.isEnabled())
-        await self.hover(widget, place)
+        await self.hover(widget, place, collects=False)  # The click collects.
         await self.send("click", "--repeat", times, "--delay", 1, button)
 
-    async def hover(self, widget, place=None):
+    async def hover(self, widget, place=None, collects=True):
         point = widget.mapToGlobal(widget.rect().center() if place is None else place)
-        await self.send("mousemove", point.x(), point.y())
+        await self.send("mousemove", point.x(), point.y(), collects=collects)
 
     async def click_tab(self, tabs, index):
         await self.click(tabs.tabBar(), tabs.tabBar().tabRect(index).center())
@@ -312,11 +312,11 @@ class Desktop:
         await self._focus()
         await self.send("type", text)
 
-    async def send(self, *words):
+    async def send(self, *words, collects=True):
         """Run xdotool, and let Qt take in what it sent."""
         from qgis.PyQt.QtGui import QCursor
 
-        if self.collects_garbage:
+        if collects and self.collects_garbage:
             gc.collect()
         process = subprocess.Popen(["xdotool", *map(str, words)])
         await self.until(lambda: process.poll() is not None)
