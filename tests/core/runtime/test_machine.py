@@ -106,4 +106,5 @@ def test_macos_gives_the_free_and_inactive_pages(monkeypatch):
         return (host, flavour, count._obj.value) != (7, 2, 15)
 
     pretend(monkeypatch, "darwin", "CDLL", mach_host_self=lambda: 7, host_statistics=statistics)
-    assert machine.free_memory() == 3010 * os.sysconf("SC_PAGE_SIZE")
+    monkeypatch.setattr(os, "sysconf", {"SC_PAGE_SIZE": 16_384}.get, raising=False)
+    assert machine.free_memory() == 3010 * 16_384
