@@ -38,4 +38,5 @@ def new_layer(file: Path, crs: str, kind: int, columns: Mapping[str, type]) -> I
             yield layer
             layer.CommitTransaction()
         finally:
-            dataset.Destroy()  # The caller's layer would keep the file open.
+            # The caller's layer would keep the file open. `Close` came with GDAL 3.8.
+            (getattr(dataset, "Close", None) or dataset.Destroy)()
