@@ -25,7 +25,9 @@ from hyperbayes.tests.support.products import enmap
 SIZES = ((512, 512), (1280, 2048))
 BANDS, ENDMEMBERS, MATCHED = 200, 4, 100
 PREDICTED_CORES = 16
-CLEANING_RUNS = 4  # One is too brief to be sampled.
+# One run of these map steps is too brief to be sampled.
+BRIEF_STEPS = {"cleanmap": "cleaning.mapping:_write", "unmix": "mapping:write_layers"}
+BRIEF_RUNS = 6
 MAPPERS = (
     *("classify", "applyclassifier", "unmix", "unmixnonlinear", "unmixclassify", "unmixcover"),
     *("applycover", "matchlibrary", "segment", "applyregression"),
@@ -103,9 +105,9 @@ def growth(
         large, small = (call_fresh(run_algorithm, name, side[name], step) for side in sides[::-1])
         if step:
             samples[name] = large["samples"]
-        elif name == "cleanmap":
-            call = (run_algorithm, name, sides[1][name], "cleaning.mapping:_write")
-            runs = [call_fresh(*call)["samples"] for _ in range(CLEANING_RUNS)]
+        if name in BRIEF_STEPS:
+            call = (run_algorithm, name, sides[1][name], BRIEF_STEPS[name])
+            runs = [call_fresh(*call)["samples"] for _ in range(BRIEF_RUNS)]
             samples[name] = [sum(counts) for counts in zip(*runs)]
         seconds = (f"{run['seconds']:.1f}" for run in (small, large))
         memory = (round(run["megabytes"]) for run in (small, large))

@@ -33,7 +33,7 @@ def _sample(module: str, name: str, samples: list[int]) -> None:
     def sampled(*arguments: Any, **options: Any) -> Any:
         if name == "write_layers":  # Loading the kernels is paid once for each start of QGIS.
             cube, step = arguments[:2]
-            step(cube.read(Window(0, 0, 16, 16)), SILENT)
+            step(cube.read(Window(0, 0, 16, 16), compact=options.get("compact", False)), SILENT)
         else:
             home._waiting(arguments[0], Window(0, 0, 16, 16), SILENT)
         with sampling(samples):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Validity:
 
     def valid(self, values: Array, inside: Array | bool = True) -> Array:
         """The pixels of `values` (..., bands) that are `inside`, complete, and not zero or fill."""
-        low, high = map(_as_floats, (values.min(axis=-1), values.max(axis=-1)))
+        low, high = (_as_floats(_extreme(kind, values)) for kind in (np.minimum, np.maximum))
         valid = self._complete(values, low, high) & inside
         for fill in self.fills:
             self._drop(valid, same_spectrum(values, fill), REPEATED)
@@ -118,6 +119,14 @@ class Validity:
         if (suspect := suspect & valid).any():
             valid[suspect] = ~self.missing(_as_floats(values[suspect])).any(axis=1)
         return valid
+
+
+def _extreme(kind: Any, values: Array) -> Array:
+    """Over the bands. `reduce` takes twice as long where a pixel's values lie together."""
+    if values.ndim < 2 or not values.size or not values.flags.c_contiguous:
+        return kind.reduce(values, axis=-1)  # type: ignore[no-any-return]
+    starts = np.arange(0, values.size, values.shape[-1])
+    return kind.reduceat(values.ravel(), starts).reshape(values.shape[:-1])  # type: ignore[no-any-return]
 
 
 def _as_floats(values: Array) -> Array:

@@ -169,7 +169,7 @@ class LayerWriter:
 
     def write_planes(self, window: Window, planes: Array) -> None:
         """`planes` come from `encode`, which any thread may run."""
-        if isinstance(self.layer, ValueLayer):
+        if isinstance(self.layer, ValueLayer) and not self.layer.limits:
             step = max(1, self.grid.height * self.grid.width // _STRETCH_SAMPLE) | 1
             shown = self.layer.composite or (0,)
             self._samples.append(np.array([planes[band].ravel()[::step] for band in shown]))
@@ -199,7 +199,8 @@ class LayerWriter:
         if isinstance(self.layer, ClassLayer):
             styles.write_class_style(self.file, self.layer.legend)
             return
-        limits = [self.layer.limits or stretch(sample) for sample in np.hstack(self._samples)]
+        fixed = self.layer.limits
+        limits = [fixed] * 3 if fixed else [stretch(sample) for sample in np.hstack(self._samples)]
         if self.layer.composite:
             shown = [(band + 1, *pair) for band, pair in zip(self.layer.composite, limits)]
             styles.write_composite_style(self.file, shown)
