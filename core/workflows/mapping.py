@@ -147,8 +147,9 @@ def map_tiles(
     Local workers also encode the arrays for `layers`. On a cluster that would double the traffic.
     """
     size, layers = _tile_size(cube, run), layers or {}
-    # The memory that a compact tile saves goes to its width, so that less of it is halo.
-    shape = size, size * (2 if compact and halo and size == _TILE_SIZES[0] else 1)
+    # The memory that a compact tile saves goes to its width: less halo, and fewer calls.
+    is_wide = compact and not run.tile_size and size == _TILE_SIZES[0]
+    shape = size, size * (2 if is_wide else 1)
     windows = cube.grid.bounds.split(*shape)
     found = False
     work = partial(_map_window, cube, step, halo, compact, {} if run.scheduler else layers)
