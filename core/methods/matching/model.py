@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, as_image
+from ...runtime import buffers
 from ...runtime.jit import fast_kernel, kernel
 from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
@@ -96,14 +97,15 @@ class MatchingModel:
         """Squared chords (count, library spectra), the closest shape's misfit (count,), and the
         spectra's log lengths (count, coverages)."""
         values = compared_values(spectra, self.order, self.axis, self.settings)
-        counts = self.coverages.sum(axis=1)
-        squares = matmul(np.square(values, dtype=float), self.coverages.T)
+        # In reused memory, since numpy holds the GIL while it returns a large array to the system.
+        counts, room = self.coverages.sum(axis=1), buffers.empty(values.shape, float)
+        squares = matmul(np.square(values, dtype=float, out=room), self.coverages.T)
         means = np.zeros(squares.shape)
         if self.settings.continuum:  # Noise lifts the hull, which deepens all bands alike.
             means = matmul(values, self.coverages.T) / counts
         squares += squared_floor(counts, self.settings) - counts * means**2
         norms = np.sqrt(np.maximum(squares, _TINY)).astype(np.float32)
-        chords = matmul(values, self.shapes.T)
+        chords = matmul(values, self.shapes.T, buffers.empty((len(values), len(self.shapes))))
         _to_chords(chords, self.floors, 1 / norms, self.coverage_of)
         library = self.shapes, self.coverages, self.coverage_of
         misfits = _smooth_misfits(values, means, norms, chords.argmin(axis=1), *library)
