@@ -32,13 +32,14 @@ _RAW_DRIVERS = ("GTiff", "ENVI", "EHdr", "PDS")
 
 @dataclass(frozen=True)
 class _Layout:
-    """`block` is None where any window is as cheap as another."""
+    """`block` is what is decoded at a time, or None if nothing is. `tile` is the file's unit."""
 
     bounds: Window
     bands: int
     dtype: np.dtype
     by_pixel: bool
     block: tuple[int, int] | None
+    tile: tuple[int, int]
     virtual: bool
     overviews: bool
     raw: RawFile | None
@@ -52,16 +53,31 @@ class _Layout:
         stored = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(min(codes)))
         plain = len(codes) == 1 and stored.kind in "iuf" and stored.itemsize <= 4
         driver = dataset.GetDriver().ShortName
-        block = None
+        width, height = bands[0].GetBlockSize()
+        block, tile = None, (height, width)
         if "COMPRESSION" in structure or driver not in _RAW_DRIVERS:
-            width, height = bands[0].GetBlockSize()
             height *= math.ceil(_MIN_BLOCK_PIXELS / (width * height))
             block = min(height, bounds.height), min(width, bounds.width)
         by_pixel = structure.get("INTERLEAVE") == "PIXEL" and driver != "VRT"
         dtype = stored if plain else np.dtype(np.float32)
         raw = RawFile.of(dataset, Path(path))
         overviews = bands[0].GetOverviewCount() > 0
-        return cls(bounds, len(bands), dtype, by_pixel, block, driver == "VRT", overviews, raw)
+        virtual = driver == "VRT"
+        return cls(bounds, len(bands), dtype, by_pixel, block, tile, virtual, overviews, raw)
+
+    def direct_reads(self, window: Window, values: Array) -> list[tuple[Array, Window]]:
+        """The parts of `values` and `window` that GDAL's direct path is given, one at a time.
+
+        From a tile to the next on its right, it reads through the rows that it does not need. So
+        a window that cuts the tiles' rows, as a halo does, goes by columns of tiles.
+        """
+        height, width = self.tile
+        is_aligned = window.row % height == 0 and window.height % height == 0
+        if is_aligned or values.shape[:2] != window.shape:
+            return [(values, window)]
+        starts = range(window.col - window.col % width, window.col + window.width, width)
+        columns = (Window(window.row, c, window.height, width).intersection(window) for c in starts)
+        return [(values[column.slices_in(window)], column) for column in columns]
 
     def cuts_blocks(self, window: Window) -> bool:
         if self.block is None:
@@ -175,11 +191,12 @@ class RasterReader:
     def _read_into(self, values: Array, window: Window, indices: Array) -> None:
         problem = f"Cannot read '{self.path}' from row {window.row}"
         remedy = "The file is damaged or cut short: copy or download it again."
-        if self._direct and self._known_layout().block is None:
+        if self._direct and (layout := self._known_layout()).block is None:
             # GDAL's direct path is several times faster on an uncompressed TIFF, but gives up on
             # a sparse one, and on a damaged one without saying why.
             with suppress(InputError), gdal_errors(problem, remedy):
-                if self._gdal_read(values, window, indices, direct=True):
+                parts = layout.direct_reads(window, values)
+                if all(self._gdal_read(*part, indices, direct=True) for part in parts):
                     return
             self._direct = False
         with gdal_errors(problem, remedy):
