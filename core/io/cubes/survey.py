@@ -85,10 +85,9 @@ class Surveyor:
 
     def _data_in(self, window: Window) -> Array:
         values, holds = self.look(window)
-        spectra = values[holds]
-        if self.validity.flat and spectra.shape[1] >= MIN_BANDS_TO_JUDGE:
-            return spectra[np.fmin.reduce(spectra, axis=1) != np.fmax.reduce(spectra, axis=1)]
-        return spectra
+        if self.validity.flat and values.shape[2] >= MIN_BANDS_TO_JUDGE:
+            holds &= np.fmin.reduce(values, axis=2) != np.fmax.reduce(values, axis=2)
+        return values.reshape(-1, values.shape[2]) if holds.all() else values[holds]
 
     def _patch_on_data(self, cell: Window) -> Window | None:
         """The middle of the cell if that is all data, which spares reading the rest."""
@@ -122,7 +121,8 @@ def redundant_bands(spectra: Array) -> Array:
     redundant = np.zeros(spectra.shape[1], bool)
     if len(np.unique(spectra.sum(axis=1))) < _MIN_SPECTRA_TO_JUDGE:
         return redundant
-    first_with: dict[bytes, int] = {}
-    for band, column in enumerate(np.ascontiguousarray(spectra.T)):
-        redundant[band] = first_with.setdefault(column.tobytes(), band) != band
+    if len(np.unique(spectra.sum(axis=0))) < len(redundant):  # Else no two bands are equal.
+        first_with: dict[bytes, int] = {}
+        for band, column in enumerate(np.ascontiguousarray(spectra.T)):
+            redundant[band] = first_with.setdefault(column.tobytes(), band) != band
     return redundant | (spectra.min(axis=0) == spectra.max(axis=0))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,7 @@ class Validity:
 
     def valid(self, values: Array, inside: Array | bool = True) -> Array:
         """The pixels of `values` (..., bands) that are `inside`, complete, and not zero or fill."""
-        low, high = (_as_floats(_extreme(kind, values)) for kind in (np.minimum, np.maximum))
+        low, high = map(_as_floats, self._extremes(values))
         valid = self._complete(values, low, high) & inside
         for fill in self.fills:
             self._drop(valid, same_spectrum(values, fill), REPEATED)
@@ -97,6 +98,26 @@ class Validity:
                     f"Pixels of '{name}' whose spectrum {kind} are taken for fill, and are "
                     f"nodata. {KEEP_FLAT}"
                 )
+
+    def _extremes(self, values: Array) -> tuple[Array, Array]:
+        """Each pixel's lowest and highest value, or two of its values that the rules judge alike.
+
+        Integers hold no NaN. So a few bands can show that a pixel above all fill is data, which
+        spares one pass over a tile, or both if the type holds no fill.
+        """
+        if values.dtype.kind == "f":
+            return _extreme(np.minimum, values), _extreme(np.maximum, values)
+        declared = self.nodata[(np.abs(self.nodata) < HUGE) & (self.nodata != 0)]
+        fills = [*_USUAL_FILLS, *declared.tolist(), *(entry.high for entry in self.ranges)]
+        top = single_precision(max(fills))
+        bands = np.linspace(0, values.shape[-1] - 1, MIN_BANDS_TO_JUDGE).astype(int)
+        few = [values[..., band] for band in bands]
+        holds_fill = np.iinfo(values.dtype).min <= top
+        low = _extreme(np.minimum, values) if holds_fill else reduce(np.minimum, few)
+        high = reduce(np.maximum, few)
+        if np.all((low > top) & (high > low) & (high > 0)):
+            return low, high
+        return low if holds_fill else _extreme(np.minimum, values), _extreme(np.maximum, values)
 
     def _drop(self, valid: Array, fill: Array, kind: str) -> None:
         if (fill & valid).any():
