@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from itertools import islice
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...runtime.pool import parallel_map
 from ...runtime.progress import Progress
 from ...runtime.windows import Tile, spread_order
 from .cube import Cube
@@ -24,23 +26,28 @@ def no_data_error(cube: Cube) -> InputError:
     )
 
 
-def sample_patches(cube: Cube, pixels: int, size: int, progress: Progress) -> list[Tile]:
+def sample_patches(
+    cube: Cube, pixels: int, size: int, progress: Progress, workers: int | None = 1
+) -> list[Tile]:
     """Square patches with about `pixels` valid pixels in all, spread over the scene.
 
     A scene no larger than that comes whole, as one patch.
     """
     bounds = cube.grid.bounds
     whole = bounds.height * bounds.width <= pixels
+    windows = iter([bounds]) if whole else bounds.spread(size)
     patches: list[Tile] = []
-    found = 0
-    for window in [bounds] if whole else bounds.spread(size):
-        tile = cube.read(window)
-        if tile.valid.any():
-            patches.append(tile)
-            found += int(tile.valid.sum())
-        progress.update(min(found / pixels, 1.0))
-        if found >= pixels or len(patches) * size**2 >= _MAX_AREA_IN_BUDGETS * pixels:
+    found, most = 0, math.ceil(_MAX_AREA_IN_BUDGETS * pixels / size**2)
+    while found < pixels and len(patches) < most:
+        # No more at once than are sure to be needed, so the workers change nothing.
+        needed = min(math.ceil((pixels - found) / size**2), most - len(patches))
+        if not (batch := list(islice(windows, needed))):
             break
+        part, progress = progress.part(0, 0.9), progress.part(0.9, 1)  # The first is most of it.
+        for tile in parallel_map(lambda window, _: cube.read(window), batch, part, workers):
+            if tile.valid.any():
+                patches.append(tile)
+                found += int(tile.valid.sum())
     cube.log_fill(progress)
     if not patches:
         raise no_data_error(cube)

@@ -58,7 +58,7 @@ def adapted(
         return model, None
 
     def measure(progress: Progress) -> Shift:
-        tiles = sample_patches(cube, _PATCH_PIXELS, _PATCH, progress)
+        tiles = sample_patches(cube, _PATCH_PIXELS, _PATCH, progress, run.workers)
         spectra = np.concatenate([tile.values[tile.valid] for tile in tiles])
         picked = np.random.default_rng(0).permutation(len(spectra))[: len(reference)]
         bands = reference.shape[1]
