@@ -26,7 +26,10 @@ SIZES = ((512, 512), (1280, 2048))
 BANDS, ENDMEMBERS, MATCHED = 200, 4, 100
 PREDICTED_CORES = 16
 # One run of these map steps is too brief to be sampled.
-BRIEF_STEPS = {"cleanmap": "cleaning.mapping:_write", "unmix": "mapping:write_layers"}
+BRIEF_STEPS = {
+    "cleanmap": "cleaning.mapping:_write",
+    **dict.fromkeys(("unmix", "matchlibrary"), "mapping:write_layers"),
+}
 BRIEF_RUNS = 6
 MAPPERS = (
     *("classify", "applyclassifier", "unmix", "unmixnonlinear", "unmixclassify", "unmixcover"),
