@@ -134,7 +134,7 @@ class TrainRegression(Algorithm):
             call.fields(TARGET_FIELDS),
             call.output(p.MODEL),
             scene=call.scene() if call.given(p.INPUT) else None,
-            value_raster=call.raster(VALUE_RASTER) if call.given(VALUE_RASTER) else None,
+            value_raster=call.image(VALUE_RASTER) if call.given(VALUE_RASTER) else None,
             report=call.output(p.REPORT),
             group_field=call.text(GROUP_FIELD) or None,
             components=optional(COMPONENTS),

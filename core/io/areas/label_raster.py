@@ -17,7 +17,6 @@ from ...stats.streamed_patches import patch_numbers
 from ..cubes.class_maps import ClassMap, names_no_class, plain_name, whole_numbers
 from ..cubes.cube import Cube
 from ..cubes.grid import Grid, transferred
-from ..cubes.masks import AlignedRaster
 from ..cubes.validity import HUGE
 from .legend import Legend
 from .training import CELL, TrainingPixels, classes_with_pixels, pixels_at, require_pixels
@@ -63,10 +62,7 @@ def read_label_raster(
 
 def _read(labels: ClassMap, grid: Grid, window: Window) -> Array:
     """int64 (rows, cols): the class values on `grid`, and 0 where there is none."""
-    values = AlignedRaster(labels.path, grid, nodata=labels.nodata, crs=labels.grid.crs).read(
-        window
-    )
-    values = whole_numbers(values, labels.name)
+    values = whole_numbers(labels.aligned(grid).read(window), labels.name)
     values[~(np.abs(values) < HUGE)] = 0
     if np.abs(values).max() > _LARGEST_VALUE:
         raise InputError(f"Some classes of '{labels.name}' are too large. Use smaller numbers.")

@@ -52,10 +52,13 @@ class ClassMap:
     def inside(self, window: Window) -> Array:
         return np.ones(window.shape, bool) if self.mask is None else self.mask.read(window)
 
+    def aligned(self, grid: Grid) -> AlignedRaster:
+        """Its values on any grid."""
+        return AlignedRaster(self.path, grid, nodata=self.nodata, crs=self.grid.crs)
+
     def read(self, window: Window) -> Array:
         """float64 (rows, cols): class values, and NaN on nodata and outside the mask."""
-        values = AlignedRaster(self.path, self.grid, nodata=self.nodata).read(window)
-        values = whole_numbers(values, self.name)
+        values = whole_numbers(self.aligned(self.grid).read(window), self.name)
         if self.zero_is_class is False:
             values[values == 0] = np.nan
         return np.where(self.inside(window), values, np.nan)
@@ -75,7 +78,7 @@ class ClassMap:
 
 def open_class_map(source: Scene | FilePath, shown: Legend | None = None) -> ClassMap:
     """`shown` holds names and colours in place of the file's. A `Scene` adds masks, nodata, CRS."""
-    scene = source if isinstance(source, Scene) else Scene(source)
+    scene = Scene.of(source)
     path, dataset = os.fspath(scene.path), open_raster(scene.path)
     if dataset.RasterCount != 1:
         raise InputError(

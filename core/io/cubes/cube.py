@@ -174,7 +174,7 @@ class Cube:
 
 def open_cube(scene: Scene | FilePath, progress: Progress = SILENT) -> Cube:
     """Open an image on its usable bands, and log each band left out and each guess."""
-    scene = scene if isinstance(scene, Scene) else Scene(scene)
+    scene = Scene.of(scene)
     require_sound_scale(scene.scale, scene.offset)
     reader, grid, declared = open_declared(scene, progress)
     require_placeable(reader, grid)

@@ -33,11 +33,11 @@ class Grid:
     def of(cls, dataset: gdal.Dataset, crs: str = "") -> Grid:
         """The grid of `dataset`; `crs` overrides the file's."""
         transform = dataset.GetGeoTransform(can_return_null=True)
-        own_crs = dataset.GetProjection()
+        own_crs = crs or dataset.GetProjection()  # Slower than reading a tile of a class map.
         if transform in (None, _IDENTITY) and dataset.GetGCPCount():
             transform, own_crs = _fitted_transform(dataset.GetGCPs()), dataset.GetGCPProjection()
             own_crs = own_crs if transform else ""
-        if transform and not 0 < abs(np.linalg.det(np.reshape(transform, (2, 3))[:, 1:])) < np.inf:
+        if transform and not 0 < _pixel_area(transform) < np.inf:
             transform = None  # A pixel without an area places nothing.
         return cls(dataset.RasterYSize, dataset.RasterXSize, transform, crs or own_crs)
 
@@ -49,6 +49,11 @@ class Grid:
     def placement(self) -> tuple[float, ...]:
         """The six terms by which QGIS draws this grid."""
         return self.transform or _UNPLACED
+
+    @property
+    def pixel_area(self) -> float:
+        """In map units."""
+        return _pixel_area(self.placement)
 
     def placement_of(self, window: Window) -> tuple[float, ...]:
         """The six terms of a raster that covers `window`."""
@@ -70,6 +75,11 @@ class Grid:
             (x_col * north - y_col * east) / determinant,
             (y_row * east - x_row * north) / determinant,
         )
+
+
+def _pixel_area(transform: Sequence[float]) -> float:
+    _, x_col, x_row, _, y_col, y_row = transform
+    return abs(x_col * y_row - x_row * y_col)
 
 
 def _fitted_transform(points: Sequence[gdal.GCP]) -> tuple[float, ...] | None:

@@ -46,15 +46,10 @@ def metres_per_unit(grid: Grid, row: float, col: float) -> tuple[float, float] |
     if area_unit(grid) == "pixels":
         return None
     x, y = grid.to_map(np.array([row]), np.array([col]))
-    step = np.sqrt(_cell(grid))
+    step = np.sqrt(grid.pixel_area)
     spans = (_span(grid.crs, x, y, *offset) for offset in ((step, 0), (0, step)))
     along_x, along_y = (float(np.linalg.norm(span) / step) for span in spans)
     return (along_x, along_y) if along_x * along_y > 0 else None
-
-
-def _cell(grid: Grid) -> float:
-    _, x_col, x_row, _, y_col, y_row = grid.placement
-    return abs(x_col * y_row - x_row * y_col)
 
 
 @lru_cache(maxsize=8)
@@ -63,7 +58,7 @@ def _node_areas(grid: Grid) -> Array:
     if area_unit(grid) == "pixels":
         return np.ones((1, 1))
     reference = spatial_reference(grid.crs)
-    nominal = _cell(grid) * reference.GetLinearUnits() ** 2 / _HECTARE_M2
+    nominal = grid.pixel_area * reference.GetLinearUnits() ** 2 / _HECTARE_M2
     if not reference.IsGeographic():
         distortion = np.abs(_measured_areas(grid, _TRIAL_NODES) / nominal - 1)
         if not np.any(distortion > _TRUE_ENOUGH):

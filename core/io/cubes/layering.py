@@ -100,7 +100,7 @@ def _open(
 ) -> list[ResampledRaster]:
     rasters = []
     for source in sources:
-        scene = source if isinstance(source, Scene) else Scene(source)
+        scene = Scene.of(source)
         reader, grid, declared = open_declared(scene, progress)
         require_placeable(reader, grid)
         raster = ResampledRaster.of(reader, grid, declared, cube.grid, scene.nodata_ranges)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 
 import numpy as np
 from osgeo import gdal
@@ -31,12 +32,17 @@ class AlignedRaster:
     nodata: tuple[NodataRange, ...] = ()
     crs: str = ""
 
+    @classmethod
+    def of(cls, scene: Scene, grid: Grid, band: int = 1) -> AlignedRaster:
+        return cls(os.fspath(scene.path), grid, band, scene.nodata_ranges, scene.crs)
+
     def read(self, window: Window) -> Array:
         """float64 (rows, cols), NaN on nodata and outside the raster."""
         values = self._read(window)
-        for low, high, _ in self.nodata:
-            values[(low <= values) & (values <= high)] = np.nan
-            values[values == single_precision(low)] = np.nan
+        for low, high, bands in self.nodata:
+            if not bands or self.band in bands:
+                values[(low <= values) & (values <= high)] = np.nan
+                values[values == single_precision(low)] = np.nan
         return values
 
     def _read(self, window: Window) -> Array:
@@ -76,12 +82,12 @@ class _Region:
 
     def __init__(self, source: FilePath | Areas | Scene, grid: Grid) -> None:
         self.source: Footprints | AlignedRaster
-        nodata = source.nodata_ranges if isinstance(source, Scene) else ()
-        source = areas_or_raster(source.path if isinstance(source, Scene) else source)
-        if isinstance(source, Areas):
-            self.source, self.files = Footprints(source, grid), source.files
+        found = areas_or_raster(source.path if isinstance(source, Scene) else source)
+        if isinstance(found, Areas):
+            self.source, self.files = Footprints(found, grid), found.files
         else:
-            self.source, self.files = AlignedRaster(source, grid, nodata=nodata), (source,)
+            scene = replace(source, path=found) if isinstance(source, Scene) else Scene(found)
+            self.source, self.files = AlignedRaster.of(scene, grid), (found,)
 
     def read(self, window: Window) -> Array:
         if isinstance(self.source, Footprints):

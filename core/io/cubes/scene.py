@@ -27,7 +27,7 @@ class Scene:
     Args:
         path: The raster.
         mask: Where to work: polygons, or a raster that is neither zero nor nodata there. A
-            raster may be a `Scene` itself, to give it further `nodata`.
+            raster may be a `Scene` itself, to give it a `crs` or further `nodata`.
         bands: A selection such as `1-100, 120` or `450-1300nm`.
         scale: What stored values are divided by, in place of what the file says.
         crs: WKT, in place of the file's.
@@ -49,6 +49,10 @@ class Scene:
     nodata: float | Sequence[NodataRange] = ()
     keep_flat: bool = False
     file_nodata: bool = True
+
+    @classmethod
+    def of(cls, source: Scene | FilePath) -> Scene:
+        return source if isinstance(source, Scene) else cls(source)
 
     @property
     def area_files(self) -> tuple[str, ...]:

@@ -59,7 +59,7 @@ def assess_accuracy(
         run: Progress, tile size, workers and Dask scheduler.
     """
     rows = table_rows(pairing, "pairing")
-    scene = class_map if isinstance(class_map, Scene) else Scene(class_map)
+    scene = Scene.of(class_map)
     mapped = open_classes(scene if mask is None else replace(scene, mask=mask), legend, run)
     opening = partial(open_reference, reference, class_field, mapped.grid)
     truth = interruptible(opening, run.progress.part(0, 0))

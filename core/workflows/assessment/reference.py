@@ -69,8 +69,7 @@ def open_reference(
     areas = source if isinstance(source, Scene) else areas_or_raster(source)
     if not isinstance(areas, Areas):
         raster = open_class_map(areas)
-        aligned = AlignedRaster(raster.path, grid, nodata=raster.nodata)
-        return Reference(aligned, raster.name, raster.names, raster.files)
+        return Reference(raster.aligned(grid), raster.name, raster.names, raster.files)
     class_field = areas.class_field or class_field or _usual_class_field(areas, progress)
     legend, labels = read_classes(areas, class_field)
     keys = [class_key(value) for value in areas.values(class_field)]

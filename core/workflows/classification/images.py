@@ -36,8 +36,8 @@ def open_training_images(
     """`cube`, which is `scene` opened, and `more` on its bands and scale, all with `layers`."""
     cubes = [with_new_layers(cube, layers, progress)]
     sensor = Sensor.of(cubes[0])
-    scenes = [_as_scene(scene)]
-    for other in map(_as_scene, more):
+    scenes = [Scene.of(scene)]
+    for other in map(Scene.of, more):
         if any(_same_pixels(other, known) for known in scenes):
             progress.info(f"'{os.path.basename(other.path)}' is given twice, and counts once.")
             continue
@@ -99,10 +99,6 @@ def describe_addresses(
 
 def _stride(cubes: Sequence[Cube]) -> int:
     return max(cube.grid.height for cube in cubes) + _GAP
-
-
-def _as_scene(source: Scene | FilePath) -> Scene:
-    return source if isinstance(source, Scene) else Scene(source)
 
 
 def _same_pixels(one: Scene, other: Scene) -> bool:

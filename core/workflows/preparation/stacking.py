@@ -137,7 +137,7 @@ def _common_grid(
     grids: Sequence[Grid], names: Sequence[str], progress: Progress
 ) -> tuple[Grid, list[tuple[float, float, float, float]]]:
     """What all `grids` cover of the finest one, and that area in the pixels of each."""
-    finest = min(grids, key=lambda g: abs(np.linalg.det(np.reshape(g.placement, (2, 3))[:, 1:])))
+    finest = min(grids, key=lambda grid: grid.pixel_area)
     crs = next((grid.crs for grid in grids if grid.crs), "")
     boxes = []
     for grid, name in zip(grids, names):

@@ -107,7 +107,7 @@ def _scenes(image: Scene | FilePath | Sequence[Scene | FilePath]) -> list[Scene]
     images = [image] if isinstance(image, (Scene, str, os.PathLike)) else image
     scenes: dict[str, Scene] = {}
     for entry in images:
-        scene = entry if isinstance(entry, Scene) else Scene(entry)
+        scene = Scene.of(entry)
         scenes.setdefault(os.path.abspath(scene.path), scene)
     if not scenes:
         raise InputError("No image is given. Choose at least one.")

@@ -10,11 +10,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...io.cubes.cube import Cube
+from ...io.cubes.cube import Cube, Scene
 from ...io.cubes.masks import AlignedRaster
 from ...io.cubes.sensor import Sensor
 from ...io.cubes.validity import HUGE
-from ...io.gdal_access import FilePath, open_raster
+from ...io.gdal_access import open_raster
 from ...limits import require_at_most
 from ...runtime.progress import Progress
 from ...runtime.windows import Window, spread_order
@@ -44,11 +44,11 @@ class _ValueBands:
 
 
 def raster_samples(
-    path: FilePath, fields: Sequence[str], cube: Cube, progress: Progress
+    raster: Scene, fields: Sequence[str], cube: Cube, progress: Progress
 ) -> RegressionSamples:
     """Square cells spread over where both have data. `fields` pick bands by name."""
-    values = _open_values(os.fspath(path), fields, cube)
-    source = f"{os.path.basename(path)} over {cube.name}"
+    values = _open_values(raster, fields, cube)
+    source = f"{os.path.basename(raster.path)} over {cube.name}"
     parts: list[tuple[Array, ...]] = []
     found = 0
     for cell in _cells_with_values(values, cube, progress.part(0, 0.5)):
@@ -65,8 +65,8 @@ def raster_samples(
             break
     if not parts:
         raise InputError(
-            f"'{path}' has no value on a valid pixel of '{cube.name}'. Check the extent, the CRS "
-            "and the nodata value of both, and the mask."
+            f"'{raster.path}' has no value on a valid pixel of '{cube.name}'. Check the extent, "
+            "the CRS and the nodata value of both, and the mask."
         )
     spectra, targets, places, cells = map(np.concatenate, zip(*parts))
     side = _CELL if len(parts) >= 10 else _CELL // 4
@@ -81,7 +81,8 @@ def raster_samples(
     )
 
 
-def _open_values(path: str, fields: Sequence[str], cube: Cube) -> _ValueBands:
+def _open_values(raster: Scene, fields: Sequence[str], cube: Cube) -> _ValueBands:
+    path = os.fspath(raster.path)
     dataset = open_raster(path)
     bands = [dataset.GetRasterBand(index + 1) for index in range(dataset.RasterCount)]
     names = [band.GetDescription() or f"Band {index + 1}" for index, band in enumerate(bands)]
@@ -97,7 +98,7 @@ def _open_values(path: str, fields: Sequence[str], cube: Cube) -> _ValueBands:
     require_at_most(len(chosen), MAX_TARGETS, f"bands in '{path}'", "Give one band a parameter.")
     return _ValueBands(
         tuple(names[index] for index in chosen),
-        tuple(AlignedRaster(path, cube.grid, index + 1) for index in chosen),
+        tuple(AlignedRaster.of(raster, cube.grid, index + 1) for index in chosen),
         np.array([bands[index].GetScale() or 1.0 for index in chosen]),
         np.array([bands[index].GetOffset() or 0.0 for index in chosen]),
     )

@@ -40,7 +40,7 @@ def train_regression(
     model: FilePath,
     *,
     scene: Scene | FilePath | None = None,
-    value_raster: FilePath | None = None,
+    value_raster: Scene | FilePath | None = None,
     report: FilePath | None = None,
     group_field: str | None = None,
     components: int | None = None,
@@ -95,7 +95,8 @@ def train_regression(
     fields = [targets] if isinstance(targets, str) else list(targets)
     progress = run.progress
     cube = None if scene is None else open_scene(scene, run)
-    inputs = [*(cube.files if cube else ()), *_files(training), *_files(value_raster)]
+    values = Scene.of(value_raster) if value_raster else None
+    inputs = [*(cube.files if cube else ()), *_files(training), *_files(values)]
     with stage(inputs, [], [model, report]) as staging:
 
         def gather(inner: Progress) -> tuple[RegressionSamples, Array]:
@@ -103,8 +104,8 @@ def train_regression(
                 table = read_table(training, inner.part(0, 0.7))
                 options = (group_field, cube, table_scale, seed, inner.part(0.7, 1))
                 samples = table_samples(table, fields, *options)
-            elif value_raster and cube:
-                samples = raster_samples(value_raster, fields, cube, inner)
+            elif values and cube:
+                samples = raster_samples(values, fields, cube, inner)
             require_usable(samples, inner)
             return samples, _noise_to_add(samples, added_noise, cube, inner.part(1, 1))
 
@@ -169,7 +170,9 @@ def _require_room(samples: RegressionSamples, settings: GLLiMSettings) -> None:
         )
 
 
-def _files(source: Table | Areas | FilePath | None) -> tuple[FilePath, ...]:
+def _files(source: Table | Areas | Scene | FilePath | None) -> tuple[FilePath, ...]:
+    if isinstance(source, Scene):
+        return (source.path,)
     if isinstance(source, (Table, Areas)):
         return source.files
     return (source,) if source else ()
