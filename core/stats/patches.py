@@ -95,8 +95,9 @@ def touching(one: Array, other: Array) -> Array:
 
 
 def renumber(patches: Array, index: Array) -> Array:
-    """`index[patches]`, where -1 stays -1."""
-    return np.append(index, -1)[patches]
+    """`index[patches]`, where -1 stays -1. In a buffer, since freeing a tile holds the GIL."""
+    table = np.append(index, -1)
+    return table.take(patches, out=buffers.empty(patches.shape, table.dtype), mode="wrap")
 
 
 def combine(parts: Sequence[Patches], seams: Sequence[Array]) -> tuple[Patches, Array]:

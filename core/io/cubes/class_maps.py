@@ -13,6 +13,7 @@ from osgeo import gdal
 
 from ...arrays import Array
 from ...errors import InputError
+from ...runtime import buffers
 from ...runtime.windows import Window
 from ..areas.colours import colours_for
 from ..areas.legend import Legend
@@ -61,7 +62,9 @@ class ClassMap:
         values = whole_numbers(self.aligned(self.grid).read(window), self.name)
         if self.zero_is_class is False:
             values[values == 0] = np.nan
-        return np.where(self.inside(window), values, np.nan)
+        if self.mask:
+            values[~self.mask.read(window)] = np.nan
+        return values
 
     def legend(self, values: Iterable[int]) -> Legend:
         """Of these `values`, in order. A class without a name is called by its value."""
@@ -73,7 +76,9 @@ class ClassMap:
     def indices(self, window: Window, legend: Legend) -> Array:
         """Each pixel's index in a `legend` that holds all values in order; -1 on nodata."""
         values = self.read(window)
-        return np.where(np.isnan(values), -1, np.searchsorted(legend.values, values))
+        indices = np.searchsorted(legend.values, values)
+        indices[np.isnan(values)] = -1
+        return indices
 
 
 def open_class_map(source: Scene | FilePath, shown: Legend | None = None) -> ClassMap:
@@ -116,7 +121,7 @@ def plain_name(name: str) -> str:
 
 def whole_numbers(values: Array, name: str) -> Array:
     values[np.isinf(values)] = np.nan
-    if np.any(values > np.floor(values)):
+    if np.any(values > np.floor(values, out=buffers.empty(values.shape, values.dtype))):
         raise InputError(f"'{name}' holds fractions, not classes. Choose a map of classes.")
     return values
 

@@ -10,6 +10,7 @@ from osgeo import gdal
 
 from ...arrays import Array
 from ...errors import InputError
+from ...runtime import buffers
 from ...runtime.windows import Window
 from ..areas.features import Areas, areas_or_raster
 from ..areas.footprints import Footprints
@@ -59,8 +60,10 @@ class AlignedRaster:
             if not placed or (same_size and own.transform == self.grid.transform and not reproject):
                 band = dataset.GetRasterBand(self.band)
                 area = (window.col, window.row, window.width, window.height)
-                present = band.GetMaskBand().ReadAsArray(*area)
-                return np.where(present, band.ReadAsArray(*area, buf_type=gdal.GDT_Float64), np.nan)
+                values = buffers.empty(window.shape, float)
+                band.ReadAsArray(*area, buf_obj=values)
+                values[band.GetMaskBand().ReadAsArray(*area) == 0] = np.nan
+                return values
             values = self._warp(dataset, window, own.crs)
         return values
 
