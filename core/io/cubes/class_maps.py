@@ -45,6 +45,7 @@ class ClassMap:
     files: tuple[str, ...] = ()
     zero_is_class: bool | None = None
     nodata: tuple[NodataRange, ...] = ()
+    file_nodata: bool = True
 
     @property
     def name(self) -> str:
@@ -55,7 +56,7 @@ class ClassMap:
 
     def aligned(self, grid: Grid) -> AlignedRaster:
         """Its values on any grid."""
-        return AlignedRaster(self.path, grid, nodata=self.nodata, crs=self.grid.crs)
+        return AlignedRaster(self.path, grid, 1, self.nodata, self.grid.crs, self.file_nodata)
 
     def read(self, window: Window) -> Array:
         """float64 (rows, cols): class values, and NaN on nodata and outside the mask."""
@@ -100,9 +101,8 @@ def open_class_map(source: Scene | FilePath, shown: Legend | None = None) -> Cla
     mask = Mask.of(scene, grid)
     files = (path, *(dataset.GetFileList() or []), *(mask.files if mask else ()))
     zero = False if stored and 0 not in stored.values else zero_is_class(names)
-    return ClassMap(
-        path, grid, names, colours, _members(dataset), mask, files, zero, scene.nodata_ranges
-    )
+    nodata = scene.nodata_ranges, scene.file_nodata
+    return ClassMap(path, grid, names, colours, _members(dataset), mask, files, zero, *nodata)
 
 
 def zero_is_class(names: Mapping[int, str]) -> bool | None:

@@ -24,7 +24,7 @@ from .validity import single_precision
 class AlignedRaster:
     """One 1-based `band` of a raster, seen on another `grid` by nearest neighbour.
 
-    `nodata` adds to the file's own, and `crs` replaces it.
+    `nodata`, `crs` and `file_nodata` are as in a `Scene`.
     """
 
     path: str
@@ -32,10 +32,12 @@ class AlignedRaster:
     band: int = 1
     nodata: tuple[NodataRange, ...] = ()
     crs: str = ""
+    file_nodata: bool = True
 
     @classmethod
     def of(cls, scene: Scene, grid: Grid, band: int = 1) -> AlignedRaster:
-        return cls(os.fspath(scene.path), grid, band, scene.nodata_ranges, scene.crs)
+        path = os.fspath(scene.path)
+        return cls(path, grid, band, scene.nodata_ranges, scene.crs, scene.file_nodata)
 
     def read(self, window: Window) -> Array:
         """float64 (rows, cols), NaN on nodata and outside the raster."""
@@ -62,7 +64,8 @@ class AlignedRaster:
                 area = (window.col, window.row, window.width, window.height)
                 values = buffers.empty(window.shape, float)
                 band.ReadAsArray(*area, buf_obj=values)
-                values[band.GetMaskBand().ReadAsArray(*area) == 0] = np.nan
+                if self.file_nodata or band.GetMaskFlags() != gdal.GMF_NODATA:
+                    values[band.GetMaskBand().ReadAsArray(*area) == 0] = np.nan
                 return values
             values = self._warp(dataset, window, own.crs)
         return values
@@ -76,6 +79,7 @@ class AlignedRaster:
         target.GetRasterBand(self.band).Fill(np.nan)
         # Overviews may be averaged, which would make up classes and widen masks.
         options = ["-et", "0", "-ovr", "NONE", *(["-s_srs", self.crs] if self.crs else [])]
+        options += [] if self.file_nodata else ["-srcnodata", "None"]
         gdal.Warp(target, dataset, options=options)
         return target.GetRasterBand(self.band).ReadAsArray()
 

@@ -1,6 +1,7 @@
-"""A file names the wrong UTM zone, and its layer in QGIS has been given the right one."""
+"""A file names the wrong UTM zone or nodata, and the properties of its layer put that right."""
 
 import numpy as np
+import pytest
 from osgeo import gdal
 
 from hyperbayes.core import workflows as hb
@@ -8,7 +9,7 @@ from hyperbayes.core.io.cubes.cube import open_cube
 from hyperbayes.core.runtime.progress import SILENT
 from hyperbayes.core.workflows.assessment.counting import assess_accuracy
 from hyperbayes.core.workflows.regression.raster_samples import raster_samples
-from hyperbayes.tests.support.files import crs, read_raster, write_raster
+from hyperbayes.tests.support.files import TRANSFORM, crs, read_raster, write_raster
 from hyperbayes.tests.support.scenes import stripes
 
 CLASSES = np.tile(np.arange(48, dtype=np.uint8) // 16 + 1, (37, 1))
@@ -45,3 +46,14 @@ def test_a_raster_of_values_trains_with_its_layers_crs_and_nodata(tmp_path):
     values = reassigned(tmp_path, np.dstack([CLASSES, 4 - CLASSES]), nodata=second_only)
     targets = raster_samples(values, [], cube, SILENT).targets
     assert np.unique(targets, axis=0).tolist() == [[1, 3], [2, 2]]
+
+
+@pytest.mark.parametrize("side", [10, 5])
+def test_a_nodata_value_that_is_switched_off_is_a_class(tmp_path, side):
+    finer = CLASSES.repeat(10 // side, axis=0).repeat(10 // side, axis=1)
+    transform = (TRANSFORM[0], side, 0, TRANSFORM[3], 0, -side)
+    class_map = write_raster(tmp_path / "map.tif", CLASSES)
+    reference = write_raster(tmp_path / "reference.tif", finer, nodata=3, transform=transform)
+    for file_nodata, classes in ((True, 2), (False, 3)):
+        found = assess_accuracy(class_map, hb.Scene(reference, file_nodata=file_nodata))
+        assert np.trace(found.confusion) == 37 * 16 * classes
