@@ -19,7 +19,7 @@ from .plots import spectra_plot
 from .trace_plots import trace_plot
 
 if TYPE_CHECKING:
-    from ..workflows.mapping import SceneTotals
+    from ..workflows.totals import SceneTotals
 
 _SLIGHT = 0.003  # A τ that leaves a half-and-half mixture within about ± 0.02.
 

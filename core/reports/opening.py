@@ -3,7 +3,7 @@
 A workflow gathers a `MapOverview` while it writes its layers:
 
     overview = MapOverview(cube.grid, Legend.numbered(library.names), "abundance")
-    write_layers(cube, step, layers, metadata, staging, run, halo, overview.observer(totals.add))
+    write_layers(cube, step, layers, metadata, staging, run, halo, totals, overview.observe)
 
 Its report starts with `open_report`, goes on with results, and ends with diagnostics:
 

@@ -95,15 +95,9 @@ class MapOverview:
         self.of_fractions = False
         self._colours = colour_values(legend)
 
-    def observer(self, *others: Callable[[Mapped], None]) -> Callable[[Mapped], None]:
-        """What `write_layers` takes as `observe`. It also calls the `others`."""
-
-        def observe(mapped: Mapped) -> None:
-            self.add(mapped.window, mapped.arrays[self.key], mapped.valid)
-            for other in others:
-                other(mapped)
-
-        return observe
+    def observe(self, mapped: Mapped) -> None:
+        """For `write_layers`."""
+        self.add(mapped.window, mapped.arrays[self.key], mapped.valid)
 
     def add(self, window: Window, values: Array, valid: Array) -> None:
         """Negative class indices and NaN fractions are no data."""

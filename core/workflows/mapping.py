@@ -6,9 +6,6 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Se
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
-
-import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
@@ -23,6 +20,7 @@ from ..runtime.cluster import check_cluster, cluster_map
 from ..runtime.pool import Result, default_workers, interruptible, parallel_map
 from ..runtime.progress import SILENT, Progress
 from ..runtime.windows import Tile, Window
+from .totals import SceneTotals
 
 _TILE_SIZES = (256, 128, 64, 32)  # The first that fits in `_TILE_VALUES` is taken.
 _TILE_VALUES = 30_000_000  # 120 MB of float32.
@@ -63,48 +61,14 @@ DEFAULT_RUN = Run()
 class Mapped:
     """A step's arrays without the halo. `arrays` is empty where no pixel is valid.
 
-    `planes` has those that a worker has made ready for their layers.
+    `planes` has those that a worker has made ready for their layers, and `totals` its sums.
     """
 
     window: Window
     valid: Array
     arrays: Mapping[str, Array]
     planes: Mapping[str, Array] = field(default_factory=dict)
-
-
-class SceneTotals:
-    """Adds up a map over its valid pixels; `add` is an observer for `write_layers`.
-
-    The arrays named in `summed` are summed, and the label arrays in `counted` counted by label.
-    """
-
-    def __init__(
-        self, summed: Iterable[str] = (), counted: Mapping[str, int] | None = None
-    ) -> None:
-        self.pixels = 0
-        self.counts = {key: np.zeros(size, np.int64) for key, size in (counted or {}).items()}
-        self._sums: dict[str, Any] = dict.fromkeys(summed, 0)
-
-    def add(self, mapped: Mapped) -> None:
-        self.pixels += int(mapped.valid.sum())
-        inside = np.s_[:] if mapped.valid.all() else mapped.valid
-        for key in self._sums:
-            self._sums[key] += _valid_sum(mapped.arrays[key], mapped.valid)
-        for key, counts in self.counts.items():
-            labels = mapped.arrays[key][inside].ravel()  # -1 is no label.
-            counts += np.bincount(labels + 1, minlength=len(counts) + 1)[1:]
-
-    def mean(self, key: str) -> Any:
-        return self._sums[key] / self.pixels
-
-
-def _valid_sum(values: Array, valid: Array) -> Any:
-    """Without NaN. Whole rows are added first, which is many times quicker than pixel by pixel."""
-    if not valid.all():
-        values = values.copy()
-        values[~valid] = 0
-    total = values.sum(axis=0, dtype=float).sum(axis=0)
-    return np.nansum(values, axis=0, dtype=float).sum(axis=0) if np.isnan(total).any() else total
+    totals: SceneTotals | None = None
 
 
 def open_scene(scene: Scene | FilePath, run: Run) -> Cube:
@@ -141,6 +105,7 @@ def map_tiles(
     halo: int = 0,
     layers: Mapping[str, Layer] | None = None,
     compact: bool = False,
+    totals: SceneTotals | None = None,
 ) -> Iterator[Mapped]:
     """Run `step` over the scene on the worker pool, and yield its results row by row.
 
@@ -152,13 +117,15 @@ def map_tiles(
     shape = size, size * (2 if is_wide else 1)
     windows = cube.grid.bounds.split(*shape)
     found = False
-    work = partial(_map_window, cube, step, halo, compact, {} if run.scheduler else layers)
+    work = partial(_map_window, cube, step, halo, compact, {} if run.scheduler else layers, totals)
     work = work if run.scheduler else partial(Buffers().lend, work)
     workers = run.workers or _workers(cube, shape, halo, layers)
     results = map_windows(work, windows, replace(run, workers=workers))
     with closing(results):
         for mapped in results:
             found = found or bool(mapped.arrays)
+            if totals and mapped.totals:
+                totals.add(mapped.totals)
             yield mapped
     cube.log_fill(run.progress)
     if not found:
@@ -173,13 +140,14 @@ def write_layers(
     staging: Staging,
     run: Run,
     halo: int = 0,
+    totals: SceneTotals | None = None,
     observe: Callable[[Mapped], None] | None = None,
     compact: bool = False,
 ) -> None:
     """Write each of `step`'s arrays to the layer of the same key, if that has a path.
 
-    `observe` sees every result that has pixels, in order, to gather figures for a report. A
-    `compact` step also takes tiles with a `scaling`.
+    The workers add up `totals`. `observe` sees every result that has pixels, in order, to gather
+    the picture for a report. A `compact` step also takes tiles with a `scaling`.
     """
     size = _tile_size(cube, run)
     block = size if size % 256 and size % 16 == 0 else 256
@@ -190,7 +158,7 @@ def write_layers(
             file = staging.path(layer.path or "")
             writer = LayerWriter(layer, file, cube.grid, metadata, block, run.workers)
             writers[key] = cleanup.enter_context(writer)
-        for mapped in map_tiles(cube, step, run, halo, wanted, compact):
+        for mapped in map_tiles(cube, step, run, halo, wanted, compact, totals):
             if not mapped.arrays:
                 continue  # GDAL fills what is never written with nodata.
             for key, writer in writers.items():
@@ -219,6 +187,7 @@ def _map_window(
     halo: int,
     compact: bool,
     layers: Mapping[str, Layer],
+    totals: SceneTotals | None,
     window: Window,
     progress: Progress,
 ) -> Mapped:
@@ -228,4 +197,4 @@ def _map_window(
         return Mapped(window, valid, {})
     arrays = {key: array[inner] for key, array in step(tile, progress).items()}
     planes = {key: encode(layer, arrays[key], valid) for key, layer in layers.items()}
-    return Mapped(window, valid, arrays, planes)
+    return Mapped(window, valid, arrays, planes, totals.of_tile(arrays, valid) if totals else None)

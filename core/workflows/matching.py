@@ -28,7 +28,8 @@ from ..runtime.pool import interruptible
 from ..runtime.progress import SILENT, Progress
 from ..runtime.windows import Tile
 from .endmembers import library_classes
-from .mapping import DEFAULT_RUN, Run, SceneTotals, open_scene, stage, write_layers
+from .mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from .totals import SceneTotals
 
 UNKNOWN = "Unknown"
 _UNKNOWN_COLOUR = "#202020"
@@ -161,7 +162,7 @@ def match_library(
         **vars(settings),
     )
     with stage(cube.files + known.files, [output, score]) as staging:
-        write_layers(cube, step, layers, metadata, staging, run.part(0.1, 1), observe=totals.add)
+        write_layers(cube, step, layers, metadata, staging, run.part(0.1, 1), totals=totals)
         pixels = totals.counts["classes"]
         # A legend of the whole library would bury the few spectra that the map shows.
         write_class_style(staging.path(output), legend.subset(np.flatnonzero(pixels)))

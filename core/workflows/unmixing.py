@@ -27,7 +27,8 @@ from ..runtime.products import matmul
 from ..runtime.progress import Progress
 from ..runtime.windows import Tile
 from .endmembers import library_classes, load_endmembers
-from .mapping import DEFAULT_RUN, Run, SceneTotals, open_scene, stage, write_layers
+from .mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from .totals import SceneTotals
 
 PerEndmember = Union[Sequence[float], str]
 _HAPKE_SETTINGS = ("geometry", "library_geometry", "mass_factors")
@@ -122,9 +123,7 @@ def unmix(
         "unmix", model=method, endmembers=library.names, scale=cube.divisor, **recorded
     )
     with stage(cube.files + library.files, [abundance, residual]) as staging:
-        write_layers(
-            cube, step, layers, metadata, staging, run, model.halo, totals.add, compact=True
-        )
+        write_layers(cube, step, layers, metadata, staging, run, model.halo, totals, compact=True)
     return Unmixing(library, totals.mean("abundances"), totals.pixels, names)
 
 

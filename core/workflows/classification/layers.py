@@ -19,7 +19,8 @@ from ...methods.classification.model import NOVEL, Classifier
 from ...reports.overview import MapOverview
 from ...runtime.progress import Progress
 from ...runtime.windows import Tile, Window
-from ..mapping import Run, SceneTotals, write_layers
+from ..mapping import Run, write_layers
+from ..totals import SceneTotals
 from .training import TrainedClassifier
 
 _MANY_CLASSES = 48  # With more, the scores of a tile outweigh its bands.
@@ -104,8 +105,10 @@ def write_maps(
     wanted = bool(maps.probability), bool(maps.reject)
     step = partial(_classify_tile, classifier, cube.grid.bounds, *wanted)
     totals = SceneTotals(["uncertainty", "novel"], {"class": len(model.legend)})
-    observe = overview.observer(totals.add) if overview else totals.add
-    write_layers(cube, step, layers, metadata, staging, run, classifier.halo, observe, compact=True)
+    observe = overview.observe if overview else None
+    write_layers(
+        cube, step, layers, metadata, staging, run, classifier.halo, totals, observe, compact=True
+    )
     novel = float(totals.mean("novel"))
     if novel >= _NOTABLE_SHARE:
         fate = "is left unclassified" if maps.reject else "has the nearest one all the same"

@@ -27,7 +27,8 @@ from ...reports.overview import MapOverview
 from ...runtime.pool import interruptible
 from ...runtime.progress import Progress
 from ...runtime.windows import Tile
-from ..mapping import DEFAULT_RUN, Mapped, Run, SceneTotals, open_scene, stage, write_layers
+from ..mapping import DEFAULT_RUN, Mapped, Run, open_scene, stage, write_layers
+from ..totals import SceneTotals
 from .model import CoverModel, read_cover_model, write_cover_model
 from .sources import ClassSpectra, from_areas, from_library
 from .training import fraction_model, train, validate
@@ -123,8 +124,8 @@ def unmix_cover(
         overview = MapOverview(cube.grid, known.legend, "fractions")
         metadata = provenance("unmixcover", **asdict(settings), scale=cube.divisor)
         mapping = run.part(0.3, 0.85 if report else 1)
-        watchers = [overview.observer()] if report else []
-        result = _map(known.cube, trained, rasters, metadata, staging, mapping, watchers)
+        observe = overview.observe if report else None
+        result = _map(known.cube, trained, rasters, metadata, staging, mapping, observe)
         if report:
             checked = validate(fitted.mixer, settings.seed, progress.part(0.85, 0.97), run.workers)
             draw = partial(cover_report, known, fitted, settings, checked, result, overview)
@@ -156,7 +157,7 @@ def apply_cover(
     rasters = [abundance, sd, applicability]
     with stage(cube.files + opened.files, rasters) as staging:
         metadata = provenance("applycover", scale=cube.divisor)
-        return _map(cube, opened, rasters, metadata, staging, run, [])
+        return _map(cube, opened, rasters, metadata, staging, run, None)
 
 
 def _map(
@@ -166,7 +167,7 @@ def _map(
     metadata: dict[str, str],
     staging: Staging,
     run: Run,
-    watchers: list[Callable[[Mapped], None]],
+    observe: Callable[[Mapped], None] | None,
 ) -> Cover:
     """`paths` are those of the fractions, their deviations and the applicability."""
     legend = model.legend
@@ -176,14 +177,9 @@ def _map(
         "applicable": ClassLayer(paths[2], _APPLICABILITY, "Applicability"),
     }
     totals = SceneTotals(layers)
-
-    def observe(mapped: Mapped) -> None:
-        for watcher in (totals.add, *watchers):
-            watcher(mapped)
-
     fractions = interruptible(lambda _: fraction_model(model.ensemble), run.progress.part(0, 0))
     step = partial(_map_tile, fractions)
-    write_layers(cube, step, layers, metadata, staging, run, fractions.halo, observe)
+    write_layers(cube, step, layers, metadata, staging, run, fractions.halo, totals, observe)
     applicable = float(totals.mean("applicable"))
     tell = run.progress.warn if 1 - applicable > NOTABLE_SHARE else run.progress.info
     tell(unexplained(applicable))

@@ -28,7 +28,7 @@ from ...runtime.progress import Progress
 from ...runtime.windows import Tile
 from ..endmembers import load_endmembers
 from ..extraction import find_endmembers
-from ..mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from ..mapping import DEFAULT_RUN, Mapped, Run, open_scene, stage, write_layers
 from .sample import LabelSource, read_confidence, read_sample
 from .summary import REVIEW_BANDS, JointSummary, Tally
 
@@ -159,9 +159,14 @@ def unmix_classify(
         step = partial(_map_tile, fitted.fit.model, fitted.source, values)
         tally = Tally(len(legend), len(fitted.clusters), len(library))
         overview = MapOverview(cube.grid, legend)
-        observe = overview.observer(tally.add) if report else tally.add
-        halo = fitted.fit.model.halo
-        write_layers(cube, step, layers, metadata, staging, run.part(0.6, 0.97), halo, observe)
+
+        def observe(mapped: Mapped) -> None:
+            tally.add(mapped)
+            if report:
+                overview.observe(mapped)
+
+        halo, mapping = fitted.fit.model.halo, run.part(0.6, 0.97)
+        write_layers(cube, step, layers, metadata, staging, mapping, halo, observe=observe)
         summary = tally.summary(fitted.fit, library)
         if labels:
             run.progress.info(summary.review_sentence())

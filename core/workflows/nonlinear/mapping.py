@@ -28,7 +28,8 @@ from ...runtime.pool import interruptible
 from ...runtime.progress import Progress
 from ...runtime.windows import Tile
 from ..endmembers import load_endmembers
-from ..mapping import DEFAULT_RUN, Run, SceneTotals, Step, open_scene, stage, write_layers
+from ..mapping import DEFAULT_RUN, Run, Step, open_scene, stage, write_layers
+from ..totals import SceneTotals
 from .inputs import bundled, checked_materials
 
 ENGINE_NAMES = {False: "Markov chain", True: "expectation propagation"}
@@ -170,7 +171,8 @@ def unmix_nonlinear(
             staging,
             mapping,
             0 if whole else fitted.model.halo,
-            overview.observer(totals.add) if report else totals.add,
+            totals,
+            overview.observe if report else None,
         )
         if report:
             draw = partial(build_report, cube, library, fitted, options, totals, overview)

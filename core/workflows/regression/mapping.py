@@ -19,7 +19,8 @@ from ...methods.gllim.settings import Adaptation
 from ...runtime.pool import interruptible
 from ...runtime.progress import Progress
 from ...runtime.windows import Tile
-from ..mapping import DEFAULT_RUN, Run, SceneTotals, open_scene, stage, write_layers
+from ..mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from ..totals import SceneTotals
 from .model import RegressionModel, read_regression_model
 from .scene import Completion, on_model_bands, scene_regressor
 
@@ -101,7 +102,7 @@ def apply_regression(
         if halo and len(model.ensemble.members[0]) > _MANY_COMPONENTS:
             run = replace(run, tile_size=run.tile_size or _SMALL_TILE)
         layers = _layers(model, *rasters)
-        write_layers(cube, step, layers, metadata, staging, run.part(0.15, 1), halo, totals.add)
+        write_layers(cube, step, layers, metadata, staging, run.part(0.15, 1), halo, totals)
     applicable = float(totals.mean("applicable"))
     message = f"{1 - applicable:.1%} of the pixels are unlike anything in the training data."
     if 1 - applicable > _NOTABLE_SHARE:

@@ -23,7 +23,8 @@ from ...runtime.progress import Progress
 from ...runtime.windows import Tile
 from ...stats.metrics import uncertainty
 from ...stats.potts.sweeps import best_labels
-from ..mapping import DEFAULT_RUN, Run, SceneTotals, open_scene, stage, write_layers
+from ..mapping import DEFAULT_RUN, Run, open_scene, stage, write_layers
+from ..totals import SceneTotals
 
 _SAMPLE_PIXELS = 50_000  # Bounds the time.
 _SAMPLE_VALUES = 8_000_000  # 64 MB of float64.
@@ -91,10 +92,8 @@ def segment(
         metadata = provenance("segment", **vars(used), scale=cube.divisor)
         step = partial(_segment_tile, model)
         overview = MapOverview(cube.grid, legend, "labels")
-        observe = overview.observer(totals.add) if report else totals.add
-        write_layers(
-            cube, step, layers, metadata, staging, run.part(0.5, 0.95), model.halo, observe
-        )
+        observe, mapping = overview.observe if report else None, run.part(0.5, 0.95)
+        write_layers(cube, step, layers, metadata, staging, mapping, model.halo, totals, observe)
         pixels = totals.counts["labels"]
         library = Library(legend.names, model.spectra, cube.bands, 1.0)
         if spectra:
