@@ -24,38 +24,51 @@ _thread = threading.local()
 
 def empty(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
     """`np.empty`, in used memory if this thread works for `Buffers.lend`."""
-    buffers, size = getattr(_thread, "buffers", None), math.prod(shape) * np.dtype(dtype).itemsize
-    if buffers is None or size < _LEAST_BYTES:
+    own, size = getattr(_thread, "buffers", None), math.prod(shape) * np.dtype(dtype).itemsize
+    if own is None or size < _LEAST_BYTES:
         return np.empty(shape, dtype)
-    return buffers.take(size).view(dtype).reshape(shape)  # type: ignore[no-any-return]
+    return np.ndarray(shape, dtype, _take(own, size))
 
 
 class Buffers:
-    """Memory for any number of threads. A buffer is free once no array looks at it."""
+    """Memory for any number of threads. Each has its own, so that none searches them all."""
 
     def __init__(self) -> None:
-        self._users: list[tuple[Array, weakref.ref[Array]]] = []
-        self._lock = threading.Lock()
+        self._by_thread: dict[int, list[_Buffer]] = {}
 
     def lend(self, work: Callable[..., Result], *arguments: Any) -> Result:
-        _thread.buffers = self
+        _thread.buffers = self._by_thread.setdefault(threading.get_ident(), [])
         try:
             return work(*arguments)
         finally:
             _thread.buffers = None
 
-    def take(self, size: int) -> Array:
-        with self._lock:
-            free = sorted((len(b), i) for i, (b, user) in enumerate(self._users) if user() is None)
-            fitting = [index for length, index in free if size <= length <= 2 * size]
-            outgrown = [index for length, index in free if length < size <= 2 * length]
-            if fitting:
-                buffer = self._users.pop(fitting[0])[0]
-            else:
-                if outgrown:
-                    del self._users[outgrown[-1]]
-                buffer = np.empty(int(_SPARE * size), np.uint8)
-            # Views keep this array alive, and not `buffer`, since a memoryview lies between them.
-            user = np.frombuffer(buffer.data, np.uint8, size)
-            self._users.append((buffer, weakref.ref(user)))
-            return user
+
+class _Buffer:
+    """It is free once no array looks at it, and so its `user` has died."""
+
+    user: weakref.ref[Array]
+
+    def __init__(self, size: int) -> None:
+        self.size, self._memory = size, np.empty(size, np.uint8).data
+
+    def use(self) -> Array:
+        # Views keep this array alive, and not the memory's owner, since a memoryview lies between.
+        user = np.frombuffer(self._memory, np.uint8)
+        self.user = weakref.ref(user)
+        return user
+
+
+def _take(buffers: list[_Buffer], size: int) -> Array:
+    """The smallest free one that fits, of `buffers` in order of size; or else a new one."""
+    outgrown = None
+    for buffer in buffers:
+        if size <= 2 * buffer.size <= 4 * size and buffer.user() is None:
+            if buffer.size >= size:
+                return buffer.use()
+            outgrown = buffer
+    if outgrown:
+        buffers.remove(outgrown)
+    buffers.append(new := _Buffer(int(_SPARE * size)))
+    buffers.sort(key=lambda buffer: buffer.size)
+    return new.use()

@@ -17,6 +17,7 @@ import numpy as np
 from numba.core.registry import CPUDispatcher
 
 _SCALARS = (int, float, type(None), np.number, np.bool_)
+_OWNS_DATA = 4  # The flag of an array that is no view.
 
 
 def call_directly(compiled: Any) -> None:
@@ -42,7 +43,7 @@ class _DirectDispatcher(CPUDispatcher):
 def _kind(value: Any) -> Any:
     """Values of one kind have one numba type. It is far quicker to find."""
     if type(value) is np.ndarray:
-        return value.dtype, value.ndim, value.flags.num
+        return value.dtype, value.ndim, value.flags.num & ~_OWNS_DATA
     if isinstance(value, tuple):
         return type(value), *map(_kind, value)
     return type(value) if isinstance(value, _SCALARS) else numba.typeof(value)

@@ -5,9 +5,13 @@ Only the Gram matrix MᵀM and each pixel's Mᵀy enter, so the cost does not de
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from ..arrays import Array
+from ..runtime import buffers
 from ..runtime.factorisations import eigvalsh, inv
 from ..runtime.jit import fast_kernel, inline_kernel, kernel
 from ..runtime.narrow_products import project_planes, project_rows
@@ -32,7 +36,7 @@ def project(spectra: Array, basis: Array, scaling: Scaling | None = None) -> Arr
     if scaling:
         products = project(spectra, basis * scaling.gain)
         return products + basis @ scaling.offset if scaling.offset.any() else products
-    products = np.empty((len(spectra), len(basis)))
+    products = buffers.empty((len(spectra), len(basis)), float)
     basis = np.array(basis, np.float64, order="C")
     single = spectra.dtype in _NARROW_TYPES and spectra.size > 0 and len(basis) > 0
     if single and spectra.flags.c_contiguous and len(basis) <= _NARROW:
@@ -48,20 +52,31 @@ def project(spectra: Array, basis: Array, scaling: Scaling | None = None) -> Arr
 
 def nonnegative_least_squares(gram: Array, products: Array, sum_to_one: bool) -> Array:
     """Minimise ½ aᵀ gram a − aᵀ product over a ≥ 0 for each row of `products` (pixels, count)."""
-    scale = float(gram.diagonal().max()) or 1.0
-    # Adding a constant to every entry changes nothing on the simplex, but keeps the system
-    # definite when an endmember is zero (shade).
-    gram = np.asarray(gram, np.float64) / scale + float(sum_to_one)
+    scale, gram, solver = _prepared(np.asarray(gram, np.float64).tobytes(), sum_to_one)
     products = np.asarray(products, np.float64)
-    eigenvalues = eigvalsh(gram)
-    if len(gram) == 1 or eigenvalues[0] <= eigenvalues[-1] / _LARGEST_CONDITION:
+    if solver is None:
         return _from_a_corner(gram, np.ascontiguousarray(products / scale), sum_to_one)
-    inverse, offset = _unbounded_solver(gram, sum_to_one)
+    inverse, offset = solver
     solutions = matmul(products, inverse / scale)
     unsolved = _from_the_unbounded(inverse, offset, solutions)
     if unsolved.any():  # Seldom, so that most first runs need not compile it.
         solutions[unsolved] = _from_a_corner(gram, products[unsolved] / scale, sum_to_one)
     return solutions
+
+
+@lru_cache(maxsize=4)  # Every tile of a map has the same matrix.
+def _prepared(entries: bytes, sum_to_one: bool) -> tuple[float, Array, tuple[Array, Array] | None]:
+    """A Gram matrix's scale, the scaled matrix, and its `_unbounded_solver` if that is accurate."""
+    flat = np.frombuffer(entries)
+    gram = flat.reshape(math.isqrt(len(flat)), -1)
+    scale = float(gram.diagonal().max()) or 1.0
+    # Adding a constant to every entry changes nothing on the simplex, but keeps the system
+    # definite when an endmember is zero (shade).
+    gram = gram / scale + float(sum_to_one)
+    eigenvalues = eigvalsh(gram)
+    if len(gram) == 1 or eigenvalues[0] <= eigenvalues[-1] / _LARGEST_CONDITION:
+        return scale, gram, None
+    return scale, gram, _unbounded_solver(gram, sum_to_one)
 
 
 def _unbounded_solver(gram: Array, sum_to_one: bool) -> tuple[Array, Array]:

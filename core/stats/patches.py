@@ -56,11 +56,11 @@ class Patches:
         kept = (values[keep] for values in (self.classes, self.sizes, self.first, self.sums))
         return Patches(*kept, contacts), index  # type: ignore[call-arg]
 
-    def waiting(self, is_open: Array) -> tuple[Patches, Array]:
-        """After `absorb_small`, the `subset` that may yet change, or that such a patch may join."""
+    def waiting(self, is_open: Array) -> Array:
+        """After `absorb_small`: a mask of those that may yet change, and of their neighbours."""
         keep = is_open.copy()
-        keep[self.contacts[:, 0]] = keep[self.contacts[:, 1]] = True
-        return self.subset(keep)
+        keep[self.contacts[:, :2]] = True
+        return keep
 
 
 def find_runs(classes: Array, values: Array, window: Window, width: int) -> tuple[Patches, Array]:
@@ -125,15 +125,15 @@ def absorb_small(patches: Patches, minimum: int, is_open: Array) -> tuple[Patche
     Also gives each patch's new index.
     """
     count, sums = len(patches), np.array(patches.sums, float, order="C")
-    table, index = buffers.empty((count, _COLUMNS), np.int64), np.empty(count, np.int64)
+    table, index = buffers.empty((count, _COLUMNS), np.int64), buffers.empty((count,), np.int64)
     contacts = buffers.empty(patches.contacts.shape, np.int32)
     contacts[:] = patches.contacts
+    chain = buffers.empty((len(contacts),), np.int32)
     tally = np.zeros(patches.classes.max(initial=0) + 1, np.int64)
     given = (patches.classes, patches.sizes, patches.first, is_open, minimum)
-    sides = _merge(*given, table, sums, contacts, np.empty(len(contacts), np.int32), tally, index)
-    roots = np.flatnonzero(table[:, _PARENT] == np.arange(count))
-    columns = (table[roots, column] for column in (_CLASS, _SIZE, _FIRST))
-    return Patches(*columns, sums[roots], contacts[:sides].astype(np.int64)), index  # type: ignore[call-arg]
+    count, sides = _merge(*given, table, sums, contacts, chain, tally, index)
+    classes, sizes, first = table[:count, _CLASS : _FIRST + 1].T.copy()
+    return Patches(classes, sizes, first, sums[:count], contacts[:sides].astype(np.int64)), index
 
 
 @kernel
@@ -190,8 +190,11 @@ def _merge(
     chain: Array,
     tally: Array,
     index: Array,
-) -> int:
-    """Union-find in `table`. Fills `index`, and counts the `contacts` that are left."""
+) -> tuple[int, int]:
+    """Union-find in `table`. Fills `index`, and counts the patches and `contacts` that are left.
+
+    These move to the top of `table`, `sums` and `contacts`.
+    """
     for patch in range(len(table)):
         table[patch, _PARENT], table[patch, _CLASS] = patch, classes[patch]
         table[patch, _SIZE], table[patch, _FIRST] = sizes[patch], first[patch]
@@ -222,7 +225,13 @@ def _merge(
         index[patch] = index[_root(table, patch)]
     for side in range(sides):
         contacts[side, 0], contacts[side, 1] = index[contacts[side, 0]], index[contacts[side, 1]]
-    return sides
+    for patch in range(len(table)):
+        if table[patch, _PARENT] == patch:
+            for column in range(_CLASS, _FIRST + 1):
+                table[index[patch], column] = table[patch, column]
+            for column in range(sums.shape[1]):
+                sums[index[patch], column] = sums[patch, column]
+    return count, sides
 
 
 @kernel

@@ -25,6 +25,7 @@ from .scene import NodataRange, Scene
 
 GROUPS_KEY = "HYPERBAYES_GROUPS"  # `ClassMap.members`, as JSON.
 _NO_CLASS_NAMES = ("unclassified", "unlabelled", "unlabeled", "nodata", "no data")
+_INTEGER_TYPES = (gdal.GDT_Byte, gdal.GDT_Int16, gdal.GDT_UInt16, gdal.GDT_Int32, gdal.GDT_UInt32)
 _NAME_COLUMNS = ("class name", "class names", "classname", "class", "name", "label")
 
 
@@ -46,6 +47,7 @@ class ClassMap:
     zero_is_class: bool | None = None
     nodata: tuple[NodataRange, ...] = ()
     file_nodata: bool = True
+    holds_integers: bool = False
 
     @property
     def name(self) -> str:
@@ -60,7 +62,9 @@ class ClassMap:
 
     def read(self, window: Window) -> Array:
         """float64 (rows, cols): class values, and NaN on nodata and outside the mask."""
-        values = whole_numbers(self.aligned(self.grid).read(window), self.name)
+        values = self.aligned(self.grid).read(window)
+        if not self.holds_integers:
+            whole_numbers(values, self.name)
         if self.zero_is_class is False:
             values[values == 0] = np.nan
         if self.mask:
@@ -74,12 +78,14 @@ class ClassMap:
         colours = [self.colours.get(value, "") for value in ordered]
         return Legend(ordered, names, colours_for(names, colours))
 
-    def indices(self, window: Window, legend: Legend) -> Array:
-        """Each pixel's index in a `legend` that holds all values in order; -1 on nodata."""
-        values = self.read(window)
-        indices = np.searchsorted(legend.values, values)
-        indices[np.isnan(values)] = -1
-        return indices
+    def indices(self, window: Window, legend: Legend, numbers: Array | None = None) -> Array:
+        """Each pixel's index in a `legend` that holds all values in order; -1 on nodata.
+
+        With `numbers`, it is the entry of those at that index.
+        """
+        table = np.append(np.arange(len(legend)) if numbers is None else numbers, -1)
+        places = np.searchsorted(legend.values, self.read(window))  # NaN comes after all.
+        return table.take(places, out=buffers.empty(window.shape, table.dtype), mode="clip")
 
 
 def open_class_map(source: Scene | FilePath, shown: Legend | None = None) -> ClassMap:
@@ -101,8 +107,9 @@ def open_class_map(source: Scene | FilePath, shown: Legend | None = None) -> Cla
     mask = Mask.of(scene, grid)
     files = (path, *(dataset.GetFileList() or []), *(mask.files if mask else ()))
     zero = False if stored and 0 not in stored.values else zero_is_class(names)
-    nodata = scene.nodata_ranges, scene.file_nodata
-    return ClassMap(path, grid, names, colours, _members(dataset), mask, files, zero, *nodata)
+    integers = dataset.GetRasterBand(1).DataType in _INTEGER_TYPES
+    reading = scene.nodata_ranges, scene.file_nodata, integers
+    return ClassMap(path, grid, names, colours, _members(dataset), mask, files, zero, *reading)
 
 
 def zero_is_class(names: Mapping[int, str]) -> bool | None:

@@ -64,7 +64,8 @@ class AlignedRaster:
                 area = (window.col, window.row, window.width, window.height)
                 values = buffers.empty(window.shape, float)
                 band.ReadAsArray(*area, buf_obj=values)
-                if self.file_nodata or band.GetMaskFlags() != gdal.GMF_NODATA:
+                flags = band.GetMaskFlags()
+                if flags != gdal.GMF_ALL_VALID and (self.file_nodata or flags != gdal.GMF_NODATA):
                     values[band.GetMaskBand().ReadAsArray(*area) == 0] = np.nan
                 return values
             values = self._warp(dataset, window, own.crs)

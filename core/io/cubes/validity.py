@@ -78,11 +78,15 @@ class Validity:
 
     def valid(self, values: Array, inside: Array | bool = True) -> Array:
         """The pixels of `values` (..., bands) that are `inside`, complete, and not zero or fill."""
-        low, high = map(_as_floats, self._extremes(values))
-        valid = self._complete(values, low, high) & inside
+        extremes = self._extremes(values)
+        if extremes is None:
+            valid = np.full(values.shape[:-1], inside)
+        else:
+            low, high = map(_as_floats, extremes)
+            valid = self._complete(values, low, high) & inside
         for fill in self.fills:
             self._drop(valid, same_spectrum(values, fill), REPEATED)
-        if len(self.numbers) >= MIN_BANDS_TO_JUDGE:
+        if extremes is not None and len(self.numbers) >= MIN_BANDS_TO_JUDGE:
             if self.flat:
                 self._drop(valid, low == high, "is the same in every band")
             if self.negative:
@@ -99,8 +103,8 @@ class Validity:
                     f"nodata. {KEEP_FLAT}"
                 )
 
-    def _extremes(self, values: Array) -> tuple[Array, Array]:
-        """Each pixel's lowest and highest value, or two of its values that the rules judge alike.
+    def _extremes(self, values: Array) -> tuple[Array, Array] | None:
+        """Each pixel's lowest and highest value. None if the rules on these would drop no pixel.
 
         Integers hold no NaN. So a few bands can show that a pixel above all fill is data, which
         spares one pass over a tile, or both if the type holds no fill.
@@ -115,8 +119,8 @@ class Validity:
         holds_fill = np.iinfo(values.dtype).min <= top
         low = _extreme(np.minimum, values) if holds_fill else reduce(np.minimum, few)
         high = reduce(np.maximum, few)
-        if np.all((low > top) & (high > low) & (high > 0)):
-            return low, high
+        if low.size and low.min() > top and high.min() > 0 and (high > low).all():
+            return None
         return low if holds_fill else _extreme(np.minimum, values), _extreme(np.maximum, values)
 
     def _drop(self, valid: Array, fill: Array, kind: str) -> None:

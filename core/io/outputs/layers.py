@@ -14,6 +14,7 @@ from osgeo import gdal
 
 from ...arrays import Array
 from ...errors import OutputError
+from ...runtime import buffers
 from ...runtime.windows import Window
 from ...version import VERSION
 from ..areas.colours import channels
@@ -67,10 +68,11 @@ def encode(layer: Layer, values: Array, valid: Array) -> Array:
     planes = values.reshape(*valid.shape, -1).transpose(2, 0, 1)
     if isinstance(layer, ClassLayer):
         return _class_codes(layer.legend)[np.where(valid & (planes >= 0), planes, -1)]
-    planes = np.array(planes, np.float32, order="C")
+    stored = buffers.empty(planes.shape)
+    stored[:] = planes
     if not valid.all():
-        np.copyto(planes, np.nan, where=~valid)
-    return planes
+        np.copyto(stored, np.nan, where=~valid)
+    return stored
 
 
 def share_layer(
@@ -160,6 +162,8 @@ class LayerWriter:
             if layer.shares is not None:
                 metadata = {**metadata, _SHARES_KEY: json.dumps(layer.shares.to_json())}
         self._dataset = create_tiff(file, grid, len(names), dtype, block, metadata, workers=workers)
+        self._dtype = dtype
+        self._bands = [self._dataset.GetRasterBand(index + 1) for index in range(len(names))]
         with write_errors(self.file):
             self._describe(names, nodata)
 
@@ -175,11 +179,11 @@ class LayerWriter:
             self._samples.append(np.array([planes[band].ravel()[::step] for band in shown]))
         completes = self._completes_blocks(window)
         with write_errors(self.file):
-            for index, plane in enumerate(planes):
-                band = self._dataset.GetRasterBand(index + 1)
-                band.WriteArray(plane, window.col, window.row)
-                if completes:
-                    band.FlushCache()  # The dataset's would wait for the threads that compress.
+            # One call for all bands, since each call must wait for the GIL again.
+            area = window.col, window.row, window.width, window.height
+            self._dataset.WriteRaster(*area, np.ascontiguousarray(planes, self._dtype).data)
+            for band in self._bands if completes else ():
+                band.FlushCache()  # The dataset's would wait for the threads that compress.
 
     def __enter__(self) -> LayerWriter:
         return self
@@ -194,7 +198,7 @@ class LayerWriter:
     def finish(self) -> None:
         with write_errors(self.file):
             self._dataset.FlushCache()
-            self._dataset = None
+            self._bands, self._dataset = [], None
         require_whole_tiff(self.file)
         if isinstance(self.layer, ClassLayer):
             styles.write_class_style(self.file, self.layer.legend)
@@ -210,7 +214,7 @@ class LayerWriter:
     def abandon(self) -> None:
         """Let go of the file, so that it can be deleted."""
         with suppress(OutputError), write_errors(self.file):
-            self._dataset = None
+            self._bands, self._dataset = [], None
 
     def _completes_blocks(self, window: Window) -> bool:
         """A compressed block that is flushed half-filled is stored twice."""
@@ -220,14 +224,13 @@ class LayerWriter:
         return rows_done and (own_blocks or right == self.grid.width)
 
     def _describe(self, names: list[str], nodata: float) -> None:
-        for index, name in enumerate(names):
-            band = self._dataset.GetRasterBand(index + 1)
+        for index, (band, name) in enumerate(zip(self._bands, names)):
             band.SetDescription(xml_text(name))
             band.SetNoDataValue(nodata)
             if isinstance(self.layer, ValueLayer) and self.layer.band_metadata:
                 band.SetMetadata(dict(self.layer.band_metadata[index]))
         if isinstance(self.layer, ClassLayer) and self._codes.dtype == np.uint8:
-            self._dataset.GetRasterBand(1).SetColorTable(_colour_table(self.layer.legend))
+            self._bands[0].SetColorTable(_colour_table(self.layer.legend))
 
 
 def _class_codes(legend: Legend) -> Array:

@@ -162,24 +162,25 @@ def _write(job: _Cleaning, writer: LayerWriter, run: Run) -> tuple[Array, Array,
 
 
 def _grouped(job: _Cleaning, window: Window) -> Array:
-    return renumber(job.classes.indices(window, job.grouping.source), job.grouping.index)
+    return job.classes.indices(window, job.grouping.source, job.grouping.index)
 
 
 def _within_tile(
     job: _Cleaning, window: Window, labels: Array
-) -> tuple[Array, Patches, Array, Array]:
-    """Each run's class after what the tile settles alone; the patches that wait; each run's place
-    among those; and each pixel's run."""
+) -> tuple[Patches, Array, Array, Array]:
+    """The patches after what the tile settles alone; a mask of those that wait; each run's patch;
+    and each pixel's run."""
     values = job.probabilities.read(window) if job.probabilities else np.zeros((*window.shape, 0))
     runs, pixels = find_runs(labels, values, window, job.classes.grid.width)
     is_open = flagged(len(runs), *edges_of(pixels))
     patches, joined = absorb_small(runs, job.minimum, is_open)
-    waiting, kept = patches.waiting(flagged(len(patches), joined[is_open]))
-    return patches.classes[joined], waiting, kept[joined], pixels
+    return patches, patches.waiting(flagged(len(patches), joined[is_open])), joined, pixels
 
 
 def _waiting(job: _Cleaning, window: Window, _: Progress) -> TilePatches:
-    return TilePatches.of(window, *_within_tile(job, window, _grouped(job, window))[1:])
+    patches, waits, joined, pixels = _within_tile(job, window, _grouped(job, window))
+    waiting, places = patches.subset(waits)
+    return TilePatches.of(window, waiting, places[joined], pixels)
 
 
 def _cleaned(
@@ -187,9 +188,9 @@ def _cleaned(
 ) -> _CleanedTile:
     before = labels = _grouped(job, window)
     if job.minimum > 1:
-        classes, _waits, places, pixels = _within_tile(job, window, before)
-        classes[places >= 0] = final[window][places[places >= 0]]
-        labels = renumber(pixels, classes)
+        patches, waits, joined, pixels = _within_tile(job, window, before)
+        patches.classes[waits] = final[window]
+        labels = renumber(pixels, patches.classes[joined])
     ones_and_areas = buffers.empty((2, *window.shape), float)
     ones_and_areas[0], ones_and_areas[1] = 1, pixel_areas(job.classes.grid, window)
     counts, areas = add_up(ones_and_areas, labels, len(job.grouping.legend)).T

@@ -54,7 +54,7 @@ def settle(tiles: Iterable[TilePatches], minimum: int, height: int) -> dict[Wind
         last = row[0].window.row + row[0].window.height == height
         is_open = flagged(len(patches), bottom[:0] if last else bottom)
         patches, joined = absorb_small(patches, minimum, is_open)
-        pending, kept = patches.waiting(flagged(len(patches), joined[is_open]))
+        pending, kept = patches.subset(patches.waiting(flagged(len(patches), joined[is_open])))
         onward = kept[joined]
         # A patch that is large enough keeps its class, so its tiles need follow it no further.
         followed = np.where(patches.sizes < minimum, kept, -1)[joined]

@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 
 from hyperbayes.core.runtime.buffers import Buffers, empty
@@ -19,3 +21,17 @@ def test_memory_is_reused_only_when_no_view_of_it_is_left():
 
     assert Buffers().lend(work)
     assert empty(SHAPE).flags.owndata
+
+
+def test_a_thread_reuses_its_own_memory_from_one_tile_to_the_next():
+    buffers, addresses = Buffers(), []
+
+    def tile():
+        addresses.append(buffers.lend(lambda: empty(SHAPE).ctypes.data))
+
+    tile()
+    other = threading.Thread(target=tile)
+    other.start()
+    other.join()
+    tile()
+    assert addresses[0] == addresses[2] != addresses[1]
