@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+_CACHED_VALUES = 2**18  # 2 MB of float64.
 
 
 def as_image(values: Array, valid: Array, fill: int = 0, dtype: Any = None) -> Array:
@@ -50,3 +51,9 @@ def cross_counts(rows: Array, cols: Array, shape: tuple[int, int]) -> Array:
     """How often each pair of labels occurs; a pair with a negative label is left out."""
     pairs = (rows * shape[1] + cols)[(rows >= 0) & (cols >= 0)]
     return np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
+
+
+def cached_slices(count: int, values_each: int) -> list[slice]:
+    """Cuts `count` rows or columns into parts that stay in the processor's cache."""
+    step = max(1, _CACHED_VALUES // max(values_each, 1))
+    return [slice(start, start + step) for start in range(0, count, step)]

@@ -1,4 +1,4 @@
-"""Hands the large arrays of a finished tile on to the next.
+"""Hands the large arrays of a finished tile, or step of a fit, on to the next.
 
 The system takes freed memory back, and must clear it page by page when it is asked for again.
 """
@@ -27,7 +27,13 @@ def empty(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
     own, size = getattr(_thread, "buffers", None), math.prod(shape) * np.dtype(dtype).itemsize
     if own is None or size < _LEAST_BYTES:
         return np.empty(shape, dtype)
-    return np.ndarray(shape, dtype, _take(own, size))
+    return np.ndarray(shape, dtype, _free_buffer(own, size))
+
+
+def take(values: Array, indices: Array) -> Array:
+    """`values[indices]` in `empty` memory."""
+    out = empty((*indices.shape, *values.shape[1:]), values.dtype)
+    return values.take(indices, axis=0, out=out, mode="wrap")  # The default mode would copy `out`.
 
 
 class Buffers:
@@ -59,7 +65,7 @@ class _Buffer:
         return user
 
 
-def _take(buffers: list[_Buffer], size: int) -> Array:
+def _free_buffer(buffers: list[_Buffer], size: int) -> Array:
     """The smallest free one that fits, of `buffers` in order of size; or else a new one."""
     outgrown = None
     for buffer in buffers:

@@ -96,8 +96,7 @@ def touching(one: Array, other: Array) -> Array:
 
 def renumber(patches: Array, index: Array) -> Array:
     """`index[patches]`, where -1 stays -1. In a buffer, since freeing a tile holds the GIL."""
-    table = np.append(index, -1)
-    return table.take(patches, out=buffers.empty(patches.shape, table.dtype), mode="wrap")
+    return buffers.take(np.append(index, -1), patches)
 
 
 def combine(parts: Sequence[Patches], seams: Sequence[Array]) -> tuple[Patches, Array]:

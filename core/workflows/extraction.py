@@ -21,6 +21,7 @@ from ..io.libraries.writing import require_library_name
 from ..methods.extraction.fit import fit
 from ..methods.extraction.model import Endmembers
 from ..methods.extraction.settings import ExtractionSettings
+from ..runtime.buffers import Buffers
 from ..runtime.pool import interruptible
 from ..runtime.progress import SILENT, Progress
 from .endmembers import write_endmembers
@@ -100,7 +101,7 @@ def find_endmembers(
 def _find(cube: Cube, settings: ExtractionSettings, progress: Progress) -> Extraction:
     pixels = min(_SAMPLE_PIXELS, _SAMPLE_VALUES // len(cube.bands))
     spectra, rows, cols = sample_pixels(cube, pixels, settings.seed, progress.part(0, 0.3))
-    found = fit(spectra, settings, progress.part(0.3, 1))
+    found = Buffers().lend(fit, spectra, settings, progress.part(0.3, 1))
     _tell_count(found, settings, len(spectra), progress)
     names = tuple(f"Endmember {number + 1}" for number in range(len(found.pixels)))
     leaders = np.unique(found.materials, return_index=True)[1]

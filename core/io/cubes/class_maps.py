@@ -84,8 +84,8 @@ class ClassMap:
         With `numbers`, it is the entry of those at that index.
         """
         table = np.append(np.arange(len(legend)) if numbers is None else numbers, -1)
-        places = np.searchsorted(legend.values, self.read(window))  # NaN comes after all.
-        return table.take(places, out=buffers.empty(window.shape, table.dtype), mode="clip")
+        # NaN sorts after all values, to the last entry.
+        return buffers.take(table, np.searchsorted(legend.values, self.read(window)))
 
 
 def open_class_map(source: Scene | FilePath, shown: Legend | None = None) -> ClassMap:

@@ -16,10 +16,12 @@ from .settings import NEGATIVE_POWER, STRONG_COMPONENT, UNPREDICTED_SHARE
 
 def are_components(spectra: Array, noise: Array) -> bool:
     """Whether the values take both signs, and the strongest band looks like `noise` to the rest."""
-    negative = np.sum(np.minimum(spectra, 0) ** 2) > NEGATIVE_POWER * np.sum(spectra**2)
+    negative = spectra[spectra < 0]
+    if np.vdot(negative, negative) <= NEGATIVE_POWER * np.vdot(spectra, spectra):
+        return False
     variances = spectra.var(axis=0)
     strongest = variances.argmax()
-    return bool(negative and noise[strongest] ** 2 > UNPREDICTED_SHARE * variances[strongest])
+    return bool(noise[strongest] ** 2 > UNPREDICTED_SHARE * variances[strongest])
 
 
 def component_points(spectra: Array, count: int | None) -> tuple[Array, int]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...runtime import buffers
 from ...runtime.products import matmul
 from ...runtime.progress import SILENT, Progress
 from ...stats.least_squares import fcls
@@ -30,12 +31,12 @@ def fit(
     sound = sound_pixels(spectra)
     progress.update(0.2)
     _, first, copies = np.unique(
-        spectra[sound] @ rng.random(spectra.shape[1]), return_index=True, return_counts=True
+        (spectra @ rng.random(spectra.shape[1]))[sound], return_index=True, return_counts=True
     )
     distinct = sound[first]
     # Resampling by nearest neighbour repeats pixels, whose shared noise would pass for signal.
     # But a handful of spectra that fill a scene are its materials.
-    subspace = hysime(spectra[distinct if len(distinct) > MOST_MATERIALS else sound])
+    subspace = hysime(buffers.take(spectra, distinct if len(distinct) > MOST_MATERIALS else sound))
     progress.update(0.4)
     components = are_components(spectra, subspace.noise)
     as_components = components and not settings.plain
@@ -47,7 +48,7 @@ def fit(
     else:
         count = settings.count or min(subspace.material_count, len(distinct))
         basis = subspace.axes[:, : max(count, subspace.rank)]
-        points = matmul(spectra[distinct], basis / subspace.noise[:, None])
+        points = matmul(spectra, basis / subspace.noise[:, None])[distinct]
     if count > points.shape[1] or count > len(distinct):
         raise InputError(
             f"Cannot find {count} endmembers in {len(distinct):,} distinct spectra of "

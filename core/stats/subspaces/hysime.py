@@ -7,14 +7,15 @@ materials; here it need only stand out from the eigenvalues that noise alone wou
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import dct
 
-from ...arrays import Array
+from ...arrays import Array, cached_slices
+from ...runtime import buffers
 from ...runtime.factorisations import eigh, eigvalsh, inv
 from ...runtime.products import matmul
 from .krylov import leading_eigenpairs
@@ -68,34 +69,41 @@ def band_residuals(spectra: Array) -> Array:
 
 def residuals_and_leverages(spectra: Array) -> tuple[Array, Array]:
     """`band_residuals`, and how far, from 0 to 1, each pixel pulls their regression onto itself."""
-    residuals = np.empty(spectra.shape)
-    for bands, group, precision in _regressions(spectra):
-        product = matmul(group, precision)
-        if bands.start == 0:
-            leverages = np.einsum("pb,pb->p", product, group)
-        unbiased = math.sqrt(len(group) / (len(group) - group.shape[1] + 1))
-        np.multiply(product, unbiased / precision.diagonal(), out=residuals[:, bands])
+    pixels, bands = spectra.shape
+    # Each set of bands is spread over a whole spectrum, so all sets visit a few pixels together.
+    sets, parts = _band_sets(pixels, bands), cached_slices(pixels, bands)
+    ends = pixels * np.cumsum([len(range(bands)[own]) for own in sets])
+    memory = buffers.empty((spectra.size,), float)
+    groups = [values.reshape(pixels, -1) for values in np.split(memory, ends[:-1])]
+    for rows, (own, group) in itertools.product(parts, zip(sets, groups)):
+        group[rows] = spectra[rows, own]
+    ridge = pixels * _floor(spectra)
+    precisions = [inv(matmul(group.T, group) + ridge * np.eye(len(group.T))) for group in groups]
+    residuals, leverages = buffers.empty(spectra.shape, float), np.empty(pixels)
+    for rows, (own, group, precision) in itertools.product(parts, zip(sets, groups, precisions)):
+        product = matmul(group[rows], precision)
+        if own.start == 0:
+            leverages[rows] = np.einsum("pb,pb->p", product, group[rows])
+        unbiased = math.sqrt(pixels / (pixels - len(precision) + 1))
+        np.multiply(product, unbiased / precision.diagonal(), out=residuals[rows, own])
     return residuals, leverages
 
 
-def _regressions(spectra: Array) -> Iterator[tuple[slice, Array, Array]]:
-    """Sets of bands that predict one another: their values, and the inverse of their products."""
-    pixels, bands = spectra.shape
+def _band_sets(pixels: int, bands: int) -> list[slice]:
+    """The bands that predict one another."""
     sets = bands / _USUAL_REGRESSORS if bands > _MOST_REGRESSORS else 1
     step = min(math.ceil(max(_PIXELS_PER_REGRESSOR * bands / pixels, sets)), bands)
-    ridge = pixels * _floor(spectra)
-    for first in range(step):
-        group = np.ascontiguousarray(spectra[:, first::step])
-        precision = inv(matmul(group.T, group) + ridge * np.eye(group.shape[1]))
-        yield slice(first, None, step), group, precision
+    return [slice(first, None, step) for first in range(step)]
 
 
 def hysime(spectra: Array) -> Subspace:
     """`spectra` is float64 (pixels, bands)."""
     pixels, bands = spectra.shape
-    moments = matmul(spectra.T, spectra) / pixels
-    squares = band_residuals(spectra) ** 2
-    variances = np.maximum(squares.mean(axis=0), _floor(spectra))
+    moments = matmul(spectra.T, spectra)
+    moments /= pixels
+    squares, floor = band_residuals(spectra), _floor(spectra)
+    squares **= 2
+    variances = np.maximum(squares.mean(axis=0), floor)
     # Noise that varies between pixels spreads the eigenvalues as a smaller sample would.
     levels = matmul(squares, 1 / variances) + 1e-6
     effective = levels.sum() ** 2 / (levels**2).sum()
@@ -103,7 +111,7 @@ def hysime(spectra: Array) -> Subspace:
     for _ in range(_REFINEMENTS - 1):
         if subspace.rank > min(bands, pixels) // 2:
             break
-        variances = np.maximum(_unexplained(subspace, moments, pixels), _floor(spectra))
+        variances = np.maximum(_unexplained(subspace, moments, pixels), floor)
         subspace = _decompose(moments, np.sqrt(variances), effective, subspace)
     return subspace
 
@@ -113,11 +121,15 @@ def _floor(spectra: Array) -> float:
 
 
 def _decompose(moments: Array, noise: Array, pixels: float, former: Subspace | None) -> Subspace:
-    whitened, bands = moments / np.outer(noise, noise), len(noise)
+    whitened, bands = np.outer(noise, noise, out=buffers.empty(moments.shape, float)), len(noise)
+    np.divide(moments, whitened, out=whitened)
     # Spectra are smooth and noise is not: among the slow cosines a weak direction keeps its
     # power, and has less noise to stand out from.
     slow = slice(math.ceil(bands / _SMOOTH_SHARE))
-    smooth = dct(dct(whitened, axis=1, norm="ortho")[:, slow], axis=0, norm="ortho")[slow]
+    cosines = np.empty(whitened[:, slow].shape)
+    for rows in cached_slices(bands, bands):
+        cosines[rows] = dct(whitened[rows], axis=1, norm="ortho")[:, slow]
+    smooth = dct(cosines, axis=0, norm="ortho")[slow]
     rank = _above_noise(eigvalsh(smooth), len(smooth), pixels)
     axes = np.empty((bands, 0))
     if former is not None:

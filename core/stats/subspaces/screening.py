@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, cached_slices
+from ...runtime import buffers
 from .hysime import residuals_and_leverages
 
 _PASSES = 2  # The worst faults hide milder ones.
@@ -20,7 +21,7 @@ def sound_pixels(spectra: Array) -> Array:
     """Indices of the `spectra` (pixels, bands) that show no sign of a sensor fault."""
     kept = np.flatnonzero(~_stuck(spectra))
     for _ in range(_PASSES):
-        excess = _excess(spectra[kept])
+        excess = _excess(buffers.take(spectra, kept))
         kept = kept[excess <= max(1.0, np.quantile(excess, 1 - _MOST_DROPPED))]
     return kept
 
@@ -44,10 +45,15 @@ def _excess(spectra: Array) -> Array:
     """
     # As if each pixel were left out: the wildest would otherwise explain themselves.
     residuals, leverages = residuals_and_leverages(spectra)
-    scores = np.abs(residuals, out=residuals)
+    scores, (pixels, bands) = np.abs(residuals, out=residuals), spectra.shape
     scores /= np.maximum(1 - leverages, 1e-9)[:, None]
-    rounding = 1e-4 * np.abs(spectra).mean()
-    scores /= np.maximum(np.quantile(scores, 0.9, axis=0) / _NINTH_DECILE_IN_SIGMAS, rounding)
-    levels = np.median(scores, axis=1) / _MEDIAN_IN_SIGMAS
-    spikes = scores.max(axis=1) / np.maximum(levels, 1)
-    return np.maximum(spikes / _SPIKE_IN_SIGMAS, levels / _STRAY_IN_SIGMAS)
+    parts, excess = cached_slices(pixels, bands), np.empty(pixels)
+    rounding = 1e-4 * sum(np.abs(spectra[rows]).sum() for rows in parts) / spectra.size
+    deciles = [np.quantile(scores[:, own].T, 0.9, axis=1) for own in cached_slices(bands, pixels)]
+    sigmas = np.maximum(np.concatenate(deciles) / _NINTH_DECILE_IN_SIGMAS, rounding)
+    for rows in parts:
+        some = scores[rows] / sigmas
+        levels = np.median(some, axis=1, overwrite_input=True) / _MEDIAN_IN_SIGMAS
+        spikes = some.max(axis=1) / np.maximum(levels, 1)
+        excess[rows] = np.maximum(spikes / _SPIKE_IN_SIGMAS, levels / _STRAY_IN_SIGMAS)
+    return excess
