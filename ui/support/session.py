@@ -55,6 +55,7 @@ _UNSAVED = "unsaved edits"
 
 def _open_cube(scene: Scene, progress: Progress) -> Cube:
     from ...core.io.cubes.cube import open_cube
+    from ...core.workflows.interactive import picking  # noqa: F401  Else the GUI thread would.
     from ...core.workflows.interactive.memory import remembering
 
     return remembering(open_cube(scene, progress))
