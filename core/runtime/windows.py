@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from . import buffers
 
 _SPREAD_LIMIT = 256  # Windows that are placed by their distances.
 
@@ -120,7 +121,12 @@ class Tile:
     @property
     def valid_spectra(self) -> Array:
         """The valid pixels as (pixels, bands), row by row; a copy only if some are not."""
-        return self.spectra if self.valid.all() else self.spectra[self.valid.ravel()]
+        spectra = self.spectra
+        if self.valid.all():
+            return spectra
+        pixels = np.flatnonzero(self.valid)
+        # `take` would first copy spectra that lie band by band.
+        return buffers.take(spectra, pixels) if spectra.flags.c_contiguous else spectra[pixels]
 
 
 def spread_order(windows: list[Window], limit: int = _SPREAD_LIMIT) -> list[Window]:
