@@ -18,7 +18,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
-_REPEATED_BELOW = 3.5  # Seconds. A quicker step is repeated, and its best time counts.
+_REPEATED_BELOW = 3.5  # Seconds. The best of three runs counts, or of five for a quick step.
 _CONTROLS = ("numpy's own product", "numpy's own eigh")
 
 
@@ -68,7 +68,7 @@ def rows(folder: Path, servers: list[subprocess.Popen[str]]) -> Iterator[list[st
         for server in servers:  # Loads the kernels.
             seconds(server, "small", step)
         times = []
-        while len(times) < 5 and sum(map(max, times)) < _REPEATED_BELOW:
+        while len(times) < 3 or (len(times) < 5 and sum(map(max, times)) < _REPEATED_BELOW):
             times.append([seconds(server, "whole", step) for server in servers])
         fast, plain = map(min, zip(*times))
         yield [step, f"{fast:.3f}", f"{plain:.3f}", ceiling(plain / fast)]
