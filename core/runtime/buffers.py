@@ -37,17 +37,20 @@ def take(values: Array, indices: Array) -> Array:
 
 
 class Buffers:
-    """Memory for any number of threads. Each has its own, so that none searches them all."""
+    """Memory for any number of threads. Each borrows a set, so that none searches them all."""
 
     def __init__(self) -> None:
-        self._by_thread: dict[int, list[_Buffer]] = {}
+        self._idle: list[list[_Buffer]] = []
+        self._lock = threading.Lock()
 
     def lend(self, work: Callable[..., Result], *arguments: Any) -> Result:
-        _thread.buffers = self._by_thread.setdefault(threading.get_ident(), [])
+        with self._lock:
+            _thread.buffers = own = self._idle.pop() if self._idle else []
         try:
             return work(*arguments)
         finally:
             _thread.buffers = None
+            self._idle.append(own)
 
 
 class _Buffer:

@@ -1,4 +1,4 @@
-import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -23,15 +23,15 @@ def test_memory_is_reused_only_when_no_view_of_it_is_left():
     assert empty(SHAPE).flags.owndata
 
 
-def test_a_thread_reuses_its_own_memory_from_one_tile_to_the_next():
-    buffers, addresses = Buffers(), []
+def test_memory_goes_on_to_another_thread_once_the_work_that_borrowed_it_has_ended():
+    buffers = Buffers()
 
-    def tile():
-        addresses.append(buffers.lend(lambda: empty(SHAPE).ctypes.data))
+    def address():
+        return empty(SHAPE).ctypes.data
 
-    tile()
-    other = threading.Thread(target=tile)
-    other.start()
-    other.join()
-    tile()
-    assert addresses[0] == addresses[2] != addresses[1]
+    with ThreadPoolExecutor(1) as other:
+        first, beside = buffers.lend(
+            lambda: (address(), other.submit(buffers.lend, address).result())
+        )
+        assert first != beside
+        assert other.submit(buffers.lend, address).result() == first
