@@ -14,6 +14,8 @@ from ...stats.least_squares import fcls, ncls
 from ...stats.subspaces.components import pca
 from .settings import GROUP_SIZES, JUDGED_PIXELS, LEAST_PURITY, REFINING_SWEEPS, RESTARTS
 
+_PURITY_DECIMALS = 6
+
 
 def pure_pixels(points: Array, count: int, rng: np.random.Generator, progress: Progress) -> Array:
     """Indices of `count` of the `points`: the restart that explains the scene best, refined."""
@@ -23,11 +25,13 @@ def pure_pixels(points: Array, count: int, rng: np.random.Generator, progress: P
             progress.check()
             trials.append(_vertices(simplex, rng))
     # The extremes are judged too, so that a rare material has a voice.
-    judged = points[np.union1d(rng.permutation(len(points))[:JUDGED_PIXELS], trials)]
+    shuffled = rng.permutation(len(points))
+    judged = points[np.union1d(shuffled[:JUDGED_PIXELS], trials)]
     chosen = _best(trials, points, judged, progress)
     for step in range(REFINING_SWEEPS * count):
         progress.update(step / (REFINING_SWEEPS * count))
-        chosen = _best(_alternatives(points, chosen, step % count), points, judged, progress)
+        trials = _alternatives(points, chosen, step % count, shuffled)
+        chosen = _best(trials, points, judged, progress)
     return chosen
 
 
@@ -60,13 +64,14 @@ def _vertices(simplex: Array, rng: np.random.Generator) -> Array:
     return np.array(chosen)
 
 
-def _alternatives(points: Array, chosen: Array, place: int) -> list[Array]:
+def _alternatives(points: Array, chosen: Array, place: int, shuffled: Array) -> list[Array]:
     """`chosen`, and with one vertex replaced by the middle of groups of its purest pixels.
 
-    The most extreme pixel of a material is often its least typical.
+    The most extreme pixel of a material is often its least typical. Pixels beyond a vertex
+    are equally pure, and come in the order `shuffled`: else rounding errors would rank them.
     """
-    purity = fcls(points, points[chosen])[:, place]
-    pure = np.flatnonzero(purity >= LEAST_PURITY)
+    purity = fcls(points, points[chosen])[:, place].round(_PURITY_DECIMALS)
+    pure = shuffled[purity[shuffled] >= LEAST_PURITY]
     pure = pure[np.argsort(-purity[pure], kind="stable")]
     trials = [chosen]
     for group in (pure[:size] for size in GROUP_SIZES if len(pure)):
@@ -82,6 +87,7 @@ def _best(trials: list[Array], points: Array, judged: Array, progress: Progress)
     def misfit(trial: Array) -> float:
         progress.check()
         fitted = matmul(ncls(judged, points[trial]), points[trial])
-        return float(np.linalg.norm(judged - fitted, axis=1).mean())
+        # In single precision, so that the same vertices in another order are a tie.
+        return float(np.float32(np.linalg.norm(judged - fitted, axis=1).mean()))
 
     return min(trials, key=misfit)

@@ -33,6 +33,16 @@ def test_without_noise_the_pure_pixels_are_exact():
     np.testing.assert_allclose(found.spectra, endmembers[found.pixels], atol=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_errors_do_not_choose_among_equally_pure_pixels(seed):
+    rng = np.random.default_rng(seed)
+    shares = rng.dirichlet(np.full(4, 0.1), 2000) * rng.uniform(0.7, 1.3, (2000, 1))
+    spectra = noisy(shares @ smooth_spectra(4, 40, seed=4), 25, rng)
+    settings = ExtractionSettings(4, seed)
+    nudged = spectra * (1 + 1e-14 * rng.standard_normal(spectra.shape))
+    assert fit(nudged, settings).pixels.tolist() == fit(spectra, settings).pixels.tolist()
+
+
 def test_noise_that_differs_between_bands_is_measured_and_not_counted():
     spectra, _ = scene(4, decibels=300)
     rng = np.random.default_rng(1)
