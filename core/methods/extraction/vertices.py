@@ -14,7 +14,7 @@ from ...stats.least_squares import fcls, ncls
 from ...stats.subspaces.components import pca
 from .settings import GROUP_SIZES, JUDGED_PIXELS, LEAST_PURITY, REFINING_SWEEPS, RESTARTS
 
-_PURITY_DECIMALS = 6
+_PURITY_DECIMALS = 6  # Purities that agree so far differ only by rounding errors.
 
 
 def pure_pixels(points: Array, count: int, rng: np.random.Generator, progress: Progress) -> Array:
