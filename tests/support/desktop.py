@@ -26,7 +26,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 SCREEN = (1366, 768)
-XVFB = ["xvfb-run", "-a", "-s", "-screen 0 {}x{}x24".format(*SCREEN)]
+SCALE = float(os.environ.get("QT_SCALE_FACTOR", 1))  # The screen's pixels to one of Qt's.
+XVFB = ["xvfb-run", "-a", "-s", f"-screen 0 {SCREEN[0] * SCALE:.0f}x{SCREEN[1] * SCALE:.0f}x24"]
 AVAILABLE = all(map(shutil.which, ("qgis", "xvfb-run", "xdotool")))
 
 _SETTINGS = """\
@@ -66,6 +67,7 @@ def qgis_command(folder):
     """The command and the environment that start QGIS on the profile in `folder`."""
     # QGIS's Python takes its packages from the first python3 on the path.
     environment = {**os.environ, "QT_QPA_PLATFORM": "xcb", "PATH": os.defpath}
+    environment["QT_ENABLE_HIGHDPI_SCALING"] = "0"  # Some builds scale by Xvfb's 100 dpi.
     for name in ("QGIS_CUSTOM_CONFIG_PATH", "PYTHONDONTWRITEBYTECODE"):
         environment.pop(name, None)
     return ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(folder)], environment
@@ -216,7 +218,7 @@ class Desktop:
         await self.send("click", "--repeat", times, "--delay", 1, button)
 
     async def hover(self, widget, place=None, collects=True):
-        point = widget.mapToGlobal(widget.rect().center() if place is None else place)
+        point = widget.mapToGlobal(widget.rect().center() if place is None else place) * SCALE
         await self.send("mousemove", point.x(), point.y(), collects=collects)
 
     async def click_tab(self, tabs, index):
@@ -234,6 +236,9 @@ class Desktop:
         return (
             self.canvas.getCoordinateTransform().transform(QgsPointXY(x, y)).toQPointF().toPoint()
         )
+
+    def colour_on_map(self, x, y):
+        return self.canvas.viewport().grab().toImage().pixelColor(self.on_map(x, y) * SCALE)
 
     async def click_map(self, x, y, button=1):
         await self.click(self.canvas.viewport(), self.on_map(x, y), button)
@@ -345,7 +350,8 @@ class Desktop:
 
         picture = self.application.primaryScreen().grabWindow(0)
         if widget is not None:
-            picture = picture.copy(QRect(widget.mapToGlobal(QPoint()), widget.size()))
+            corner = widget.mapToGlobal(QPoint()) * SCALE
+            picture = picture.copy(QRect(corner, widget.size() * SCALE))
         picture.save(str(file))
 
     def quit(self):

@@ -17,8 +17,7 @@ def shown(desk):
 
 
 def colour_at(desk, row, col):
-    screen = desk.canvas.viewport().grab().toImage()
-    return np.array(screen.pixelColor(desk.on_map(*at(row + 0.5, col + 0.5))).getRgb()[:3])
+    return np.array(desk.colour_on_map(*at(row + 0.5, col + 0.5)).getRgb()[:3])
 
 
 async def run(desk, button, **values):

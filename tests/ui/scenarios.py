@@ -211,9 +211,8 @@ async def mend_a_suspect_polygon(desk, dock, on_image):
     desk.canvas.zoomToFullExtent()
     dock.preview.opacity.setValue(100)
     await desk.settle()
-    screen = desk.canvas.viewport().grab().toImage()
     for col, entry in zip((28.5, 31.5, 61.5), dock.session.classes):
-        assert screen.pixelColor(desk.on_map(*on_image(40, col))) == QColor(entry.colour)
+        assert desk.colour_on_map(*on_image(40, col)) == QColor(entry.colour)
 
 
 async def pick_endmembers_and_inspect(desk, dock, on_image):

@@ -84,9 +84,10 @@ async def the_scatter_plot_shows_the_classes(desk, dock):
     await desk.choose(dock.scatter.across, "600 nm")
     await desk.choose(dock.scatter.up, "1410 nm")
     await desk.settle()
-    picture = dock.scatter.view.picture
+    picture, scale = dock.scatter.view.picture, dock.scatter.view.devicePixelRatioF()
     for entry, spectra in zip(dock.spectra.measured, dock.spectra.statistics.samples):
-        x, y = map(round, picture.to_screen(*np.median(spectra[:, [5, 32]], axis=0)))
+        centre = picture.to_screen(*np.median(spectra[:, [5, 32]], axis=0))
+        x, y = (round(place * scale) for place in centre)
         near = picture.pixels[y - 3 : y + 4, x - 3 : x + 4, :3].astype(int)
         assert np.abs(near - QColor(entry.colour).getRgb()[:3]).max(axis=2).min() < 10
 
