@@ -31,6 +31,23 @@ def loading() -> Iterator[None]:
         with _lock:
             _holders -= 1
             if not _holders and _was_enabled:
-                gc.freeze()
-                gc.unfreeze()
+                _age()
                 gc.enable()
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """`loading` that frees its own garbage, which would else all wait for one long collection."""
+    with loading():
+        _age()
+        try:
+            yield
+        finally:
+            if _was_enabled:
+                gc.collect(0)
+
+
+def _age() -> None:
+    """Move every object to the oldest generation, without searching any."""
+    gc.freeze()
+    gc.unfreeze()

@@ -25,7 +25,7 @@ from typing import Any
 import numba
 from numba.core import caching, event, serialize
 
-from .collector import loading
+from .collector import compiling, loading
 from .dependencies import cache_root
 from .pool import current_progress
 
@@ -42,7 +42,7 @@ class _Loading(event.Listener):
 
     def on_start(self, _: Any) -> None:
         stack = ExitStack()
-        stack.enter_context(loading())
+        stack.enter_context(loading() if self._entered else compiling())
         self._entered.append(stack)
 
     def on_end(self, _: Any) -> None:
